@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace shardfit {
+
+enum class Status {
+  converged,
+  max_passes,
+  time_limit,
+  stalled,    ///< Rounding allows no more progress.
+  unbounded,  ///< No finite optimum exists.
+  diverged,
+  interrupted,
+};
+
+/// The status as the summary file spells it, such as "max-passes".
+std::string_view to_string(Status status);
+
+/// The state after an epoch.
+struct Progress {
+  std::string solver{};
+  std::int64_t epoch = 0;
+  double passes = 0;
+  double seconds = 0;  ///< Leaves out work done only for Options::certify_every_epoch.
+  double objective = 0;
+  std::optional<double> gap{};
+  bool gap_is_certified = false;  ///< Otherwise the gap is an estimate.
+};
+
+struct Summary {
+  Status status = Status::max_passes;
+  std::string solver{};  ///< The one that ran.
+  std::string detail{};  ///< How it ran, in words.
+  double objective = 0;
+  /// F - F* is at most this. Absent with no penalty, for lda and for nonconvex problems.
+  std::optional<double> gap{};
+  double l2 = 0;
+  double l1 = 0;
+  double passes = 0;  ///< Rows that the method visited, over the number of rows.
+  std::int64_t epochs = 0;
+  std::int64_t collectives = 0;
+  std::int64_t bytes_sent = 0;  ///< Payload that the busiest rank handed to MPI.
+  int ranks = 1;
+  std::int64_t rows = 0;
+  std::int64_t columns = 0;
+  double solve_seconds = 0;
+  double communication_seconds = 0;  ///< Rank 0's time inside MPI, waiting included.
+  double checkpoint_seconds = 0;
+  std::int64_t checkpoints = 0;  ///< Written by this run.
+};
+
+}  // namespace shardfit

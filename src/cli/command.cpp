@@ -1,0 +1,125 @@
+#include "cli/command.hpp"
+
+#include <fmt/format.h>
+
+#include <boost/program_options.hpp>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
+#include <sstream>
+
+#include "shardfit/error.hpp"
+
+namespace shardfit::cli {
+namespace {
+
+namespace po = boost::program_options;
+
+constexpr unsigned kHelpWidth = 100;
+
+po::options_description describe(const OptionGroup& group) {
+  po::options_description description(group.title, kHelpWidth, kHelpWidth - 30);
+  for (const Option& option : group.options) {
+    if (option.value.empty()) {
+      description.add_options()(option.name.c_str(), po::bool_switch(), option.help.c_str());
+    } else {
+      description.add_options()(option.name.c_str(),
+                                po::value<std::string>()->value_name(option.value),
+                                option.help.c_str());
+    }
+  }
+  return description;
+}
+
+/// Keys may stand under any [section] headings, which only organize the file.
+void read_config(const std::string& path, const po::options_description& options,
+                 po::variables_map& variables) {
+  std::ifstream file(path);
+  if (!file) throw InputError(fmt::format("{}: {}", path, std::strerror(errno)));
+  if (std::filesystem::is_directory(path)) throw InputError(path + ": is a folder");
+  po::parsed_options all(&options);
+  int number = 0;
+  try {
+    for (std::string line; std::getline(file, line);) {
+      if (++number == 1 && line.starts_with("\xEF\xBB\xBF")) line.erase(0, 3);
+      if (line.find('\0') != std::string::npos) throw po::error("save the file as UTF-8 text");
+      const auto start = line.find_first_not_of(" \t\r");
+      if (start == std::string::npos || std::strchr("[;#", line[start]) != nullptr) continue;
+      std::istringstream stream(line.find('=') == std::string::npos ? line + "=" : line);
+      for (po::option option : po::parse_config_file(stream, options).options) {
+        std::string& value = option.value.at(0);
+        if (value.size() >= 2 && value.front() == '"' && value.back() == '"') {
+          value = value.substr(1, value.size() - 2);
+        }
+        all.options.push_back(option);
+      }
+      po::variables_map so_far;  // Finds a bad or repeated value while its line is known.
+      po::store(all, so_far);
+    }
+  } catch (const po::error& error) {
+    throw InputError(fmt::format("{}, line {}: {}", path, number, error.what()));
+  }
+  po::store(all, variables);
+}
+
+}  // namespace
+
+Arguments parse_arguments(const Command& command, const std::vector<std::string>& words) {
+  po::options_description options;
+  for (const OptionGroup& group : command.groups) options.add(describe(group));
+
+  Arguments arguments;
+  po::variables_map variables;
+  try {
+    // An abbreviation that works today would break when a similar option is added.
+    const int style =
+        po::command_line_style::default_style & ~po::command_line_style::allow_guessing;
+    const po::parsed_options parsed =
+        po::command_line_parser(words).options(options).style(style).run();
+    arguments.positional = po::collect_unrecognized(parsed.options, po::include_positional);
+    po::store(parsed, variables);
+  } catch (const po::error& error) {
+    throw InputError(fmt::format("{} (see '{} --help')", error.what(), command.name));
+  }
+  if (variables.count("config") != 0) {
+    read_config(variables["config"].as<std::string>(), options, variables);
+  }
+
+  for (const auto& [name, variable] : variables) {
+    if (const auto* value = boost::any_cast<std::string>(&variable.value())) {
+      if (value->empty()) throw InputError(fmt::format("--{} has an empty value", name));
+      arguments.values[name] = *value;
+    } else if (variable.as<bool>()) {
+      arguments.values[name] = "";
+    }
+  }
+  return arguments;
+}
+
+std::string help_text(const Program& program) {
+  std::string text = fmt::format("{}\n\nUsage: [mpirun -n P] {} COMMAND [options]\n\nCommands:\n",
+                                 program.purpose, program.name);
+  for (const Command& command : program.commands) {
+    text += fmt::format("  {:<10}{}\n", command.name, command.purpose);
+  }
+  text += "\nExamples:\n";
+  for (const Command& command : program.commands) {
+    if (!command.examples.empty()) text += fmt::format("  {}\n", command.examples.front());
+  }
+  return text + fmt::format(
+                    "\n'{0} COMMAND --help' lists a command's options; '{0} --version' "
+                    "prints the version.\n",
+                    program.name);
+}
+
+std::string help_text(const Program& program, const Command& command) {
+  std::ostringstream text;
+  text << fmt::format("Usage: {} {} {}\n\n{}\n", program.name, command.name, command.usage,
+                      command.description);
+  for (const OptionGroup& group : command.groups) text << '\n' << describe(group);
+  text << "\nExamples:\n";
+  for (const std::string& example : command.examples) text << "  " << example << '\n';
+  return text.str();
+}
+
+}  // namespace shardfit::cli

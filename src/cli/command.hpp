@@ -1,0 +1,83 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "mpi/communicator.hpp"
+
+namespace shardfit::cli {
+
+enum ExitCode : int {
+  kSuccess = 0,
+  kRunFailure = 1,
+  kBadInput = 2,
+  kStoppedShort = 3,
+  kCheckpointed = 75,
+};
+
+struct Option {
+  std::string name;   ///< Without dashes. "output,o" adds the short form -o.
+  std::string value;  ///< A placeholder such as FILE; empty for a flag.
+  std::string help;   ///< States the default.
+
+  [[nodiscard]] std::string long_name() const { return name.substr(0, name.find(',')); }
+};
+
+struct OptionGroup {
+  std::string title;
+  std::vector<Option> options;
+};
+
+/// A parsed command line. The getters throw an InputError that names the option.
+struct Arguments {
+  std::vector<std::string> positional;
+  std::map<std::string, std::string> values;  ///< By long name; a flag's value is empty.
+
+  [[nodiscard]] bool has(const std::string& name) const { return values.contains(name); }
+  [[nodiscard]] std::optional<std::string> text(const std::string& name) const;
+  [[nodiscard]] std::string required(const std::string& name) const;
+  [[nodiscard]] std::optional<double> number(const std::string& name) const;
+  [[nodiscard]] std::optional<std::int64_t> integer(const std::string& name,
+                                                    std::int64_t least) const;
+  /// A time such as 0.5s, 15m or 2h.
+  [[nodiscard]] std::optional<double> seconds(const std::string& name) const;
+  /// The items of a value like a,b,c; none if the option is absent.
+  [[nodiscard]] std::vector<std::string> list(const std::string& name) const;
+  /// One of `choices`, the first by default.
+  [[nodiscard]] std::string choice(const std::string& name,
+                                   const std::vector<std::string>& choices) const;
+};
+
+/// A subcommand: all that parsing and help are made from.
+struct Command {
+  std::string name;
+  std::string purpose;  ///< One line.
+  std::string usage;    ///< What follows the command's name.
+  std::string description;
+  std::vector<OptionGroup> groups;
+  std::vector<std::string> examples;
+  /// Runs on every rank and returns the same exit code on each.
+  int (*run)(const Communicator& world, const Arguments& arguments) = nullptr;
+};
+
+struct Program {
+  std::string name;
+  std::string purpose;
+  std::vector<Command> commands;
+};
+
+/// Parses the words after the command's name. If the command has a `config` option, the INI file
+/// that it names supplies the options that the words leave out.
+Arguments parse_arguments(const Command& command, const std::vector<std::string>& words);
+
+std::string help_text(const Program& program);
+std::string help_text(const Program& program, const Command& command);
+
+/// A whole main function: starts MPI, runs a command, and turns an error into one message and
+/// an exit code.
+int run_program(const Program& program, int argc, char** argv);
+
+}  // namespace shardfit::cli

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "cli/command.hpp"
+
+namespace shardfit::cli {
+
+Command fit_command();
+Command predict_command();
+Command compare_command();
+
+}  // namespace shardfit::cli

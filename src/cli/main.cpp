@@ -1,0 +1,8 @@
+#include "cli/commands.hpp"
+
+int main(int argc, char** argv) {
+  namespace cli = shardfit::cli;
+  const cli::Program program{
+      "shardfit", "Fits regularized linear models to rows sharded over MPI ranks.", {}};
+  return cli::run_program(program, argc, argv);
+}

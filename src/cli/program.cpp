@@ -1,0 +1,70 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <csignal>
+#include <cstdio>
+#include <new>
+
+#include "cli/command.hpp"
+#include "data/buffer.hpp"
+#include "mpi/session.hpp"
+#include "shardfit/shardfit.hpp"
+
+namespace shardfit::cli {
+namespace {
+
+bool asks_for_help(const std::string& word) { return word == "--help" || word == "-h"; }
+
+int dispatch(const Program& program, const Communicator& world, std::vector<std::string> words) {
+  const auto show = [&](const std::string& text) {
+    if (world.is_root()) fmt::print("{}", text);
+    return kSuccess;
+  };
+  if (words.empty()) throw InputError("no command given\n\n" + help_text(program));
+  if (words[0] == "--version") return show(fmt::format("{} {}\n", program.name, version()));
+  if (asks_for_help(words[0]) || words[0] == "help") return show(help_text(program));
+
+  const auto command = std::ranges::find(program.commands, words[0], &Command::name);
+  if (command == program.commands.end()) {
+    throw InputError(fmt::format("unknown command '{}' (see '{} --help')", words[0], program.name));
+  }
+  words.erase(words.begin());
+  if (std::ranges::any_of(words, asks_for_help)) return show(help_text(program, *command));
+
+  Arguments arguments;
+  world.agree([&] { arguments = parse_arguments(*command, words); });
+  return command->run(world, arguments);
+}
+
+}  // namespace
+
+int run_program(const Program& program, int argc, char** argv) {
+  const Session session(argc, argv);
+  prepare_heap();
+  std::signal(SIGXFSZ, SIG_IGN);  // A file size limit becomes a write error with a message.
+
+  int exit_code = kRunFailure;
+  std::string message;
+  try {
+    exit_code = dispatch(program, session.world(), {argv + 1, argv + argc});
+    std::fflush(stdout);
+    return exit_code;
+  } catch (const InputError& error) {
+    exit_code = kBadInput;
+    message = error.what();
+  } catch (const std::bad_alloc&) {
+    message = "out of memory: use more hosts, or float32 data";
+  } catch (const std::exception& error) {
+    message = error.what();
+  }
+
+  std::fflush(stdout);
+  if (!session.all_ranks_failed()) {
+    fmt::print(stderr, "{}: error on rank {}: {}\n", program.name, session.world().rank(), message);
+    Session::abort(exit_code);
+  }
+  if (session.world().is_root()) fmt::print(stderr, "{}: error: {}\n", program.name, message);
+  return exit_code;
+}
+
+}  // namespace shardfit::cli

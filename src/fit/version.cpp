@@ -1,0 +1,7 @@
+#include "shardfit/shardfit.hpp"
+
+namespace shardfit {
+
+std::string_view version() { return SHARDFIT_VERSION; }
+
+}  // namespace shardfit

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "kernels/kernels.hpp"
+
+/// The twins of kernels/kernels.hpp as plain loops, for the tests and the benchmark.
+namespace shardfit::plain {
+
+using kernels::Panel;
+
+double dot(const Row& row, const double* w);
+void add_row(const Row& row, double factor, double* w);
+void multiply(const Rows& block, Panel<const double> w, double* margins);
+void accumulate(const Rows& block, const double* factors, Panel<double> sums);
+void accumulate_moments(const Rows& block, const double* factors, double* moments);
+void scaled_norms(const Rows& block, const double* centres, const double* scales, double* norms);
+void standardize(const Row& row, const double* centres, const double* scales, double factor,
+                 float* out);
+void exp(double* values, std::int64_t count);
+void log(double* values, std::int64_t count);
+void logistic(const double* margins, const double* targets, std::int64_t count, double* values,
+              double* derivatives);
+
+}  // namespace shardfit::plain

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+#include "shardfit/data.hpp"
+
+namespace shardfit {
+
+/// A view of one row in any storage.
+struct Row {
+  const void* values = nullptr;
+  const std::int32_t* indices = nullptr;
+  std::int32_t size = 0;  ///< Stored entries.
+  bool sparse = false;
+  bool float32 = false;
+};
+
+inline std::int64_t value_bytes(const Rows& rows) { return rows.float32 ? 4 : 8; }
+
+/// The number of stored entries, zeros of dense rows included.
+inline std::int64_t entries(const Rows& rows) {
+  return rows.is_sparse() ? rows.offsets[rows.count] - rows.offsets[0] : rows.count * rows.columns;
+}
+
+inline Row row_of(const Rows& rows, std::int64_t index) {
+  const auto* values = static_cast<const std::byte*>(rows.values);
+  if (!rows.is_sparse()) {
+    return {values + index * rows.columns * value_bytes(rows), nullptr,
+            static_cast<std::int32_t>(rows.columns), false, rows.float32};
+  }
+  const std::int64_t start = rows.offsets[index];
+  return {values + start * value_bytes(rows), rows.indices + start,
+          static_cast<std::int32_t>(rows.offsets[index + 1] - start), true, rows.float32};
+}
+
+/// Rows first to first + count - 1.
+inline Rows block_of(Rows rows, std::int64_t first, std::int64_t count) {
+  if (rows.is_sparse()) {
+    rows.offsets += first;
+  } else {
+    rows.values = row_of(rows, first).values;
+  }
+  rows.count = count;
+  return rows;
+}
+
+/// Calls visit(column, value) on each stored entry, in rising column order.
+template <class Visit>
+void for_each_entry(const Row& row, Visit visit) {
+  const auto walk = [&](const auto* values) {
+    if (row.sparse) {
+      for (std::int32_t k = 0; k < row.size; ++k) visit(row.indices[k], double{values[k]});
+    } else {
+      for (std::int32_t k = 0; k < row.size; ++k) visit(k, double{values[k]});
+    }
+  };
+  if (row.float32) {
+    walk(static_cast<const float*>(row.values));
+  } else {
+    walk(static_cast<const double*>(row.values));
+  }
+}
+
+/// Starts loading the head of a row; the hardware follows a long one by itself.
+inline void prefetch(const Row& row) {
+  static constexpr std::int64_t kLine = 64;
+  static constexpr std::int64_t kMostBytes = 1024;
+  const auto request = [](const void* start, std::int64_t bytes) {
+    for (std::int64_t at = 0; at < std::min(bytes + kLine - 1, kMostBytes); at += kLine) {
+      __builtin_prefetch(static_cast<const char*>(start) + at);
+    }
+  };
+  request(row.values, std::int64_t{row.size} * (row.float32 ? 4 : 8));
+  if (row.sparse) request(row.indices, std::int64_t{row.size} * 4);
+}
+
+}  // namespace shardfit

@@ -1,0 +1,50 @@
+find_package(GTest REQUIRED)
+
+add_library(shardfit_test_main STATIC support/main.cpp)
+target_include_directories(shardfit_test_main PUBLIC .)
+target_link_libraries(shardfit_test_main PUBLIC shardfit shardfit_internal GTest::gtest)
+target_compile_definitions(shardfit_test_main PUBLIC
+  SHARDFIT_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
+# Tests are quick to run and slow to optimize.
+target_compile_options(shardfit_test_main PUBLIC -O0)
+target_precompile_headers(shardfit_test_main PRIVATE
+  <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <mpi.h> <filesystem> <random>)
+
+# The *_test.cpp files of a folder make one program, FOLDER_tests. Suites whose name starts with
+# Mpi run on 1, 2, 3 and 5 ranks; the others run once.
+file(GLOB test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
+foreach(source IN LISTS test_sources)
+  cmake_path(GET source PARENT_PATH folder)
+  set(program ${folder}_tests)
+  if(NOT TARGET ${program})
+    add_executable(${program})
+    target_link_libraries(${program} PRIVATE shardfit_test_main)
+    target_precompile_headers(${program} REUSE_FROM shardfit_test_main)
+    set_target_properties(${program} PROPERTIES
+      RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} UNITY_BUILD_BATCH_SIZE 0)
+  endif()
+  target_sources(${program} PRIVATE ${source})
+
+  file(READ ${source} text)
+  string(REGEX MATCHALL "\nTEST(_[FP])?\\([A-Za-z]+" suites "${text}")
+  foreach(suite IN LISTS suites)
+    if(suite MATCHES "\\(Mpi" AND NOT TEST ${folder}_1_ranks)
+      foreach(ranks 1 2 3 5)
+        add_test(NAME ${folder}_${ranks}_ranks COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks}
+                 $<TARGET_FILE:${program}> --gtest_filter=Mpi*:*/Mpi*)
+        set_tests_properties(${folder}_${ranks}_ranks PROPERTIES TIMEOUT 300 PROCESSORS ${ranks})
+      endforeach()
+    elseif(NOT suite MATCHES "\\(Mpi" AND NOT TEST ${folder})
+      add_test(NAME ${folder} COMMAND ${program} --gtest_filter=-Mpi*:*/Mpi*)
+      set_tests_properties(${folder} PROPERTIES TIMEOUT 300)
+    endif()
+  endforeach()
+endforeach()
+
+# Each .cpp file of these folders is a program of its own.
+file(GLOB program_sources CONFIGURE_DEPENDS bench/*.cpp examples/*.cpp)
+foreach(source IN LISTS program_sources)
+  cmake_path(GET source STEM program)
+  add_executable(${program} ${source})
+  target_link_libraries(${program} PRIVATE shardfit shardfit_internal)
+endforeach()

@@ -1,0 +1,88 @@
+"""Runs the built programs as a user would."""
+
+import json
+import os
+import signal
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+import scipy.sparse
+
+ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("SHARDFIT_BUILD", ROOT / "build")).resolve()
+BIN = BUILD / "bin"
+
+
+def command(program, *words, ranks=1):
+    launcher = ["mpirun", "-q", "-n", str(ranks)] if ranks > 1 else []
+    return [*launcher, str(BIN / program), *map(str, words)]
+
+
+def run(program, *words, ranks=1, expect=0, timeout=120, **options):
+    """Returns the finished process. `expect` is its exit code, or None for any."""
+    line = command(program, *words, ranks=ranks)
+    pipe = subprocess.PIPE
+    options.setdefault("stdin", subprocess.DEVNULL)
+    with subprocess.Popen(
+        line, stdout=pipe, stderr=pipe, text=True, errors="replace", **options
+    ) as process:
+        try:
+            out, err = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            process.send_signal(signal.SIGTERM if ranks > 1 else signal.SIGKILL)
+            raise
+    assert expect in (None, process.returncode), f"exit {process.returncode}: {line}\n{out}{err}"
+    return subprocess.CompletedProcess(line, process.returncode, out, err)
+
+
+def refusal(program, *words, ranks=1):
+    """The one message of a run that must end with exit code 2."""
+    message = run(program, *words, ranks=ranks, expect=2).stderr
+    assert message.count(f"{program}: error") == 1, message
+    assert "HDF5-DIAG" not in message
+    return message
+
+
+@dataclass
+class Fit:
+    process: subprocess.CompletedProcess
+    summary: dict
+    model: Path
+
+    def array(self, name):
+        with h5py.File(self.model) as file:
+            return file[name][()]
+
+    @property
+    def coef(self):
+        return self.array("coef")
+
+    @property
+    def intercept(self):
+        return self.array("intercept")
+
+
+def fit(folder, *words, name="model", **options):
+    """Runs `shardfit fit`, with its model and summary in `folder`."""
+    model, summary = folder / f"{name}.h5", folder / f"{name}.json"
+    process = run("shardfit", "fit", *words, "-o", model, "--summary", summary, **options)
+    return Fit(process, json.loads(summary.read_text()), model)
+
+
+def write_hdf5(path, x, y, weights=None):
+    """Stores a NumPy array or a SciPy sparse matrix as a data set."""
+    with h5py.File(path, "w") as file:
+        if scipy.sparse.issparse(x):
+            x = x.tocsr()
+            group = file.create_group("X")
+            group.update(data=x.data, indices=x.indices, indptr=x.indptr)
+            group.attrs["shape"] = x.shape
+        else:
+            file["X"] = x
+        file["y"] = np.asarray(y)
+        if weights is not None:
+            file["weights"] = weights
+    return path
