@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace shardfit::io {
+
+constexpr std::int64_t kMostColumns = 500'000'000;
+constexpr std::int64_t kMostLineBytes = std::int64_t{256} << 20;
+constexpr std::int64_t kMostTableColumns = 1'000'000;
+/// Distinct texts among the labels, or in one column of a table.
+constexpr std::int64_t kMostCategories = 100'000;
+
+/// The memory that this process may have: the least of the host's, its control group's and its
+/// resource limits.
+double memory_limit();
+
+/// Throws an InputError that starts with `what` if `bytes` exceed the memory limit.
+void check_memory(double bytes, const std::string& what);
+
+/// Such as "1.5 GB".
+std::string format_bytes(double bytes);
+
+}  // namespace shardfit::io
