@@ -63,6 +63,17 @@ void for_each_entry(const Row& row, Visit visit) {
   }
 }
 
+/// The value in one column, found by binary search in a sparse row.
+inline double entry_of(const Row& row, std::int32_t column) {
+  std::int64_t at = column;
+  if (row.sparse) {
+    at = std::lower_bound(row.indices, row.indices + row.size, column) - row.indices;
+    if (at == row.size || row.indices[at] != column) return 0;
+  }
+  return row.float32 ? static_cast<const float*>(row.values)[at]
+                     : static_cast<const double*>(row.values)[at];
+}
+
 /// Starts loading the head of a row; the hardware follows a long one by itself.
 inline void prefetch(const Row& row) {
   static constexpr std::int64_t kLine = 64;

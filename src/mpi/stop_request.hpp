@@ -21,10 +21,15 @@ class StopRequest {
               double time_limit)
       : communicator_(communicator), interrupt_(interrupt), time_limit_(time_limit) {}
 
+  /// This rank's seconds since the run began.
+  [[nodiscard]] double elapsed() const {
+    return std::chrono::duration<double>(Clock::now() - start_).count();
+  }
+
   /// Collective: the reason to stop, if any rank has one.
   [[nodiscard]] std::optional<Status> pending() const {
     const bool signalled = interrupt_ != nullptr && interrupt_->load();
-    const bool late = std::chrono::duration<double>(Clock::now() - start_).count() >= time_limit_;
+    const bool late = elapsed() >= time_limit_;
     const std::int64_t urgency = communicator_.max(std::int64_t{signalled ? 2 : (late ? 1 : 0)});
     if (urgency == 0) return std::nullopt;
     return urgency == 2 ? Status::interrupted : Status::time_limit;

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <limits>
+#include <memory>
+
+#include "fit/iteration.hpp"
+#include "methods/solver.hpp"
+
+namespace shardfit {
+
+/// Judges a solver's progress on a convex linear model: the certificate, stalls, divergence and
+/// optima at infinity.
+class ConvexIteration : public Iteration {
+ public:
+  /// `initial` is a warm start, or empty.
+  ConvexIteration(const Objective& objective, std::unique_ptr<Solver> solver, double tolerance,
+                  Vector initial);
+
+  [[nodiscard]] std::string solver() const override { return solver_->name(); }
+  [[nodiscard]] double passes() const override { return solver_->passes; }
+  [[nodiscard]] Standing standing() const override { return standing_; }
+  [[nodiscard]] Standing certified_standing() const override;
+  [[nodiscard]] const Point& point() const { return point_; }
+
+  void start() override;
+  void state(Archive& archive) override;
+  void epoch() override;
+  void finish(Result& result) override;
+
+ private:
+  [[nodiscard]] bool has_gap() const { return !objective_.penalty().is_zero(); }
+  [[nodiscard]] bool watches_infinity() const;
+  [[nodiscard]] bool meets_tolerance(const Standing& standing) const;
+  void record_progress();
+  void judge();
+  [[nodiscard]] std::optional<Status> judge_without_penalty() const;
+
+  const Objective& objective_;
+  std::unique_ptr<Solver> solver_;
+  double tolerance_;
+  double negligible_;
+
+  Point point_;
+  Standing standing_;
+  double error_ = 0;  ///< The gap's estimate, or with no penalty the relative gradient.
+  EpochOutcome outcome_ = EpochOutcome::moved;
+  double first_value_ = 0;
+  double last_value_ = 0;
+  double best_value_ = std::numeric_limits<double>::infinity();
+  double least_error_ = std::numeric_limits<double>::infinity();
+  int idle_epochs_ = 0;
+  Vector best_w_;        ///< Kept only for a solver that is not monotone.
+  Vector last_margins_;  ///< Kept only where the optimum may lie at infinity.
+};
+
+}  // namespace shardfit

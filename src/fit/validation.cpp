@@ -1,0 +1,144 @@
+#include "fit/validation.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "data/vector.hpp"
+#include "fit/catalog.hpp"
+#include "fit/nonconvex_fit.hpp"
+#include "kernels/row.hpp"
+
+namespace shardfit {
+namespace {
+
+template <class... Values>
+void demand(bool condition, fmt::format_string<Values...> message, Values&&... values) {
+  if (!condition) throw InputError(fmt::format(message, std::forward<Values>(values)...));
+}
+
+void check_strength(const char* name, const std::optional<Strength>& strength) {
+  if (!strength) return;
+  demand(std::isfinite(strength->value) && strength->value >= 0, "--{} must be 0 or more, not {}",
+         name, strength->value);
+}
+
+void check_sparse_structure(const Rows& rows, Index first_row) {
+  bool sound = rows.offsets[0] >= 0;
+  for (Index i = 0; i < rows.count; ++i) sound &= rows.offsets[i] <= rows.offsets[i + 1];
+  demand(sound, "the offsets of sparse rows must start at 0 or above and never fall");
+  for (Index i = 0; i < rows.count; ++i) {
+    const Index start = rows.offsets[i];
+    const Index end = rows.offsets[i + 1];
+    if (start == end) continue;
+    std::int32_t falls = 0;
+    for (Index k = start + 1; k < end; ++k) falls |= rows.indices[k] <= rows.indices[k - 1] ? 1 : 0;
+    if (falls == 0 && rows.indices[start] >= 0 && rows.indices[end - 1] < rows.columns) continue;
+    throw InputError(fmt::format("row {}: column indices must rise strictly, from 0 to below {}",
+                                 first_row + i + 1, rows.columns));
+  }
+}
+
+void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
+  const Rows& rows = data.rows;
+  demand(rows.count >= 0 && rows.columns >= 0 &&
+             rows.columns < std::numeric_limits<std::int32_t>::max(),
+         "{} rows of {} columns is no valid shape", rows.count, rows.columns);
+  demand(std::ssize(data.targets) == rows.count, "there are {} rows but {} targets", rows.count,
+         data.targets.size());
+  demand(data.weights.empty() || std::ssize(data.weights) == rows.count,
+         "there are {} rows but {} weights", rows.count, data.weights.size());
+  demand(entries(rows) == 0 ||
+             (rows.values != nullptr && (!rows.is_sparse() || rows.indices != nullptr)),
+         "the rows' values or indices are a null pointer");
+  if (rows.is_sparse()) check_sparse_structure(rows, first_row);
+
+  const double least = loss.nonnegative_targets ? 0 : std::numeric_limits<double>::lowest();
+  for (Index i = 0; i < rows.count; ++i) {
+    const double target = data.targets[i];
+    if (target >= least && std::isfinite(target)) continue;
+    throw InputError(fmt::format("row {} has the target {}, but the {} loss needs a finite one{}",
+                                 first_row + i + 1, target, loss.name,
+                                 loss.nonnegative_targets ? " of 0 or more" : ""));
+  }
+  for (Index i = 0; i < std::ssize(data.weights); ++i) {
+    if (data.weights[i] >= 0 && std::isfinite(data.weights[i])) continue;
+    throw InputError(fmt::format("row {} has the weight {}; weights must be finite, and 0 or more",
+                                 first_row + i + 1, data.weights[i]));
+  }
+}
+
+}  // namespace
+
+std::string effective_loss(const Problem& problem) {
+  return problem.loss.empty() && problem.model != "linear" ? "softmax" : problem.loss;
+}
+
+void check_request(const Problem& problem, const Options& options) {
+  loss_traits(effective_loss(problem));
+  if (problem.model == "lda") {
+    demand(problem.loss.empty(), "--model lda takes no --loss");
+  } else if (problem.model != "linear") {
+    check_net_problem(problem);
+  }
+  check_strength("l2", problem.l2);
+  check_strength("l1", problem.l1);
+  demand(std::isfinite(problem.delta) && problem.delta > 0, "--delta must be positive, not {}",
+         problem.delta);
+
+  const std::vector<std::string> solvers = solver_names();
+  demand(std::ranges::find(solvers, options.solver) != solvers.end(),
+         "unknown --solver '{}': choose from {}", options.solver, fmt::join(solvers, ", "));
+  demand(options.tolerance >= 0, "--tol must be 0 or more, not {}", options.tolerance);
+  demand(options.max_passes >= 0, "--max-passes must be 0 or more, not {}", options.max_passes);
+  demand(options.time_limit >= 0, "--time-limit must be 0 or more, not {}", options.time_limit);
+  demand(options.checkpoint_every >= 0, "--checkpoint-every must be 0 or more, not {}",
+         options.checkpoint_every);
+  demand(!options.resume || !options.checkpoint.empty(), "--resume needs --checkpoint FILE");
+}
+
+RowCounts check_data(const Communicator& communicator, const Data& data, const LossTraits& loss) {
+  const Index first_row = communicator.sum_below(data.rows.count);
+  communicator.agree([&] { check_shard(data, loss, first_row); });
+
+  const Index sparse = data.rows.is_sparse() ? 1 : 0;
+  std::array extremes{data.rows.columns, -data.rows.columns, sparse, -sparse};
+  communicator.max_in_place(extremes);
+  demand(extremes[0] == -extremes[1], "the ranks disagree on the number of columns: {} and {}",
+         -extremes[1], extremes[0]);
+  demand(extremes[2] == -extremes[3], "some ranks hold dense rows and others sparse rows");
+
+  std::array counts{data.rows.count, data.rows.count - std::ranges::count(data.weights, 0.0)};
+  communicator.sum_in_place(counts);
+  demand(counts[0] > 0, "the data set has no rows");
+  demand(counts[1] > 0, "every row has the weight 0");
+  const double total_weight = communicator.sum(as_vector(data.weights).sum());
+  demand(total_weight == 0 || (total_weight > 1e-290 && total_weight < 1e290),
+         "the weights add up to {}: scale them nearer to 1", total_weight);
+  return {counts[0], counts[1]};
+}
+
+void check_warm_start(const Model& initial, const Model& wanted) {
+  demand(initial.kind == wanted.kind, "--init holds a model of kind {}, not {}", initial.kind,
+         wanted.kind);
+  demand(initial.columns == wanted.columns, "--init has {} columns, but the data has {}",
+         initial.columns, wanted.columns);
+  demand(initial.classes == wanted.classes, "--init has other classes than the data: {} and {}",
+         initial.classes.size(), wanted.classes.size());
+  demand(as_vector(initial.coefficients).allFinite() && as_vector(initial.intercepts).allFinite(),
+         "--init holds values that are not finite");
+}
+
+Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
+  const auto resolve = [&](const Strength& strength) {
+    return strength.over_rows ? strength.value / static_cast<double>(rows) : strength.value;
+  };
+  const bool by_default = problem.model == "linear" && !problem.l2 && !problem.l1;
+  return {resolve(problem.l2.value_or(Strength{by_default ? 1.0 : 0.0, true})),
+          resolve(problem.l1.value_or(Strength{}))};
+}
+
+}  // namespace shardfit

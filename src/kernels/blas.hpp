@@ -1,0 +1,37 @@
+#pragma once
+
+#include <Eigen/Core>
+
+/// Dense algebra from OpenBLAS, for float and double. Symmetric matrices use their lower triangle.
+namespace shardfit::blas {
+
+template <class T>
+using MatrixOf = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic>;
+template <class T>
+using VectorOf = Eigen::Matrix<T, Eigen::Dynamic, 1>;
+
+/// gram += factor A A', where A has gram's rows and `count` columns, one after the other.
+template <class T>
+void add_gram(const T* a, Eigen::Index count, T factor, MatrixOf<T>& gram);
+
+/// Replaces a matrix by its Cholesky factor. False if it is not positive definite.
+template <class T>
+bool cholesky(MatrixOf<T>& matrix);
+
+/// Solves L L' x = b in place.
+template <class T>
+void solve_cholesky(const MatrixOf<T>& factor, VectorOf<T>& b);
+
+/// Keeps BLAS on one thread while it lives, since each core has a rank of its own.
+class SingleThread {
+ public:
+  SingleThread();
+  ~SingleThread();
+  SingleThread(const SingleThread&) = delete;
+  SingleThread& operator=(const SingleThread&) = delete;
+
+ private:
+  int previous_;
+};
+
+}  // namespace shardfit::blas

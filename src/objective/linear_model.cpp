@@ -1,0 +1,36 @@
+#include "objective/linear_model.hpp"
+
+#include <fmt/format.h>
+
+#include "shardfit/error.hpp"
+
+namespace shardfit {
+
+Vector parameters_of(const Model& model, Index outputs, bool with_intercept) {
+  if (std::ssize(model.intercepts) != outputs ||
+      std::ssize(model.coefficients) != outputs * model.columns) {
+    throw InputError(fmt::format(
+        "the model has {} coefficients and {} intercepts, but this loss needs {} and {}",
+        model.coefficients.size(), model.intercepts.size(), outputs * model.columns, outputs));
+  }
+  Vector w((model.columns + 1) * outputs);
+  for (Index k = 0; k < outputs; ++k) {
+    double* end = std::copy_n(model.coefficients.data() + k * model.columns, model.columns,
+                              w.data() + k * (model.columns + 1));
+    *end = with_intercept ? model.intercepts[k] : 0;
+  }
+  return w;
+}
+
+void store_parameters(const Vector& w, Model& model) {
+  const Index stride = model.columns + 1;
+  model.coefficients.clear();
+  model.intercepts.clear();
+  model.coefficients.reserve(w.size());
+  for (const double* first = w.data(); first < w.data() + w.size(); first += stride) {
+    model.coefficients.insert(model.coefficients.end(), first, first + model.columns);
+    model.intercepts.push_back(first[model.columns]);
+  }
+}
+
+}  // namespace shardfit

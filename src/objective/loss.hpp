@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace shardfit {
+
+/// What a target is, as a loss sees it: a response, -1 or +1, or a class number from 0.
+enum class Task { regression, binary, multiclass };
+
+struct LossTraits {
+  std::string_view name;
+  Task task = Task::regression;
+  double smoothness = 1;  ///< The largest second derivative; infinite for poisson.
+  bool convex = true;
+  bool quadratic = false;
+  bool may_be_unbounded = false;  ///< With no penalty, the optimum can lie at infinity.
+  bool nonnegative_targets = false;
+};
+
+/// loss(z, y) of one row's K margins z. Every loss is nonnegative, with infimum 0.
+/// Arrays hold K values a row, except `targets` and `values`, which hold one.
+class Loss {
+ public:
+  using Index = std::int64_t;
+
+  Loss(const LossTraits& traits, Index outputs) : traits_(traits), outputs_(outputs) {}
+  virtual ~Loss() = default;
+
+  [[nodiscard]] const LossTraits& traits() const { return traits_; }
+  [[nodiscard]] Index outputs() const { return outputs_; }
+
+  virtual void evaluate(const double* margins, const double* targets, Index count, double* values,
+                        double* derivatives) const = 0;
+  /// One row's derivatives, for stochastic steps.
+  virtual void derivative(const double* margins, double target, double* derivatives) const = 0;
+  /// The diagonal of each row's second derivative, given its first.
+  virtual void curvature(const double* derivatives, const double* targets, Index count,
+                         double* curvatures) const = 0;
+
+  /// The Fenchel-Young gap loss(z) + loss*(a) - a.z of one row and dual value a: zero where a is
+  /// the derivative, infinite outside the conjugate's domain. It may err upward, never downward.
+  [[nodiscard]] virtual double mismatch(const double* margins, const double* derivatives,
+                                        const double* dual, double target) const = 0;
+  /// With one output: how far the derivative can move either way and stay in that domain.
+  [[nodiscard]] virtual double room(double /*derivative*/, double /*target*/) const { return 0; }
+  /// For a loss that may be unbounded: positive if moving the margins for ever along `change`
+  /// makes the loss infinite, negative if it takes the loss to zero.
+  [[nodiscard]] virtual double resistance(const double* /*change*/, double /*target*/) const {
+    return 1;
+  }
+  /// The size of a loss that rounding cannot tell from zero.
+  [[nodiscard]] virtual double rounding_error(double /*target*/) const { return 1e-24; }
+
+  /// A good margin for a model without columns, given the mean target or the class's share.
+  [[nodiscard]] virtual double link(double mean) const { return mean; }
+
+ private:
+  LossTraits traits_;
+  Index outputs_;
+};
+
+std::vector<std::string> loss_names();
+/// Both throw an InputError for an unknown name. Only softmax uses `classes`, only huber `delta`.
+LossTraits loss_traits(std::string_view name);
+std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, double delta);
+
+}  // namespace shardfit

@@ -1,0 +1,151 @@
+#include "objective/objective.hpp"
+
+#include <array>
+
+#include "objective/row_pass.hpp"
+
+namespace shardfit {
+
+Objective::Objective(const Communicator& communicator, const Data& data, const Loss& loss,
+                     Penalty penalty, bool intercept)
+    : communicator_(communicator),
+      data_(data),
+      loss_(loss),
+      penalty_(penalty),
+      intercept_(intercept),
+      first_row_(communicator.sum_below(data.rows.count)) {
+  const auto count = static_cast<double>(data.rows.count);
+  std::array totals{count, static_cast<double>(entries(data.rows)),
+                    data.weights.empty() ? count : as_vector(data.weights).sum()};
+  communicator.sum_in_place(totals);
+  total_rows_ = static_cast<Index>(totals[0]);
+  total_entries_ = static_cast<Index>(totals[1]);
+  inverse_weight_ = 1 / totals[2];
+}
+
+void Objective::evaluate(Point& point, const BlockVisitor& visit) const {
+  pass(point, true, visit);
+}
+
+void Objective::evaluate_from_margins(Point& point, const BlockVisitor& visit) const {
+  pass(point, false, visit);
+}
+
+// Memory traffic: X once, and a few numbers a row.
+void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit) const {
+  const Index width = outputs();
+  point.margins.resize(rows().count * width);
+  point.derivatives.resize(rows().count * width);
+  std::optional<ColumnMoments> moments;
+  if (!statistics_) moments.emplace(data_, inverse_weight_);
+
+  RowPass sweep(rows(), width, with_margins ? &point.w : nullptr, &point.gradient);
+  Vector values(sweep.block_rows());
+  Vector factors(sweep.block_rows() * width);
+  long double loss_sum = 0;
+  sweep.for_each_block([&](Index first, Index count) {
+    double* margins = point.margins.data() + first * width;
+    double* derivatives = point.derivatives.data() + first * width;
+    if (with_margins) sweep.multiply(first, count, margins);
+    loss_.evaluate(margins, data_.targets.data() + first, count, values.data(), derivatives);
+    if (data_.weights.empty()) {
+      loss_sum += values.head(count).sum();
+    } else {
+      for (Index i = 0; i < count; ++i) {
+        const double weight = data_.weights[first + i];
+        // A row of weight zero is no row, even where its loss overflows.
+        if (weight == 0) std::fill_n(derivatives + i * width, width, 0.0);
+        loss_sum += weight == 0 ? 0 : weight * values[i];
+      }
+    }
+    weigh(first, count, derivatives, factors.data());
+    sweep.accumulate(first, count, factors.data());
+    if (moments) moments->add(first, count);
+    if (visit) visit(first, count);
+  });
+  sweep.finish();
+
+  sum_over_ranks(point.gradient);
+  std::array terms{static_cast<double>(loss_sum) * inverse_weight_,
+                   penalty_within(point.w, communicator_.share(size()))};
+  communicator_.sum_in_place(terms);
+  point.loss = terms[0];
+  point.value = terms[0] + terms[1];
+  if (moments) statistics_ = moments->finish(communicator_);
+}
+
+void Objective::weigh(Index first, Index count, const double* values, double* weighted) const {
+  const Index width = outputs();
+  if (data_.weights.empty()) {
+    for (Index at = 0; at < count * width; ++at) weighted[at] = values[at] * inverse_weight_;
+    return;
+  }
+  for (Index i = 0; i < count; ++i) {
+    for (Index at = i * width; at < (i + 1) * width; ++at) {
+      weighted[at] = values[at] * share(first + i);
+    }
+  }
+}
+
+void Objective::sum_over_ranks(Vector& sums) const {
+  communicator_.sum_in_place(sums);
+  if (intercept_) return;
+  for (Index k = 0; k < outputs(); ++k) sums[k * stride() + columns()] = 0;
+}
+
+void Objective::multiply(const Vector& direction, Vector& margins) const {
+  margins.resize(rows().count * outputs());
+  RowPass sweep(rows(), outputs(), &direction, nullptr);
+  sweep.for_each_block([&](Index first, Index count) {
+    sweep.multiply(first, count, margins.data() + first * outputs());
+  });
+}
+
+void Objective::transposed_product(const Vector& factors, Vector& sums) const {
+  RowPass sweep(rows(), outputs(), nullptr, &sums);
+  Vector weighted(sweep.block_rows() * outputs());
+  sweep.for_each_block([&](Index first, Index count) {
+    weigh(first, count, factors.data() + first * outputs(), weighted.data());
+    sweep.accumulate(first, count, weighted.data());
+  });
+  sweep.finish();
+  sum_over_ranks(sums);
+}
+
+Vector Objective::curvatures(const Vector& derivatives) const {
+  Vector result(derivatives.size());
+  loss_.curvature(derivatives.data(), data_.targets.data(), rows().count, result.data());
+  return result;
+}
+
+double Objective::penalty_within(const Vector& w, Range range) const {
+  double sum = 0;
+  for_each_coefficient_run(range, [&](Index first, Index count) {
+    if (penalty_.l2 > 0) sum += penalty_.l2 / 2 * w.segment(first, count).squaredNorm();
+    if (penalty_.l1 > 0) sum += penalty_.l1 * w.segment(first, count).lpNorm<1>();
+  });
+  return sum;
+}
+
+double Objective::penalty_value(const Vector& w) const { return penalty_within(w, {0, size()}); }
+
+Vector Objective::smooth_gradient(const Point& point) const {
+  Vector gradient = point.gradient;
+  for_each_coefficient_run({0, size()}, [&](Index first, Index count) {
+    gradient.segment(first, count) += penalty_.l2 * point.w.segment(first, count);
+  });
+  return gradient;
+}
+
+const ColumnStatistics& Objective::statistics() const {
+  if (!statistics_) {
+    ColumnMoments moments(data_, inverse_weight_);
+    RowPass(rows(), outputs(), nullptr, nullptr).for_each_block([&](Index first, Index count) {
+      moments.add(first, count);
+    });
+    statistics_ = moments.finish(communicator_);
+  }
+  return *statistics_;
+}
+
+}  // namespace shardfit

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+
+#include "data/vector.hpp"
+#include "mpi/communicator.hpp"
+#include "objective/column_statistics.hpp"
+#include "objective/loss.hpp"
+#include "objective/penalty.hpp"
+#include "shardfit/data.hpp"
+
+namespace shardfit {
+
+/// Parameters, and what one pass tells about them.
+struct Point {
+  Vector w;            ///< K vectors of d coefficients, each followed by its intercept.
+  Vector margins;      ///< This rank's rows x K.
+  Vector derivatives;  ///< Of the loss in each margin, without the row's weight.
+  Vector gradient;     ///< Of the mean loss alone, over all ranks; 0 for an intercept not fitted.
+  double loss = 0;     ///< The mean loss.
+  double value = 0;    ///< F: the mean loss plus the penalty.
+};
+
+/// F(w, b) = sum_i s_i loss(x_i.w + b, y_i) / sum_i s_i + l2/2 |w|^2 + l1 |w|_1
+/// over the rows of all ranks. It refers to its arguments, which must outlive it.
+class Objective {
+ public:
+  /// Called on each block of rows in a pass, while the block is in cache.
+  using BlockVisitor = std::function<void(Index first, Index count)>;
+
+  /// Collective. The targets are as the loss takes them: see Labels.
+  Objective(const Communicator& communicator, const Data& data, const Loss& loss, Penalty penalty,
+            bool intercept);
+
+  [[nodiscard]] const Communicator& communicator() const { return communicator_; }
+  [[nodiscard]] const Data& data() const { return data_; }
+  [[nodiscard]] const Rows& rows() const { return data_.rows; }
+  [[nodiscard]] const Loss& loss() const { return loss_; }
+  [[nodiscard]] const Penalty& penalty() const { return penalty_; }
+  void set_penalty(Penalty penalty) { penalty_ = penalty; }
+  [[nodiscard]] bool has_intercept() const { return intercept_; }
+
+  [[nodiscard]] Index columns() const { return data_.rows.columns; }
+  [[nodiscard]] Index outputs() const { return loss_.outputs(); }
+  /// The distance between two outputs' parameters.
+  [[nodiscard]] Index stride() const { return columns() + 1; }
+  [[nodiscard]] Index size() const { return stride() * outputs(); }
+
+  [[nodiscard]] Index total_rows() const { return total_rows_; }
+  [[nodiscard]] Index total_entries() const { return total_entries_; }
+  /// The number, among all ranks' rows, of this rank's first.
+  [[nodiscard]] Index first_row() const { return first_row_; }
+  [[nodiscard]] double target(Index row) const { return data_.targets[row]; }
+  /// s_i / sum_i s_i.
+  [[nodiscard]] double share(Index row) const {
+    return data_.weights.empty() ? inverse_weight_ : data_.weights[row] * inverse_weight_;
+  }
+
+  /// Collective: one fused pass that fills in the point from point.w.
+  void evaluate(Point& point, const BlockVisitor& visit = {}) const;
+  /// Collective: the same where point.margins already belong to point.w; half the arithmetic.
+  void evaluate_from_margins(Point& point, const BlockVisitor& visit = {}) const;
+
+  /// The margins of this rank's rows under `direction`.
+  void multiply(const Vector& direction, Vector& margins) const;
+  /// Collective: sums_k = sum_i share_i factors[i K + k] (x_i, 1), laid out like Point::gradient.
+  void transposed_product(const Vector& factors, Vector& sums) const;
+
+  /// The second derivatives that belong to `derivatives`: their diagonals, for softmax.
+  [[nodiscard]] Vector curvatures(const Vector& derivatives) const;
+  [[nodiscard]] double penalty_value(const Vector& w) const;
+  /// The gradient of the mean loss plus the l2 term.
+  [[nodiscard]] Vector smooth_gradient(const Point& point) const;
+
+  /// Collective on the first call, unless a pass has been made, which gathers them on its way.
+  [[nodiscard]] const ColumnStatistics& statistics() const;
+
+  /// Calls visit(first, count) on each run of coefficients, intercepts left out, within `range`.
+  template <class Visit>
+  void for_each_coefficient_run(Range range, Visit visit) const {
+    for (Index k = range.first / stride(); k * stride() < range.last; ++k) {
+      const Index first = std::max(range.first, k * stride());
+      const Index last = std::min(range.last, k * stride() + columns());
+      if (first < last) visit(first, last - first);
+    }
+  }
+
+ private:
+  void pass(Point& point, bool with_margins, const BlockVisitor& visit) const;
+  /// Multiplies a block's K values a row by the rows' shares.
+  void weigh(Index first, Index count, const double* values, double* weighted) const;
+  void sum_over_ranks(Vector& sums) const;
+  [[nodiscard]] double penalty_within(const Vector& w, Range range) const;
+
+  const Communicator& communicator_;
+  Data data_;
+  const Loss& loss_;
+  Penalty penalty_;
+  bool intercept_;
+  Index total_rows_ = 0;
+  Index total_entries_ = 0;
+  Index first_row_ = 0;
+  double inverse_weight_ = 0;
+  mutable std::optional<ColumnStatistics> statistics_;
+};
+
+}  // namespace shardfit

@@ -1,0 +1,205 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "kernels/kernels.hpp"
+#include "objective/loss.hpp"
+
+namespace shardfit::losses {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+/// Builds a Loss from a class's formulas for one margin z and target y: value(z, y),
+/// slope(z, y), bend(slope, y) and gap(z, slope, dual, y).
+template <class Formulas>
+class ScalarLoss : public Loss {
+ public:
+  ScalarLoss() : Loss(Formulas::kTraits, 1) {}
+
+  void evaluate(const double* margins, const double* targets, Index count, double* values,
+                double* derivatives) const override {
+    for (Index i = 0; i < count; ++i) {
+      values[i] = self().value(margins[i], targets[i]);
+      derivatives[i] = self().slope(margins[i], targets[i]);
+    }
+  }
+  void derivative(const double* margins, double target, double* derivatives) const final {
+    *derivatives = self().slope(*margins, target);
+  }
+  void curvature(const double* derivatives, const double* targets, Index count,
+                 double* curvatures) const final {
+    for (Index i = 0; i < count; ++i) curvatures[i] = self().bend(derivatives[i], targets[i]);
+  }
+  [[nodiscard]] double mismatch(const double* margins, const double* derivatives,
+                                const double* dual, double target) const final {
+    return *dual == *derivatives ? 0 : self().gap(*margins, *derivatives, *dual, target);
+  }
+
+ private:
+  [[nodiscard]] const Formulas& self() const { return static_cast<const Formulas&>(*this); }
+};
+
+/// q log(q / p) - q + p, given p and log p. Near p it uses the bound (q - p)^2 / p.
+inline double divergence(double q, double p, double log_p) {
+  if (q < 0) return kInfinity;
+  if (std::abs(q - p) < 0.01 * p) return (q - p) * (q - p) / p;
+  return (q > 0 ? q * (std::log(q) - log_p) : 0) - q + p;
+}
+
+/// (z - y)^2 / 2
+struct Squared final : ScalarLoss<Squared> {
+  static constexpr LossTraits kTraits{.name = "squared", .quadratic = true};
+
+  static double value(double z, double y) { return (z - y) * (z - y) / 2; }
+  static double slope(double z, double y) { return z - y; }
+  static double bend(double /*slope*/, double /*y*/) { return 1; }
+  static double gap(double /*z*/, double slope, double dual, double /*y*/) {
+    return value(slope, dual);
+  }
+  [[nodiscard]] double room(double /*slope*/, double /*y*/) const override { return 1; }
+  [[nodiscard]] double rounding_error(double y) const override { return 1e-26 * y * y; }
+};
+
+/// r^2 / 2 for |r| <= delta, else delta (|r| - delta / 2), with r = z - y
+struct Huber final : ScalarLoss<Huber> {
+  static constexpr LossTraits kTraits{.name = "huber"};
+  explicit Huber(double threshold) : delta(threshold) {}
+  double delta;
+
+  [[nodiscard]] double value(double z, double y) const {
+    return slope(z, y) * (z - y - slope(z, y) / 2);
+  }
+  [[nodiscard]] double slope(double z, double y) const { return std::clamp(z - y, -delta, delta); }
+  [[nodiscard]] double bend(double slope, double /*y*/) const {
+    return std::abs(slope) < delta ? 1 : 0;
+  }
+  [[nodiscard]] double gap(double z, double slope, double dual, double y) const {
+    return std::abs(dual) > delta ? kInfinity : (slope - dual) * (z - y - (slope + dual) / 2);
+  }
+  [[nodiscard]] double room(double slope, double /*y*/) const override {
+    return delta - std::abs(slope);
+  }
+  [[nodiscard]] double rounding_error(double y) const override { return value(1e-13 * y, 0) * 2; }
+};
+
+/// exp(z) - y z + y log y - y
+struct Poisson final : ScalarLoss<Poisson> {
+  static constexpr LossTraits kTraits{.name = "poisson",
+                                      .smoothness = kInfinity,
+                                      .may_be_unbounded = true,
+                                      .nonnegative_targets = true};
+
+  static double value(double z, double y) {
+    return slope(z, y) - (y > 0 ? y * (z - std::log(y)) : 0);
+  }
+  static double slope(double z, double y) { return std::exp(z) - y; }
+  static double bend(double slope, double y) { return slope + y; }
+  static double gap(double z, double slope, double dual, double y) {
+    return divergence(dual + y, slope + y, z);
+  }
+  void evaluate(const double* margins, const double* targets, Index count, double* values,
+                double* derivatives) const override {
+    constexpr double kTiny = std::numeric_limits<double>::min();
+    std::copy_n(margins, count, derivatives);
+    kernels::exp(derivatives, count);
+    for (Index i = 0; i < count; ++i) values[i] = std::max(targets[i], kTiny);
+    kernels::log(values, count);
+    for (Index i = 0; i < count; ++i) {
+      derivatives[i] -= targets[i];
+      values[i] = std::max(derivatives[i] - targets[i] * (margins[i] - values[i]), 0.0);
+    }
+  }
+  [[nodiscard]] double room(double slope, double y) const override { return slope + y; }
+  [[nodiscard]] double resistance(const double* change, double y) const override {
+    return y > 0 ? std::abs(*change) : *change;
+  }
+  [[nodiscard]] double rounding_error(double y) const override { return 1e-14 * (1 + y); }
+  [[nodiscard]] double link(double mean) const override { return std::log(std::max(mean, 1e-30)); }
+};
+
+/// log(1 + exp(-y z))
+struct Logistic final : ScalarLoss<Logistic> {
+  static constexpr LossTraits kTraits{
+      .name = "logistic", .task = Task::binary, .smoothness = 0.25, .may_be_unbounded = true};
+
+  static double value(double z, double y) {
+    return std::max(-y * z, 0.0) + std::log1p(std::exp(-std::abs(z)));
+  }
+  static double slope(double z, double y) { return -y / (1 + std::exp(y * z)); }
+  static double bend(double slope, double /*y*/) { return std::abs(slope) * (1 - std::abs(slope)); }
+  /// The Kullback-Leibler divergence between two probabilities of a miss, at most their chi square.
+  static double gap(double z, double slope, double dual, double y) {
+    const double p = -y * slope;
+    const double q = -y * dual;
+    if (std::abs(q - p) < 0.01 * p * (1 - p)) return (q - p) * (q - p) / (p * (1 - p));
+    return divergence(q, p, -value(-z, y)) + divergence(1 - q, 1 - p, -value(z, y));
+  }
+  void evaluate(const double* margins, const double* targets, Index count, double* values,
+                double* derivatives) const override {
+    kernels::logistic(margins, targets, count, values, derivatives);
+  }
+  [[nodiscard]] double room(double slope, double y) const override { return bend(slope, y); }
+  [[nodiscard]] double resistance(const double* change, double y) const override {
+    return -y * *change;
+  }
+  [[nodiscard]] double rounding_error(double /*y*/) const override { return 0; }
+  [[nodiscard]] double link(double mean) const override {
+    return std::clamp(2 * std::atanh(mean), -40.0, 40.0);
+  }
+};
+
+/// With t = 1 - y z: 0 for t <= 0, then t^2 until its slope reaches `Formulas::kSteepest`,
+/// then linear.
+template <class Formulas>
+struct Hinge : ScalarLoss<Formulas> {
+  static double steepness(double z, double y) {
+    return std::clamp(2 * (1 - y * z), 0.0, Formulas::kSteepest);
+  }
+  static double value(double z, double y) {
+    return steepness(z, y) * (1 - y * z - steepness(z, y) / 4);
+  }
+  static double slope(double z, double y) { return -y * steepness(z, y); }
+  static double bend(double slope, double /*y*/) {
+    return slope != 0 && std::abs(slope) < Formulas::kSteepest ? 2 : 0;
+  }
+  static double gap(double z, double slope, double dual, double y) {
+    const double own = -y * slope;
+    const double other = -y * dual;
+    if (other < 0 || other > Formulas::kSteepest) return kInfinity;
+    return (own - other) * (1 - y * z - (own + other) / 4);
+  }
+  [[nodiscard]] double room(double slope, double /*y*/) const override {
+    return std::min(std::abs(slope), Formulas::kSteepest - std::abs(slope));
+  }
+};
+
+struct SquaredHinge final : Hinge<SquaredHinge> {
+  static constexpr LossTraits kTraits{
+      .name = "squared-hinge", .task = Task::binary, .smoothness = 2};
+  static constexpr double kSteepest = kInfinity;
+};
+
+struct HuberHinge final : Hinge<HuberHinge> {
+  static constexpr LossTraits kTraits{.name = "huber-hinge", .task = Task::binary, .smoothness = 2};
+  static constexpr double kSteepest = 1;
+};
+
+/// 1 / (1 + exp(y z)). It is not convex, so it has no dual, and `bend` is the size of its
+/// second derivative, at most 1 / (6 sqrt 3).
+struct Sigmoid final : ScalarLoss<Sigmoid> {
+  static constexpr LossTraits kTraits{
+      .name = "sigmoid", .task = Task::binary, .smoothness = 0.0963, .convex = false};
+
+  static double value(double z, double y) { return 1 / (1 + std::exp(y * z)); }
+  static double slope(double z, double y) { return -y * value(z, y) * value(-z, y); }
+  static double bend(double slope, double /*y*/) {
+    return std::abs(slope) * std::sqrt(std::max(1 - 4 * std::abs(slope), 0.0));
+  }
+  static double gap(double /*z*/, double /*slope*/, double /*dual*/, double /*y*/) {
+    return kInfinity;
+  }
+};
+
+}  // namespace shardfit::losses
