@@ -1,0 +1,1 @@
+"""The speed benchmark: shardfit beside its peers. See docs/benchmark.md."""

@@ -1,0 +1,80 @@
+"""What a run of the benchmark finds."""
+
+import statistics
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from .problem import Layout
+
+
+@dataclass
+class Entry:
+    """How one entrant did on one workload."""
+
+    name: str
+    # reached: met the target. slower: had not met it after `cap` seconds.
+    # short: missed the target at the tightest tolerance. failed: see `note`.
+    status: Literal["reached", "slower", "short", "failed"]
+    times: list[float] = field(default_factory=list)
+    cap: float | None = None
+    digits: int | None = None  # the tolerance is 10^-digits
+    error: float | None = None
+    layout: Layout | None = None
+    threads: int | None = None
+    note: str = ""
+    summary: dict[str, Any] | None = None  # shardfit's own
+
+    @property
+    def seconds(self) -> float:
+        """The median time to the target; infinite for an entrant that did not get there."""
+        return statistics.median(self.times) if self.status == "reached" else float("inf")
+
+    def describe(self) -> str:
+        if self.status == "reached":
+            return f"{self.seconds:.3g} s"
+        if self.status == "slower":
+            return f"slower than {self.cap:.3g} s"
+        if self.status == "short":
+            return f"stops at an error of {self.error:.0e}"
+        return f"failed: {self.note}"
+
+
+@dataclass
+class Race:
+    """All entrants on one workload."""
+
+    workload: str
+    optimum: float | None = None
+    peers: list[Entry] = field(default_factory=list)
+    loosest: Entry | None = None  # shardfit, at the loosest tolerance that reaches the target
+    certified: Entry | None = None  # shardfit, at its default tolerance
+    not_timed: list[str] = field(default_factory=list)  # peers left out as known to be slow
+    remembered_peer: Entry | None = None  # the fastest of an earlier run, when none ran in this one
+    skipped: str = ""  # what the workload needs and this machine lacks
+    failure: str = ""  # what went wrong, if the race as a whole did
+
+    @property
+    def failed(self) -> bool:
+        ours = filter(None, (self.loosest, self.certified))
+        return bool(self.failure) or any(entry.status != "reached" for entry in ours)
+
+    @property
+    def fastest_peer(self) -> Entry | None:
+        finishers = [entry for entry in self.peers if entry.status == "reached"]
+        return min(finishers, key=lambda entry: entry.seconds, default=None)
+
+    def ratio(self, ours: Entry | None) -> float | None:
+        """The fastest peer's time over shardfit's."""
+        peer = self.fastest_peer
+        return peer.seconds / ours.seconds if peer and ours and ours.status == "reached" else None
+
+
+@dataclass
+class Figure:
+    """One row of the table of further figures."""
+
+    what: str
+    value: float | None  # None when it could not be measured; `detail` then says why
+    unit: str = "x"
+    detail: str = ""  # the measurements behind the value
+    failed: bool = False

@@ -1,0 +1,121 @@
+"""The workloads: where each one's data comes from, and the problem posed on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from .datasets import read_fashion, read_hdf5, read_libsvm, write_hdf5
+from .problem import Array, Loss, Matrix, Problem
+from .programs import Programs
+
+
+@dataclass(frozen=True)
+class Generated:
+    """Arguments of `shardfit-data generate`."""
+
+    kind: str
+    rows: int
+    columns: int
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    source: Callable[[], tuple[Matrix, Array]] | Generated
+    loss: Loss
+    # The peer that runs first when nothing is remembered, and that computes an unknown optimum.
+    first_peer: str
+    l2_times_rows: float = 0.0
+    l1: float = 0.0
+    intercept: bool = True
+    optimum: float | None = None
+
+    def options(self) -> list[str]:
+        """The problem, as options of `shardfit fit`."""
+        options = ["--loss", self.loss]
+        if self.l2_times_rows:
+            options += ["--l2", f"{self.l2_times_rows:g}/n"]
+        if self.l1:
+            options += ["--l1", repr(self.l1)]
+        return options if self.intercept else [*options, "--no-intercept"]
+
+    def prepare(self, work: Path, programs: Programs) -> Path:
+        """The workload's HDF5 file, made unless the work folder has it."""
+        path = work / "data" / f"{self.name}.h5"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if isinstance(self.source, Generated):
+                programs.generate(self.source.kind, self.source.rows, self.source.columns, path)
+            else:
+                write_hdf5(path, *self.source())
+        return path
+
+    def load(self, path: Path) -> Problem:
+        x, y = read_hdf5(path)
+        if self.loss != "squared":
+            classes = np.unique(y, return_inverse=True)[1].astype(np.float64)
+            y = classes if self.loss == "softmax" else 2 * classes - 1
+        return Problem(x, y, self.loss, self.l2_times_rows / len(y), self.l1, self.intercept)
+
+
+def _covtype_raw() -> tuple[Matrix, Array]:
+    x, y = read_libsvm("covtype_binary")
+    return x, np.where(y == 2, 1.0, -1.0)
+
+
+def _covtype() -> tuple[Matrix, Array]:
+    x, y = _covtype_raw()
+    x.data /= abs(x).max(axis=0).toarray().ravel()[x.indices]
+    return x, y
+
+
+def _fashion_tops() -> tuple[Matrix, Array]:
+    x, y = read_fashion()
+    return x, np.where(np.isin(y, (0, 2, 4, 6)), 1.0, -1.0)
+
+
+def _news20() -> tuple[Matrix, Array]:
+    x, y = read_libsvm("news20")
+    norms = np.sqrt(np.asarray(x.multiply(x).sum(axis=1)).ravel())
+    x.data /= np.repeat(norms, np.diff(x.indptr))
+    return x, np.where(y > 10, 1.0, -1.0)
+
+
+def _as_published(name: str, loss: Loss, first_peer: str, optimum: float | None) -> Workload:
+    return Workload(name, partial(read_libsvm, name), loss, first_peer, 1, optimum=optimum)
+
+
+_NEWTON = "scikit-learn newton-cholesky"
+
+# fmt: off
+WORKLOADS = {workload.name: workload for workload in (
+    Workload("covtype", _covtype, "logistic", "glum", 1, optimum=0.5141153178137),
+    Workload("covtype-raw", _covtype_raw, "logistic", "glum", 1, optimum=0.5136906923331),
+    Workload("covtype-lasso", _covtype, "squared", "scikit-learn Lasso (Gram)", l1=1e-4,
+             optimum=0.3527201961634),
+    Workload("fashion", _fashion_tops, "logistic", "Cyanure auto", 1, optimum=0.1069043215319),
+    Workload("fashion-l1", _fashion_tops, "logistic", "Cyanure auto", l1=1e-3,
+             optimum=0.1752729303083),
+    Workload("fashion-softmax", read_fashion, "softmax", "Cyanure auto", 10,
+             optimum=0.39131783231),
+    Workload("synthetic-r", Generated("synthetic-r", 20_000, 2_000), "squared",
+             "scikit-learn Ridge (Cholesky)", 0.01, intercept=False),
+    Workload("synthetic-c", Generated("synthetic-c", 10_000, 1_000), "logistic",
+             "scikit-learn newton-cg", 0.01, intercept=False),
+    Workload("news20", _news20, "logistic", "LIBLINEAR Newton", 0.01, intercept=False,
+             optimum=0.0274375441639),
+    Workload("news20-l1", _news20, "logistic", "LIBLINEAR newGLMNET", l1=5e-5, intercept=False,
+             optimum=0.2446272265838),
+    Workload("zipf", Generated("zipf", 500_000, 1_000_000), "logistic", "Cyanure auto", 1,
+             intercept=False),
+    _as_published("a9a", "logistic", "glum", 0.323349173261),
+    _as_published("w8a", "logistic", "LIBLINEAR Newton", 0.0510736481086),
+    _as_published("madelon", "logistic", _NEWTON, 0.515069901906),
+    Workload("dorothea", partial(read_libsvm, "dorothea"), "logistic", "LIBLINEAR newGLMNET",
+             l1=0.01, optimum=0.243777370613),
+    _as_published("covtype_7class", "softmax", _NEWTON, None),
+)}
+# fmt: on

@@ -1,0 +1,72 @@
+"""The benchmark's objective, against sums worked out by hand and against scikit-learn."""
+
+import math
+
+import numpy as np
+import pytest
+from harness.datasets import read_hdf5, write_hdf5
+from harness.memory import Memory
+from harness.problem import Model, Problem
+from harness.results import Entry
+from scipy import sparse
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss
+
+X = np.array([[1.0, 0.0], [0.0, 2.0]])
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_squared_loss_with_both_penalties_and_a_free_intercept(form):
+    problem = Problem(form(X), np.array([1.0, 2.0]), "squared", l2=0.5, l1=0.1)
+    # The scores are 5 and 1.
+    expected = (4**2 / 2 + 1**2 / 2) / 2 + 0.5 / 2 * (4 + 1) + 0.1 * (2 + 1)
+    assert problem.objective(Model.of([2.0, -1.0], 3.0)) == pytest.approx(expected, rel=1e-15)
+
+
+def test_logistic_loss_survives_huge_margins():
+    problem = Problem(X, np.array([1.0, -1.0]), "logistic")
+    assert problem.objective(Model.of([0.0, 0.0])) == pytest.approx(math.log(2), rel=1e-15)
+    assert problem.objective(Model.of([1e4, 1e4])) == 1e4
+
+
+@pytest.mark.parametrize(("loss", "classes"), [("logistic", 2), ("softmax", 3)])
+def test_agrees_with_scikit_learn_and_is_least_at_its_solution(loss, classes):
+    random = np.random.default_rng(0)
+    x, labels = random.standard_normal((60, 4)), random.integers(classes, size=60)
+    y = 2.0 * labels - 1 if loss == "logistic" else labels.astype(float)
+    problem = Problem(x, y, loss, l2=0.1)
+    fitted = LogisticRegression(C=1 / (60 * 0.1), tol=1e-10).fit(x, y)
+    least = problem.objective(Model.of(fitted.coef_, fitted.intercept_))
+    penalty = 0.05 * np.sum(fitted.coef_**2)
+    assert least == pytest.approx(log_loss(y, fitted.predict_proba(x)) + penalty, rel=1e-12)
+    for factor in (0.99, 1.01):
+        assert problem.objective(Model.of(factor * fitted.coef_, fitted.intercept_)) > least
+
+
+def test_a_model_of_another_problem_is_refused():
+    problem = Problem(X, np.array([1.0, -1.0]), "logistic", intercept=False)
+    with pytest.raises(ValueError, match="intercept"):
+        problem.objective(Model.of([1.0, 1.0], 0.5))
+    with pytest.raises(ValueError, match="shape"):
+        problem.objective(Model.of(np.ones((2, 2))))
+
+
+@pytest.mark.parametrize(("size", "is_sparse"), [(3, False), (4, True)])
+def test_files_are_sparse_under_a_third_nonzero(tmp_path, size, is_sparse):
+    write_hdf5(tmp_path / "x.h5", np.eye(size), np.ones(size))
+    x, _ = read_hdf5(tmp_path / "x.h5")
+    assert sparse.issparse(x) == is_sparse
+    assert np.array_equal(x @ np.eye(size), np.eye(size))
+
+
+def test_other_data_or_another_release_voids_what_is_remembered(tmp_path):
+    def memory(y):
+        return Memory(tmp_path, "tiny", Problem(X, np.array(y), "squared"))
+
+    memory([1.0, 2.0]).keep_optimum(0.25)
+    memory([1.0, 2.0]).keep_entry(Entry("peer", "reached", [1.0], digits=3), "1.0")
+    same, other = memory([1.0, 2.0]), memory([1.0, 3.0])
+    assert (same.optimum(), other.optimum()) == (0.25, None)
+    assert same.is_current("peer", "1.0")
+    assert not same.is_current("peer", "1.1")
+    assert not other.is_current("peer", "1.0")
