@@ -158,6 +158,8 @@ void Hdf5File::commit() {
   state.output->commit();
 }
 
+const std::string& Hdf5File::path() const { return state_->path; }
+
 void Hdf5File::refuse(const std::string& cause) const {
   throw InputError(fmt::format("{}: {}", state_->path, cause));
 }

@@ -37,6 +37,7 @@ class Hdf5File {
   Hdf5File(Hdf5File&&) noexcept;
   Hdf5File& operator=(Hdf5File&&) noexcept;
 
+  [[nodiscard]] const std::string& path() const;
   /// Throws an InputError: the file's name, then `cause`.
   [[noreturn]] void refuse(const std::string& cause) const;
 

@@ -11,6 +11,12 @@ constexpr std::int64_t kMostTableColumns = 1'000'000;
 /// Distinct texts among the labels, or in one column of a table.
 constexpr std::int64_t kMostCategories = 100'000;
 
+/// What any fit needs on each rank for its vectors of one value a column.
+inline double least_work_bytes(std::int64_t columns) {
+  constexpr double kVectors = 16;
+  return kVectors * sizeof(double) * static_cast<double>(columns);
+}
+
 /// The memory that this process may have: the least of the host's, its control group's and its
 /// resource limits.
 double memory_limit();

@@ -1,0 +1,213 @@
+#include "io/data_source.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "io/limits.hpp"
+#include "io/text.hpp"
+#include "kernels/row.hpp"
+#include "shardfit/error.hpp"
+
+namespace shardfit::io {
+namespace {
+
+constexpr std::int64_t kBatchEntries = 1 << 20;
+
+void check_options_apply(const Reading& reading, Format format) {
+  const ReadOptions& options = reading.options;
+  const auto only_for = [&](Format needed, bool given, const char* option, const char* kind) {
+    if (!given || format == needed) return;
+    throw InputError(
+        fmt::format("--{} is for {}, which {} is not", option, kind, reading.files.name()));
+  };
+  only_for(Format::idx, !options.labels.empty(), "labels", "IDX images");
+  only_for(Format::libsvm, options.index_base.has_value(), "index-base", "LIBSVM text");
+  for (const auto& [given, option] : {std::pair{!options.target.empty(), "target"},
+                                      {!options.weight.empty(), "weight"},
+                                      {!options.drop.empty(), "drop"},
+                                      {!options.categorical.empty(), "categorical"}}) {
+    only_for(Format::table, given, option, "a CSV or TSV table");
+  }
+}
+
+Format format_of(const Reading& reading) {
+  const ReadOptions& options = reading.options;
+  const Format found = reading.files.all()[0].format;
+  if (found != Format::libsvm || options.format) return found;
+  // A table of one column has no separator to be known by.
+  const bool one_column = reading.model && reading.model->table.features.size() == 1;
+  return options.separator || one_column ? Format::table : found;
+}
+
+std::int64_t entries_of(const Shard& shard) { return entries(shard.view().rows); }
+
+}  // namespace
+
+DataSource::DataSource(const Communicator& world, const std::vector<std::string>& paths,
+                       const ReadOptions& options, std::optional<Schema> model)
+    : reading_{world, InputFiles(world, paths, options), options, std::move(model)} {
+  const Format format = format_of(reading_);
+  check_options_apply(reading_, format);
+  constexpr std::array kOpeners{open_libsvm, open_table, open_idx, open_hdf5};
+  reader_ = kOpeners.at(static_cast<std::size_t>(format))(reading_);
+}
+
+std::vector<Shard> DataSource::read_pieces() {
+  const Layout raw = reader_->layout();
+  const std::string what = reading_.files.name() + ": the rows";
+  std::vector<Shard> pieces(1);
+  reset(pieces[0], raw);
+  if (const std::optional<Reader::Size> size = reader_->size()) {
+    check_memory(stored_bytes(raw, size->rows, size->entries), what);
+    reserve(pieces[0], raw, size->rows, size->entries);
+    while (reader_->read(pieces[0], size->entries + size->rows + 1)) {
+    }
+    return pieces;
+  }
+
+  // Rows of unknown size arrive sparse and grow in place. Where they may yet turn out dense, they
+  // are set aside batch by batch in the smaller form, to be freed as the final array fills.
+  double bytes_set_aside = 0;
+  while (reader_->read(pieces.back(), kBatchEntries)) {
+    Shard& piece = pieces.back();
+    const double bytes = stored_bytes(raw, piece.rows, entries_of(piece));
+    check_memory(bytes_set_aside + bytes, what + " read so far");
+    const double dense_bytes = 8 * static_cast<double>(piece.rows) * double(piece.columns);
+    if (2 * bytes < dense_bytes) continue;
+    bytes_set_aside += std::min(bytes, dense_bytes);
+    Shard aside;
+    if (dense_bytes < bytes) {
+      const Layout dense{.columns = piece.columns};
+      reset(aside, dense);
+      append_rows(aside, dense, piece.view());
+    } else {
+      std::swap(aside, piece);
+    }
+    shrink(aside);
+    reset(piece, raw);
+    pieces.insert(pieces.end() - 1, std::move(aside));
+  }
+  return pieces;
+}
+
+void DataSource::settle(std::int64_t own_rows) {
+  const std::string& name = reading_.files.name();
+  if (reading_.world.sum(own_rows) == 0) throw InputError(name + ": there are no rows of data");
+  reader_->settle();
+  if (reading_.model) {
+    reading_.schema = *reading_.model;
+    reading_.layout.columns = reading_.model->columns;
+  }
+  reading_.schema.columns = reading_.layout.columns;
+  if (reading_.layout.columns == 0) throw InputError(name + ": no row has a feature");
+  settle_labels();
+}
+
+void DataSource::settle_labels() {
+  std::vector<std::string>& names = reading_.schema.class_names;
+  if (!reading_.model) {
+    names = unite_texts(reading_.world, reading_.labels.texts(), kMostCategories);
+    if (std::ssize(names) > kMostCategories) {
+      throw InputError(fmt::format("{}: more than the limit of {} distinct labels",
+                                   reading_.files.name(), kMostCategories));
+    }
+  }
+  const Dictionary classes(names);
+  reading_.world.agree([&] {
+    for (const std::string& label : reading_.labels.texts()) {
+      const std::int64_t found = classes.find(label);
+      if (found < 0 && !reading_.options.predicting) {
+        throw InputError(fmt::format("{}: the label {} is not one of the model's classes",
+                                     reading_.files.name(), in_quotes(label)));
+      }
+      classes_of_labels_.push_back(found < 0 ? kUnknownClass : static_cast<double>(found));
+    }
+  });
+}
+
+void DataSource::translate_labels(Shard& shard) const {
+  if (classes_of_labels_.empty()) return;
+  for (double& target : shard.targets) {
+    if (!std::isnan(target)) target = classes_of_labels_.at(static_cast<std::size_t>(target));
+  }
+}
+
+DataSet DataSource::load() {
+  const Communicator& world = reading_.world;
+  std::vector<Shard> pieces;
+  world.agree([&] { pieces = read_pieces(); });
+  for (const Shard& piece : pieces) {
+    own_size_.rows += piece.rows;
+    own_size_.entries += entries_of(piece);
+  }
+  settle(own_size_.rows);
+
+  const Layout& layout = reading_.layout;
+  Shard shard;
+  std::int64_t left_out = 0;
+  world.agree([&] {
+    check_memory(least_work_bytes(layout.columns),
+                 fmt::format("{}: {} columns", reading_.files.name(), layout.columns));
+    const std::int64_t stored = layout.sparse ? own_size_.entries : own_size_.rows * layout.columns;
+    check_memory(stored_bytes(layout, own_size_.rows, stored),
+                 reading_.files.name() + ": the rows");
+    shard = std::move(pieces[0]);
+    left_out = conform(shard, layout, reading_.shift);
+    if (pieces.size() > 1) reserve(shard, layout, own_size_.rows, stored);
+    for (Shard& piece : std::span(pieces).subspan(1)) {
+      left_out += append_rows(shard, layout, piece.view(), reading_.shift);
+      piece = {};
+    }
+    translate_labels(shard);
+    shrink(shard);
+  });
+  if (const std::int64_t ignored = world.sum(left_out); ignored > 0) {
+    reading_.warnings.push_back(
+        fmt::format("{}: {} values in columns beyond the model's {} are ignored",
+                    reading_.files.name(), ignored, layout.columns));
+  }
+  balance(world, shard, layout);
+  const std::int64_t rows = shard.rows;
+  return {std::move(shard), reading_.schema, reading_.warnings, world.sum(rows),
+          world.sum_below(rows)};
+}
+
+void DataSource::survey() {
+  reading_.world.agree([&] {
+    Shard batch;
+    for (bool more = true; more;) {
+      reset(batch, reader_->layout());
+      more = reader_->read(batch, kBatchEntries);
+      own_size_.rows += batch.rows;
+      own_size_.entries += entries_of(batch);
+    }
+  });
+  settle(own_size_.rows);
+  if (!layout().sparse) own_size_.entries = own_size_.rows * layout().columns;
+  reader_->rewind();
+}
+
+bool DataSource::next(Shard& batch, std::int64_t entries) {
+  reset(batch, reader_->layout());
+  while (reader_->read(batch, entries) && batch.rows == 0) {
+  }
+  conform(batch, reading_.layout, reading_.shift);
+  translate_labels(batch);
+  return batch.rows > 0;
+}
+
+DataSet read_data_set(const Communicator& world, const std::vector<std::string>& paths,
+                      const ReadOptions& options) {
+  return DataSource(world, paths, options).load();
+}
+
+DataSet read_data_set_like(const Communicator& world, const std::vector<std::string>& paths,
+                           const ReadOptions& options, const Schema& schema) {
+  return DataSource(world, paths, options, schema).load();
+}
+
+}  // namespace shardfit::io

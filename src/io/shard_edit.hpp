@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "data/shard.hpp"
+#include "mpi/communicator.hpp"
+
+namespace shardfit::io {
+
+/// How rows are stored.
+struct Layout {
+  std::int64_t columns = 0;
+  bool sparse = false;
+  bool float32 = false;
+  bool weighted = false;
+
+  bool operator==(const Layout&) const = default;
+};
+
+/// Removes all rows but keeps the memory, and prepares the shard for rows of this layout.
+void reset(Shard& shard, const Layout& layout);
+
+/// The bytes that so many rows and stored entries take, with their targets and weights.
+double stored_bytes(const Layout& layout, std::int64_t rows, std::int64_t entries);
+
+/// Makes room for so many rows and stored entries, without touching the memory.
+void reserve(Shard& shard, const Layout& layout, std::int64_t rows, std::int64_t entries);
+
+/// Gives back the memory that the rows do not use.
+void shrink(Shard& shard);
+
+/// Appends rows of any layout to a shard that was reset to `layout`. Column j becomes j + shift;
+/// returns the number of nonzeros that fall outside the layout and are left out.
+std::int64_t append_rows(Shard& shard, const Layout& layout, const Data& source,
+                         std::int64_t shift = 0);
+
+/// The same for the shard's own rows, in place where the storage allows it.
+std::int64_t conform(Shard& shard, const Layout& layout, std::int64_t shift);
+
+/// Sorts a sparse row by column. Returns a column that it holds twice, or -1.
+template <Scalar T>
+std::int32_t sort_row(std::span<std::int32_t> indices, T* values);
+
+/// Moves rows between ranks, keeping their order, if a shard is well above its share of the
+/// stored entries. Collective.
+void balance(const Communicator& world, Shard& shard, const Layout& layout);
+
+}  // namespace shardfit::io
