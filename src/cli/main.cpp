@@ -2,7 +2,8 @@
 
 int main(int argc, char** argv) {
   namespace cli = shardfit::cli;
-  const cli::Program program{
-      "shardfit", "Fits regularized linear models to rows sharded over MPI ranks.", {}};
+  const cli::Program program{"shardfit",
+                             "Fits regularized linear models to rows sharded over MPI ranks.",
+                             {cli::fit_command()}};
   return cli::run_program(program, argc, argv);
 }

@@ -53,6 +53,7 @@ class Objective {
   /// The number, among all ranks' rows, of this rank's first.
   [[nodiscard]] Index first_row() const { return first_row_; }
   [[nodiscard]] double target(Index row) const { return data_.targets[row]; }
+  [[nodiscard]] double inverse_weight() const { return inverse_weight_; }
   /// s_i / sum_i s_i.
   [[nodiscard]] double share(Index row) const {
     return data_.weights.empty() ? inverse_weight_ : data_.weights[row] * inverse_weight_;

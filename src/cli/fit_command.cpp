@@ -1,0 +1,112 @@
+#include <fmt/format.h>
+
+#include "cli/commands.hpp"
+#include "cli/data_options.hpp"
+#include "cli/fit_input.hpp"
+#include "cli/fit_options.hpp"
+#include "cli/progress_display.hpp"
+#include "cli/signals.hpp"
+#include "cli/summary_report.hpp"
+#include "cli/trace.hpp"
+#include "fit/catalog.hpp"
+#include "io/output_file.hpp"
+#include "kernels/kernels.hpp"
+#include "shardfit/shardfit.hpp"
+
+namespace shardfit::cli {
+namespace {
+
+void announce_data(const Communicator& world, const FitInput& input) {
+  const Rows rows = input.view().rows;
+  fmt::print("{} rows x {} columns, {} {}, on {} rank{} with {} kernels\n",
+             input.data_set.total_rows, rows.columns, rows.is_sparse() ? "sparse" : "dense",
+             rows.float32 ? "float32" : "float64", world.size(), world.size() == 1 ? "" : "s",
+             kernels::target_name());
+}
+
+void write_fit_outputs(const Arguments& arguments, const FitInput& input, Result& result,
+                       Trace& trace) {
+  const std::string json = summary_json(result.summary, input.load_seconds);
+  if (result.summary.status != Status::diverged) {
+    write_fitted_model(arguments, input, std::move(result.model), json);
+  }
+  if (const auto path = arguments.text("trace")) {
+    if (arguments.has("resume")) trace.prepend_earlier_run(*path);
+    trace.write(*path);
+  }
+  if (const auto path = arguments.text("summary")) io::write_text_file(*path, json);
+}
+
+int run_fit(const Communicator& world, const Arguments& arguments) {
+  Problem problem = read_problem(arguments);
+  Options options = read_fit_options(arguments);
+  // With nothing to save yet, a signal during the load may simply end the process.
+  if (!options.checkpoint.empty()) options.interrupt = catch_stop_signals();
+  const FitInput input = load_fit_input(world, arguments, problem, options);
+  options.interrupt = catch_stop_signals();
+  const bool talks = world.is_root() && !arguments.has("quiet");
+  if (talks) announce_data(world, input);
+
+  Trace trace;
+  ProgressDisplay display;
+  options.certify_every_epoch = arguments.has("trace");
+  options.on_progress = [&](const Progress& progress) {
+    if (talks) display.show(progress);
+    if (world.is_root() && options.certify_every_epoch) trace.add(progress);
+  };
+  Result result = fit(world.handle(), input.view(), problem, options);
+  display.clear();
+
+  const ExitCode code = exit_code(result.summary, problem, options);
+  world.agree([&] {
+    if (!world.is_root()) return;
+    write_fit_outputs(arguments, input, result, trace);
+    if (talks || !arguments.has("summary")) {
+      fmt::print("{}", summary_text(result.summary, input.load_seconds));
+    }
+    std::fflush(stdout);
+    if (code != kSuccess) {
+      fmt::print(stderr, "shardfit: {}\n", shortfall_text(result.summary, options));
+    }
+  });
+  return code;
+}
+
+}  // namespace
+
+Command fit_command() {
+  return {
+      .name = "fit",
+      .purpose = "fit a model, to a certified optimum",
+      .usage = "DATA... --loss LOSS [-o MODEL.h5] [options]",
+      .description =
+          "Minimizes F = the weighted mean of loss(x.w + b, y), plus l2/2 |w|^2 + l1 |w|_1, until\n"
+          "the duality gap proves F to be within --tol of its minimum. Under mpirun or srun each\n"
+          "rank takes a share of the rows.\n\n"
+          "Exit codes: 0 converged; 1 failure at run time; 2 bad options or input; 3 stopped "
+          "short\n"
+          "(the best model so far is written); 75 stopped with a checkpoint.",
+      .groups =
+          {{"Output",
+            {{"output,o", "MODEL.h5", "write the model here (default: nowhere)"},
+             {"summary", "FILE", "write status, objective, gap, counts and times as JSON"},
+             {"trace", "FILE", "write each epoch's objective and gap as CSV"}}},
+           problem_options(),
+           data_options(),
+           {"Solver",
+            {{"solver", "NAME", fmt::format("{} (default auto)", fmt::join(solver_names(), ", "))},
+             {"inner", "MODE",
+              "how a stochastic method uses the ranks: local runs an epoch on each and combines "
+              "them, root is the paper's own iteration (default local)"},
+             {"init", "MODEL.h5", "start from this model (default: from zero)"}}},
+           stopping_options(),
+           checkpoint_options(),
+           general_options(),
+           method_options()},
+      .examples = {"mpirun -n 4 shardfit fit train.svm.xz --loss logistic -o model.h5",
+                   "shardfit fit prices.csv --target price --loss squared --l1 0.01 --standardize",
+                   "shardfit fit train.h5 --loss softmax --solver svrg --trace svrg.csv"},
+      .run = run_fit};
+}
+
+}  // namespace shardfit::cli

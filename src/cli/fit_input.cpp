@@ -1,0 +1,99 @@
+#include "cli/fit_input.hpp"
+
+#include <fmt/format.h>
+
+#include <chrono>
+
+#include "cli/data_options.hpp"
+#include "cli/summary_report.hpp"
+#include "fit/validation.hpp"
+#include "io/model_file.hpp"
+#include "io/output_file.hpp"
+#include "objective/labels.hpp"
+
+namespace shardfit::cli {
+namespace {
+
+void check_files(const Arguments& arguments) {
+  if (arguments.positional.empty()) throw InputError("no data file given");
+  std::vector<std::string> outputs;
+  for (const char* name : {"output", "summary", "trace", "checkpoint"}) {
+    outputs.push_back(arguments.text(name).value_or(""));
+  }
+  std::vector<std::string> inputs = input_files(arguments);
+  for (const char* name : {"init", "config"}) {
+    if (const auto path = arguments.text(name)) inputs.push_back(*path);
+  }
+  io::check_outputs(outputs, inputs);
+}
+
+/// Refuses data that does not suit the loss, in a message that names the files.
+void check_against_loss(const Communicator& world, const Arguments& arguments, const Data& data,
+                        const LossTraits& loss) {
+  try {
+    check_data(world, data, loss);
+    const Labels labels(world, data, loss.task);
+  } catch (const InputError& error) {
+    throw InputError(fmt::format("{}: {}", fmt::join(arguments.positional, ", "), error.what()));
+  }
+}
+
+}  // namespace
+
+FitInput load_fit_input(const Communicator& world, const Arguments& arguments, Problem& problem,
+                        Options& options) {
+  const auto start = std::chrono::steady_clock::now();
+  check_request(problem, options);
+  const LossTraits loss = loss_traits(effective_loss(problem));
+  const bool balanced = arguments.choice("class-weight", {"none", "balanced"}) == "balanced";
+  if (balanced && loss.task == Task::regression) {
+    throw InputError(
+        fmt::format("--class-weight needs classes, and the {} loss has none", loss.name));
+  }
+  if (arguments.has("standardize") && io::is_net({.kind = problem.model})) {
+    throw InputError("--standardize applies to linear models and lda, not to nets");
+  }
+  io::ReadOptions reading = read_options(arguments);
+  reading.numeric_targets = loss.task == Task::regression;
+
+  std::optional<io::ModelFile> initial;
+  world.agree([&] {
+    if (world.is_root()) check_files(arguments);
+    if (const auto path = arguments.text("init")) initial = io::read_model(*path);
+  });
+
+  FitInput input;
+  input.data_set =
+      initial ? io::read_data_set_like(world, arguments.positional, reading, initial->schema)
+              : io::read_data_set(world, arguments.positional, reading);
+  for (const std::string& warning : input.data_set.warnings) {
+    if (world.is_root()) fmt::print(stderr, "shardfit: warning: {}\n", warning);
+  }
+  check_against_loss(world, arguments, input.view(), loss);
+  if (problem.model == "lenet" && problem.image_shape.empty()) {
+    problem.image_shape = input.data_set.schema.image_shape;
+  }
+
+  if (arguments.has("standardize")) {
+    input.scaling = standardize(world, input.data_set.shard, problem.intercept);
+  }
+  if (balanced) balance_classes(world, input.data_set.shard);
+  if (initial) {
+    options.initial = std::move(initial->model);
+    if (input.scaling) input.scaling->to_scaled_columns(*options.initial);
+  }
+  input.load_seconds =
+      world.max(std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+  return input;
+}
+
+void write_fitted_model(const Arguments& arguments, const FitInput& input, Model model,
+                        const std::string& summary_json) {
+  const auto path = arguments.text("output");
+  if (!path) return;
+  if (input.scaling) input.scaling->to_original_columns(model);
+  io::write_model(*path,
+                  {std::move(model), input.data_set.schema, options_json(arguments), summary_json});
+}
+
+}  // namespace shardfit::cli

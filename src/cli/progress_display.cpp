@@ -1,0 +1,44 @@
+#include "cli/progress_display.hpp"
+
+#include <fmt/format.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <bit>
+#include <cstdio>
+
+namespace shardfit::cli {
+
+ProgressDisplay::ProgressDisplay() {
+  // Under mpirun stdout is always a tty, but only a real terminal gives it a width.
+  winsize size{};
+  if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0) width_ = size.ws_col;
+}
+
+void ProgressDisplay::show(const Progress& progress) {
+  // A log gets the first epochs, then ever fewer, but one at least every few seconds.
+  const double pause = width_ > 0 ? 0.1 : 5;
+  const auto report = static_cast<std::uint64_t>(reports_++);
+  const bool milestone =
+      report == 0 || (width_ == 0 && (report < 8 || std::has_single_bit(report)));
+  if (!milestone && progress.seconds < last_seconds_ + pause) return;
+  last_seconds_ = progress.seconds;
+
+  std::string line =
+      fmt::format("epoch {:<4} passes {:<6.4g} {:7.2f} s  objective {:<14.9g}", progress.epoch,
+                  progress.passes, progress.seconds, progress.objective);
+  if (progress.gap) {
+    line += fmt::format(" gap {}{:.1e}", progress.gap_is_certified ? ' ' : '~', *progress.gap);
+  }
+  live_line_ = width_ > 0;
+  line = live_line_ ? fmt::format("\r{}\x1b[K", line.substr(0, width_ - 1)) : line + "\n";
+  std::fputs(line.c_str(), stdout);
+  std::fflush(stdout);
+}
+
+void ProgressDisplay::clear() {
+  if (live_line_) std::fputs("\r\x1b[K", stdout);
+  live_line_ = false;
+}
+
+}  // namespace shardfit::cli

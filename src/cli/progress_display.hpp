@@ -1,0 +1,26 @@
+#pragma once
+
+#include "shardfit/summary.hpp"
+
+namespace shardfit::cli {
+
+/// Progress on standard output: one live line on a terminal, plain lines in a job log.
+class ProgressDisplay {
+ public:
+  ProgressDisplay();
+  ~ProgressDisplay() { clear(); }
+  ProgressDisplay(const ProgressDisplay&) = delete;
+  ProgressDisplay& operator=(const ProgressDisplay&) = delete;
+
+  void show(const Progress& progress);
+  /// Removes the live line, before other output.
+  void clear();
+
+ private:
+  int width_ = 0;  ///< Zero without a terminal.
+  bool live_line_ = false;
+  std::int64_t reports_ = 0;
+  double last_seconds_ = 0;
+};
+
+}  // namespace shardfit::cli
