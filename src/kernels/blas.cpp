@@ -18,17 +18,45 @@ void add_gram(const T* a, Eigen::Index count, T factor, MatrixOf<T>& gram) {
 }
 
 template <class T>
-bool cholesky(MatrixOf<T>& matrix) {
-  auto n = static_cast<blasint>(matrix.rows());
+bool cholesky_panel(MatrixOf<T>& panel) {
+  auto n = static_cast<blasint>(panel.cols());
+  auto rows = static_cast<blasint>(panel.rows());
   if (n == 0) return true;
   char lower = 'L';
   blasint info = 0;
+  T* top = panel.data();
   if constexpr (std::is_same_v<T, float>) {
-    BLASFUNC(spotrf)(&lower, &n, matrix.data(), &n, &info);
+    BLASFUNC(spotrf)(&lower, &n, top, &rows, &info);
+    cblas_strsm(CblasColMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, rows - n, n, 1,
+                top, rows, top + n, rows);
   } else {
-    BLASFUNC(dpotrf)(&lower, &n, matrix.data(), &n, &info);
+    BLASFUNC(dpotrf)(&lower, &n, top, &rows, &info);
+    cblas_dtrsm(CblasColMajor, CblasRight, CblasLower, CblasTrans, CblasNonUnit, rows - n, n, 1,
+                top, rows, top + n, rows);
   }
-  return info == 0 && matrix.diagonal().allFinite();
+  return info == 0 && panel.diagonal().allFinite();
+}
+
+template <class T>
+bool cholesky(MatrixOf<T>& matrix) {
+  return cholesky_panel(matrix);
+}
+
+template <class T>
+void subtract_product(Eigen::Ref<const MatrixOf<T>> a, Eigen::Ref<const MatrixOf<T>> b,
+                      Eigen::Ref<MatrixOf<T>> c) {
+  if (a.size() == 0 || c.size() == 0) return;
+  const auto size = [](Eigen::Index value) { return static_cast<blasint>(value); };
+  const auto call = [&](auto gemm) {
+    gemm(CblasColMajor, CblasNoTrans, CblasTrans, size(c.rows()), size(c.cols()), size(a.cols()),
+         -1, a.data(), size(a.outerStride()), b.data(), size(b.outerStride()), 1, c.data(),
+         size(c.outerStride()));
+  };
+  if constexpr (std::is_same_v<T, float>) {
+    call(cblas_sgemm);
+  } else {
+    call(cblas_dgemm);
+  }
 }
 
 template <class T>
@@ -48,6 +76,10 @@ template void add_gram(const float*, Eigen::Index, float, MatrixOf<float>&);
 template void add_gram(const double*, Eigen::Index, double, MatrixOf<double>&);
 template bool cholesky(MatrixOf<float>&);
 template bool cholesky(MatrixOf<double>&);
+template bool cholesky_panel(MatrixOf<float>&);
+template bool cholesky_panel(MatrixOf<double>&);
+template void subtract_product<float>(Eigen::Ref<const MatrixOf<float>>, Eigen::Ref<const MatrixOf<float>>, Eigen::Ref<MatrixOf<float>>);
+template void subtract_product<double>(Eigen::Ref<const MatrixOf<double>>, Eigen::Ref<const MatrixOf<double>>, Eigen::Ref<MatrixOf<double>>);
 template void solve_cholesky(const MatrixOf<float>&, VectorOf<float>&);
 template void solve_cholesky(const MatrixOf<double>&, VectorOf<double>&);
 

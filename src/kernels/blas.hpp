@@ -18,6 +18,15 @@ void add_gram(const T* a, Eigen::Index count, T factor, MatrixOf<T>& gram);
 template <class T>
 bool cholesky(MatrixOf<T>& matrix);
 
+/// The same for the first columns of a matrix, given as a tall panel.
+template <class T>
+bool cholesky_panel(MatrixOf<T>& panel);
+
+/// c -= a b'
+template <class T>
+void subtract_product(Eigen::Ref<const MatrixOf<T>> a, Eigen::Ref<const MatrixOf<T>> b,
+                      Eigen::Ref<MatrixOf<T>> c);
+
 /// Solves L L' x = b in place.
 template <class T>
 void solve_cholesky(const MatrixOf<T>& factor, VectorOf<T>& b);

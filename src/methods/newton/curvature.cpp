@@ -1,0 +1,108 @@
+#include "methods/newton/curvature.hpp"
+
+#include <array>
+
+#include "objective/softmax_loss.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+constexpr Index kCurvatureBlock = 256;
+
+}  // namespace
+
+void Curvature::take(const Point& point, Index age) {
+  const Index width = objective_.outputs();
+  const Index rows = objective_.rows().count;
+  derivatives_ = point.derivatives;
+  on_straight_rows_ = 0;
+
+  // Per output: the mean curvature and the share of straight rows. Last: the mean squared slope.
+  Vector sums = Vector::Zero(2 * width + 1);
+  Vector values(kCurvatureBlock * width);
+  for (Index first = 0; first < rows; first += kCurvatureBlock) {
+    const Index count = std::min(kCurvatureBlock, rows - first);
+    block(first, count, values.data());
+    for (Index k = 0; k < width; ++k) {
+      double curvature = 0;
+      double straight = 0;
+      double energy = 0;
+      for (Index i = 0; i < count; ++i) {
+        const double share = objective_.share(first + i);
+        const double slope = derivatives_[(first + i) * width + k];
+        curvature += share * values[i * width + k];
+        straight += values[i * width + k] == 0 && slope != 0 ? share : 0;
+        energy += share * slope * slope;
+      }
+      sums[k] += curvature;
+      sums[width + k] += straight;
+      sums[2 * width] += energy;
+    }
+  }
+  objective_.communicator().sum_in_place(sums);
+
+  // The parabola with the loss's value and slope and a minimum of zero has the curvature
+  // slope^2 / (2 loss). Its weight fades, so that the last steps are Newton's.
+  if (point.loss > 0 && sums.segment(width, width).sum() > 0) {
+    const double weight = std::max(std::pow(0.5, static_cast<double>(age)), 1e-6);
+    on_straight_rows_ = weight * sums[2 * width] / (2 * point.loss);
+  }
+  means_ = (sums.head(width) + on_straight_rows_ * sums.segment(width, width)).cwiseMax(1e-100);
+}
+
+double Curvature::drift_to(const Point& point) const {
+  const Index width = objective_.outputs();
+  const Index rows = objective_.rows().count;
+  // Short runs spread over the shard are sample enough.
+  constexpr Index kRun = 32;
+  const Index spacing = std::max(kRun, rows / 128);
+  Vector before(kRun * width);
+  Vector now(kRun * width);
+  std::array<double, 2> sums{};
+  for (Index first = 0; first < rows; first += spacing) {
+    const Index count = std::min(kRun, rows - first);
+    block(first, count, before.data());
+    objective_.loss().curvature(&point.derivatives[first * width], &objective_.data().targets[first],
+                                count, now.data());
+    for (Index at = 0; at < count * width; ++at) {
+      const double share = objective_.share(first + at / width);
+      sums[0] += share * std::abs(now[at] - before[at]);
+      sums[1] += share * now[at];
+    }
+  }
+  objective_.communicator().sum_in_place(sums);
+  return sums[0] == 0 ? 0 : sums[0] / sums[1];
+}
+
+void Curvature::block(Index first, Index count, double* out) const {
+  const double* slopes = derivatives_.data() + first * objective_.outputs();
+  objective_.loss().curvature(slopes, objective_.data().targets.data() + first, count, out);
+  if (on_straight_rows_ == 0) return;
+  for (Index at = 0; at < count * objective_.outputs(); ++at) {
+    if (out[at] == 0 && slopes[at] != 0) out[at] = on_straight_rows_;
+  }
+}
+
+double Curvature::at(Index row, Index output) const {
+  if (objective_.outputs() > 1) {
+    const double p = std::abs(derivatives_[row * objective_.outputs() + output]);
+    return p * std::max(1 - p, 0.0);
+  }
+  double value = 0;
+  block(row, 1, &value);
+  return value;
+}
+
+double Curvature::probability(Index row, Index output) const {
+  return losses::Softmax::probability(&derivatives_[row * objective_.outputs()],
+                                      objective_.target(row), output);
+}
+
+void Curvature::state(Archive& archive) {
+  derivatives_.conservativeResizeLike(Vector::Zero(objective_.rows().count * objective_.outputs()));
+  archive.vector("curvature_derivatives", derivatives_, Placement::spread);
+  archive.vector("curvature_means", means_);
+  archive.scalar("curvature_on_straight_rows", on_straight_rows_);
+}
+
+}  // namespace shardfit::newton

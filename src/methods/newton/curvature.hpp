@@ -1,0 +1,38 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "data/archive.hpp"
+#include "objective/objective.hpp"
+
+namespace shardfit::newton {
+
+/// The rows' second derivatives at one point, from which Hessians are built.
+class Curvature {
+ public:
+  explicit Curvature(const Objective& objective) : objective_(objective) {}
+
+  /// Collective. `age` counts the solver's iterations.
+  void take(const Point& point, Index age);
+  /// Collective: the relative change, in the 1-norm, from here to the point's curvature.
+  [[nodiscard]] double drift_to(const Point& point) const;
+  void state(Archive& archive);
+
+  /// The diagonals of a block's second derivatives, K a row.
+  void block(Index first, Index count, double* out) const;
+  [[nodiscard]] double at(Index row, Index output) const;
+  /// For softmax, whose second derivative is diag(p) - p p'.
+  [[nodiscard]] double probability(Index row, Index output) const;
+  /// The weighted mean of one output's curvature over all ranks' rows. Positive.
+  [[nodiscard]] double mean(Index output) const { return means_[output]; }
+
+ private:
+  const Objective& objective_;
+  Vector derivatives_;
+  Vector means_;
+  /// Stands in on rows where the loss is straight but not flat, which may be all of them at first.
+  double on_straight_rows_ = 0;
+};
+
+}  // namespace shardfit::newton

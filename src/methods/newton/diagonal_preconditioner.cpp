@@ -1,0 +1,114 @@
+#include "kernels/kernels.hpp"
+#include "methods/newton/knob.hpp"
+#include "methods/newton/preconditioner.hpp"
+#include "objective/row_pass.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+/// M^-1 = T D^-1 T', where T takes the intercept of centred columns to the model's own.
+/// A rank keeps only its share of D and of the centres.
+class DiagonalPreconditioner final : public Preconditioner {
+ public:
+  DiagonalPreconditioner(const Objective& objective, const Curvature& curvature, bool uniform)
+      : objective_(objective),
+        share_(objective.communicator().share(objective.size())),
+        inverses_(Vector::Zero(share_.size())),
+        centres_(Vector::Zero(objective.has_intercept() ? share_.size() : 0)),
+        totals_(objective.outputs()) {
+    Vector moments;
+    for (Index k = 0; k < objective.outputs(); ++k) {
+      totals_[k] = curvature.mean(k);
+      if (!uniform) sum_moments(curvature, k, moments);
+      const Index offset = k * objective.stride();
+      const Index last = std::min(share_.last, offset + objective.columns());
+      for (Index at = std::max(share_.first, offset); at < last; ++at) {
+        set_entry(at - share_.first, at - offset, totals_[k], moments);
+      }
+    }
+  }
+
+  void solve(Vector& v) const override {
+    Tm tm("solve");
+    auto own = v.segment(share_.first, share_.size());
+    if (!objective_.has_intercept()) {
+      own.array() *= inverses_.array();
+      return;
+    }
+    Vector excess = Vector::Zero(objective_.outputs());
+    for_each_own_intercept([&](Index k, Index at) { excess[k] = v[at]; });
+    objective_.communicator().sum_in_place(excess);
+
+    Vector shifts = Vector::Zero(objective_.outputs());
+    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
+      const Index k = first / objective_.stride();
+      const auto centres = centres_.segment(first - share_.first, count);
+      auto run = v.segment(first, count);
+      run = (run - excess[k] * centres).cwiseProduct(inverses_.segment(first - share_.first, count));
+      shifts[k] = centres.dot(run);
+    });
+    objective_.communicator().sum_in_place(shifts);
+    for_each_own_intercept([&](Index k, Index at) { v[at] = excess[k] / totals_[k] - shifts[k]; });
+  }
+
+ private:
+  template <class Visit>
+  void for_each_own_intercept(Visit visit) const {
+    for (Index k = 0; k < objective_.outputs(); ++k) {
+      const Index at = k * objective_.stride() + objective_.columns();
+      if (at >= share_.first && at < share_.last) visit(k, at);
+    }
+  }
+
+  /// The columns' sums and sums of squares, weighted by one output's curvature.
+  void sum_moments(const Curvature& curvature, Index output, Vector& moments) const {
+    const Rows& rows = objective_.rows();
+    moments.setZero(2 * rows.columns);
+    RowPass sweep(rows, 1, nullptr, nullptr);
+    Vector factors(sweep.block_rows());
+    sweep.for_each_block([&](Index first, Index count) {
+      for (Index i = 0; i < count; ++i) {
+        factors[i] = objective_.share(first + i) * curvature.at(first + i, output);
+      }
+      kernels::accumulate_moments(block_of(rows, first, count), factors.data(), moments.data());
+    });
+    objective_.communicator().sum_in_place(moments);
+  }
+
+  void set_entry(Index place, Index column, double total, const Vector& moments) {
+    const ColumnStatistics& statistics = objective_.statistics();
+    double centre = statistics.means[column];
+    double bend = total * (objective_.has_intercept() ? statistics.variances[column]
+                                                      : statistics.mean_square(column));
+    if (moments.size() > 0) {
+      const bool sparse = objective_.rows().is_sparse();
+      const double sum = moments[sparse ? 2 * column : column];
+      const double squares = moments[sparse ? 2 * column + 1 : objective_.columns() + column];
+      const double centred = objective_.has_intercept() ? squares - sum * sum / total : squares;
+      // Where centring cancels the digits, the unweighted variance stands.
+      if (centred > 1e-10 * squares) {
+        centre = sum / total;
+        bend = centred;
+      }
+    }
+    bend = bend * mix_ + objective_.penalty().l2;
+    inverses_[place] = bend > 1e-290 ? 1 / bend : 0;
+    if (objective_.has_intercept()) centres_[place] = centre;
+  }
+
+  const Objective& objective_;
+  double mix_ = knob("MIX", 1);
+  Range share_;
+  Vector inverses_;
+  Vector centres_;
+  Vector totals_;
+};
+
+}  // namespace
+
+std::unique_ptr<Preconditioner> make_diagonal(const Objective& objective,
+                                              const Curvature& curvature, bool uniform) {
+  return std::make_unique<DiagonalPreconditioner>(objective, curvature, uniform);
+}
+
+}  // namespace shardfit::newton

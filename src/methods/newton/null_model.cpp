@@ -1,0 +1,50 @@
+#include "methods/newton/null_model.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+Vector null_intercepts(const Objective& objective) {
+  Vector means = Vector::Zero(objective.outputs());
+  if (!objective.has_intercept()) return means;
+  if (objective.outputs() > 1) {
+    for (Index i = 0; i < objective.rows().count; ++i) {
+      means[static_cast<Index>(objective.target(i))] += objective.share(i);
+    }
+  } else {
+    const Data& data = objective.data();
+    const auto targets = as_vector(data.targets);
+    means[0] = objective.inverse_weight() *
+               (data.weights.empty() ? targets.sum() : targets.dot(as_vector(data.weights)));
+  }
+  objective.communicator().sum_in_place(means);
+  Vector intercepts = means.unaryExpr([&](double mean) { return objective.loss().link(mean); });
+  if (objective.outputs() > 1) intercepts.array() -= intercepts.mean();
+  return intercepts;
+}
+
+}  // namespace
+
+bool start_point(const Objective& objective, Point& point) {
+  if (point.w.size() > 0) {
+    if (objective.outputs() > 1 && objective.penalty().l1 == 0) {
+      // Without l1, what all classes have in common only adds to the penalty.
+      Eigen::Map<Matrix> by_class(point.w.data(), objective.stride(), objective.outputs());
+      by_class.colwise() -= Vector(by_class.rowwise().mean());
+    }
+    objective.evaluate(point);
+    return false;
+  }
+  const Vector intercepts = null_intercepts(objective);
+  point.w.setZero(objective.size());
+  point.w(Eigen::seqN(objective.columns(), objective.outputs(), objective.stride())) = intercepts;
+  point.margins.resize(objective.rows().count * objective.outputs());
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    for (Index k = 0; k < intercepts.size(); ++k) {
+      point.margins[i * intercepts.size() + k] = intercepts[k];
+    }
+  }
+  objective.evaluate_from_margins(point);
+  return true;
+}
+
+}  // namespace shardfit::newton

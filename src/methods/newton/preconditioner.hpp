@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+
+#include "methods/newton/row_sampler.hpp"
+
+namespace shardfit::newton {
+
+/// An approximation M of the Hessian of F.
+class Preconditioner {
+ public:
+  virtual ~Preconditioner() = default;
+
+  /// Collective: v = M^-1 v, where each rank gives and gets only its share of v's entries.
+  virtual void solve(Vector& v) const = 0;
+};
+
+struct FactorPlan {
+  Index sample_rows = 0;
+  bool coupled = false;  ///< One matrix for all of softmax's classes, rather than one each.
+  bool precise = false;  ///< In double rather than float.
+  std::uint64_t draw_number = 0;
+};
+
+/// Cholesky factors of a sampled Hessian. Collective. Sets `plan.precise` if float will not do.
+std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
+                                            const RowSampler& sampler, FactorPlan& plan);
+
+/// The Hessian's diagonal for centred columns. Collective. It takes a pass, unless `uniform` says
+/// that all rows have the same curvature.
+std::unique_ptr<Preconditioner> make_diagonal(const Objective& objective,
+                                              const Curvature& curvature, bool uniform);
+
+}  // namespace shardfit::newton

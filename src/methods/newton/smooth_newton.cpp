@@ -1,0 +1,217 @@
+// Wang and Zhang's update (MB-SVRP, equation 9) with the full gradient and a large sample:
+//
+//   w+ = w - t (H_sample + l2 I)^-1 grad F(w)
+//
+// L-BFGS pairs correct the sample's errors. Where a factor costs too much, the Hessian's diagonal
+// takes its place. An iteration is one pass over the data.
+#include <fmt/format.h>
+
+#include <array>
+
+#include "methods/newton/cost_model.hpp"
+#include "methods/newton/knob.hpp"
+#include "methods/newton/line_search.hpp"
+#include "methods/newton/newton.hpp"
+#include "methods/newton/null_model.hpp"
+#include "methods/newton/secant_pairs.hpp"
+#include "methods/newton/strategy.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+class SmoothNewton final : public Solver {
+ public:
+  SmoothNewton(const SolverContext& context, const Choices& choices)
+      : objective_(context.objective),
+        communicator_(objective_.communicator()),
+        share_(communicator_.share(objective_.size())),
+        strategy_(objective_, choices),
+        curvature_(objective_),
+        sampler_(objective_, context.options.seed),
+        pairs_(communicator_, objective_.size()) {}
+
+  [[nodiscard]] std::string name() const override { return "newton"; }
+  [[nodiscard]] std::string detail() const override { return strategy_.describe(); }
+  [[nodiscard]] bool monotone() const override { return true; }
+
+  void start(const Objective& objective, Point& point) override {
+    Tm tm("start");
+    uniform_ = start_point(objective, point);
+    passes += 1;
+  }
+
+  EpochOutcome epoch(Point& point) override {
+    Tm tm("EPOCH");
+    if (!preconditioner_ || strategy_.wants_refresh([&] { return curvature_.drift_to(point); })) {
+      refresh(point);
+    }
+    if (step(point)) return EpochOutcome::moved;
+    // Old pairs or an old Hessian may be to blame.
+    strategy_.escalate();
+    pairs_.reset(strategy_.pair_capacity());
+    refresh(point);
+    return step(point) ? EpochOutcome::moved : EpochOutcome::stuck;
+  }
+
+  void state(Archive& archive) override {
+    bool built = preconditioner_ != nullptr;
+    bool has_norms = sampler_.has_norms();
+    archive.scalar("built", built);
+    archive.scalar("uniform", uniform_);
+    archive.scalar("has_norms", has_norms);
+    archive.scalar("built_with_norms", built_with_norms_);
+    strategy_.state(archive);
+    if (!built) return;
+    curvature_.state(archive);
+    pairs_.state(archive);
+    if (!archive.loading()) return;
+    // The preconditioner is larger than what it is made from.
+    if (built_with_norms_) sampler_.measure_norms();
+    build_preconditioner();
+    if (has_norms) sampler_.measure_norms();
+  }
+
+ private:
+  [[nodiscard]] auto own(const Vector& v) const { return v.segment(share_.first, share_.size()); }
+  [[nodiscard]] auto own(Vector& v) const { return v.segment(share_.first, share_.size()); }
+
+  void refresh(const Point& point) {
+    Tm tm("refresh");
+    const bool far = !preconditioner_ || curvature_.drift_to(point) > knob("DROP", 0.5);
+    uniform_ = uniform_ && (strategy_.iterations() == 0 || objective_.loss().traits().quadratic);
+    { Tm t2("take");
+    curvature_.take(point, strategy_.iterations()); }
+    strategy_.plan_refresh();
+    if (far || pairs_.capacity() != strategy_.pair_capacity()) {
+      pairs_.reset(strategy_.pair_capacity());
+    }
+
+    if (strategy_.samples_rows() && !sampler_.has_norms() && (!uniform_ || preconditioner_)) {
+      sampler_.measure_norms();
+      passes += 1;
+    }
+    built_with_norms_ = sampler_.has_norms();
+    build_preconditioner();
+    passes += strategy_.uses_factor() ? strategy_.sampled_passes() : (uniform_ ? 0 : 1);
+  }
+
+  void build_preconditioner() {
+    preconditioner_.reset();
+    if (!strategy_.uses_factor()) {
+      preconditioner_ = make_diagonal(objective_, curvature_, uniform_);
+      return;
+    }
+    preconditioner_ = make_factor(objective_, curvature_, sampler_, strategy_.plan());
+    if (strategy_.probe_rows() > 0) {
+      Tm tm("probe");
+      probe_ = sampler_.draw(curvature_, RowSampler::kAllOutputs, strategy_.probe_rows(), 0.2,
+                             ~strategy_.plan().draw_number);
+    }
+  }
+
+  /// This rank's share of the gradient of F.
+  void own_gradient(const Point& point, Vector& out) const {
+    out = own(point.gradient);
+    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
+      out.segment(first - share_.first, count) +=
+          objective_.penalty().l2 * point.w.segment(first, count);
+    });
+  }
+
+  /// Sets `direction_` on all ranks.
+  Ray find_direction() {
+    Tm tm("direction");
+    direction_.resize(objective_.size());
+    own(direction_) = -gradient_;
+    pairs_.solve(*preconditioner_, direction_);
+    std::array sums{gradient_.dot(own(direction_)), 0.0};
+    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
+      sums[1] += objective_.penalty().l2 * direction_.segment(first, count).squaredNorm();
+    });
+    communicator_.sum_in_place(sums);
+    communicator_.gather_shares(as_span(direction_));
+    return {sums[0], sums[1]};
+  }
+
+  /// False if no step lowers F.
+  bool step(Point& point) {
+    own_gradient(point, gradient_);
+    const Ray ray = find_direction();
+    if (!(ray.slope < 0) || !std::isfinite(ray.slope + ray.bend)) return false;
+    double t = strategy_.probe_rows() > 0 ? try_fused_step(point, ray) : 0;
+    if (t == 0) t = take_exact_step(point, ray);
+    if (t == 0) return false;
+    if (knob("V", 0) > 0 && communicator_.is_root()) std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f pairs %ld %s\n", strategy_.iterations(), point.value, -ray.slope*t/2/point.value, t, pairs_.count(), detail().c_str());
+
+    Tm tm("pairs");
+    own_gradient(point, change_);
+    change_ -= gradient_;
+    own(direction_) *= t;
+    pairs_.add(own(direction_), change_);
+    strategy_.record(-ray.slope * t / 2, point.value);
+    return true;
+  }
+
+  /// Takes the step's length from a sample, so that margins and gradient come from one reading of
+  /// the data. Returns 0, and leaves the point alone, if that length proves bad.
+  double try_fused_step(Point& point, Ray ray) {
+    const double t = [&] { Tm tm("ls"); return search_sample(objective_, point, direction_, probe_, ray); }();
+    if (t == 0) return 0;
+    Tm tm("fused");
+    trial_.w = point.w + t * direction_;
+    objective_.evaluate(trial_, norm_visitor());
+    passes += 1;
+
+    own_gradient(trial_, change_);
+    const double slope = communicator_.sum(change_.dot(own(direction_)));
+    // Near the optimum rounding hides the fall of F, but not that of its slope.
+    const bool lower = trial_.value <= point.value + 0.01 * t * ray.slope ||
+                       (slope < -0.5 * ray.slope && trial_.value <= point.value * (1 + 1e-12));
+    if (!lower) return 0;
+    std::swap(point, trial_);
+    return t;
+  }
+
+  double take_exact_step(Point& point, Ray ray) {
+    Vector& changes = trial_.margins;
+    { Tm tm("mult");
+    objective_.multiply(direction_, changes); }
+    const double t = [&] { Tm tm("ls"); return search_margins(objective_, point, changes, ray); }();
+    passes += 1;
+    if (t == 0) return 0;
+    Tm tm("accum");
+    point.w += t * direction_;
+    point.margins += t * changes;
+    objective_.evaluate_from_margins(point, norm_visitor());
+    return t;
+  }
+
+  Objective::BlockVisitor norm_visitor() {
+    return strategy_.samples_rows() ? sampler_.norm_visitor() : Objective::BlockVisitor();
+  }
+
+  const Objective& objective_;
+  const Communicator& communicator_;
+  Range share_;
+  Strategy strategy_;
+  Curvature curvature_;
+  RowSampler sampler_;
+  SecantPairs pairs_;
+  std::unique_ptr<Preconditioner> preconditioner_;
+  RowSample probe_;       ///< The rows that estimate a step's length.
+  bool uniform_ = false;  ///< Whether all rows have the same curvature.
+  bool built_with_norms_ = false;
+
+  Vector gradient_;
+  Vector change_;
+  Vector direction_;
+  Point trial_;
+};
+
+}  // namespace
+
+std::unique_ptr<Solver> make_smooth_newton(const SolverContext& context, const Choices& choices) {
+  return std::make_unique<SmoothNewton>(context, choices);
+}
+
+}  // namespace shardfit::newton
