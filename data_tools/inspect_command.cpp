@@ -1,0 +1,69 @@
+#include <fmt/format.h>
+
+#include <filesystem>
+
+#include "cli/data_options.hpp"
+#include "data_commands.hpp"
+#include "descriptions.hpp"
+#include "io/hdf5.hpp"
+#include "io/text.hpp"
+
+namespace shardfit::cli {
+namespace {
+
+/// Describes a model or a checkpoint; gives nothing for any other HDF5 file.
+std::string describe_own_file(const std::string& path, std::int64_t top) {
+  const io::Hdf5File file = io::Hdf5File::open(path);
+  if (!file.has_attribute("format_version") || !file.has_attribute("kind")) return "";
+  const std::string kind = file.text_attribute("kind");
+  if (kind == "model") return describe_model(io::read_model(path), top);
+  if (kind != "checkpoint") return "";
+  std::string text = fact("kind", kind);
+  for (const auto& [name, value] : file.attributes()) {
+    if (name != "kind") text += fact(io::printable(name), io::printable(value));
+  }
+  return text;
+}
+
+int run_inspect(const Communicator& world, const Arguments& arguments) {
+  const std::vector<std::string>& paths = arguments.positional;
+  const std::int64_t top = arguments.integer("top", 0).value_or(20);
+  io::ReadOptions options = read_options(arguments);
+  std::string text;
+  world.agree([&] {
+    std::error_code ignored;
+    if (paths.empty() || !std::filesystem::is_regular_file(paths[0], ignored)) return;
+    const io::Format format = io::probe(paths[0], paths[0], options).format;
+    if (format == io::Format::hdf5 && paths.size() == 1) text = describe_own_file(paths[0], top);
+    options.predicting = format == io::Format::idx;  // Images may come without labels.
+  });
+
+  if (text.empty()) {
+    // Missing values are to be counted here, not refused.
+    options.missing = options.missing.value_or(io::Missing::mean);
+    io::DataSource source(world, paths, options);
+    source.survey();
+    if (world.is_root()) print_data_warnings(source.warnings());
+    text = describe_data_set(world, source);
+  }
+  if (world.is_root()) fmt::print("{}", text);
+  return kSuccess;
+}
+
+}  // namespace
+
+Command inspect_command() {
+  return {.name = "inspect",
+          .purpose = "Describe a data set, a model or a checkpoint",
+          .usage = "FILE... [options]",
+          .description =
+              "For a data set: reads and checks every row, and shows the shape, the classes, the\n"
+              "parts and the memory that a fit will need. For a model: how the fit ended, and the\n"
+              "largest coefficients by name. For a checkpoint: how far the job has come.",
+          .groups = {{"Models", {{"top", "N", "how many coefficients to list (default: 20)"}}},
+                     data_options()},
+          .examples = {"shardfit-data inspect train.h5", "shardfit-data inspect model.h5 --top 10"},
+          .run = run_inspect};
+}
+
+}  // namespace shardfit::cli

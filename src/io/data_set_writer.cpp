@@ -1,0 +1,229 @@
+#include "io/data_set_writer.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "io/permutation.hpp"
+#include "kernels/row.hpp"
+#include "shardfit/error.hpp"
+
+namespace shardfit::io {
+namespace {
+
+using Bytes = std::vector<std::byte>;
+
+/// A row in transit: this, then its values, then the indices of a sparse row.
+struct Record {
+  std::int64_t position = 0;
+  double target = 0;
+  double weight = 1;
+  std::int64_t size = 0;
+};
+
+void put_bytes(Bytes& bytes, const void* source, std::size_t count) {
+  const auto* first = static_cast<const std::byte*>(source);
+  bytes.insert(bytes.end(), first, first + count);
+}
+
+void put_as_floats(Bytes& bytes, std::span<const double> values) {
+  std::size_t at = bytes.size();
+  bytes.resize(at + values.size() * sizeof(float));
+  for (const double value : values) {
+    if (std::abs(value) > std::numeric_limits<float>::max()) {
+      throw InputError(fmt::format("the value {} is too large for --float32", value));
+    }
+    const auto single = static_cast<float>(value);
+    std::memcpy(&bytes[std::exchange(at, at + sizeof(float))], &single, sizeof(float));
+  }
+}
+
+void put_record(Bytes& bytes, const Record& record, const Row& row, bool float32) {
+  put_bytes(bytes, &record, sizeof(record));
+  if (float32 && !row.float32) {
+    put_as_floats(bytes, {static_cast<const double*>(row.values), std::size_t(row.size)});
+  } else {
+    put_bytes(bytes, row.values, row.size * (float32 ? sizeof(float) : sizeof(double)));
+  }
+  if (row.sparse) put_bytes(bytes, row.indices, row.size * sizeof(std::int32_t));
+}
+
+Record record_at(const std::byte* bytes) {
+  Record record;
+  std::memcpy(&record, bytes, sizeof(record));
+  return record;
+}
+
+/// Calls visit(position, bytes) on each record.
+template <class Visit>
+void for_each_record(std::span<const std::byte> bytes, const Layout& layout, Visit visit) {
+  const auto entry_bytes = static_cast<std::size_t>(stored_bytes(layout, 0, 1));
+  while (!bytes.empty()) {
+    const Record record = record_at(bytes.data());
+    const std::size_t length = sizeof(Record) + record.size * entry_bytes;
+    visit(record.position, bytes.first(length));
+    bytes = bytes.subspan(length);
+  }
+}
+
+template <class T>
+const std::byte* take_items(const std::byte* bytes, std::size_t count, Buffer<T>& items) {
+  items.resize(items.size() + count);
+  if (count > 0) std::memcpy(items.end() - count, bytes, count * sizeof(T));
+  return bytes + count * sizeof(T);
+}
+
+void unpack_sorted(const Bytes& bucket, const Layout& layout, Shard& block) {
+  std::vector<std::pair<std::int64_t, const std::byte*>> order;
+  for_each_record(bucket, layout, [&](std::int64_t position, std::span<const std::byte> bytes) {
+    order.emplace_back(position, bytes.data());
+  });
+  std::ranges::sort(order);
+  reset(block, layout);
+  block.rows = std::ssize(order);
+  for (auto [position, bytes] : order) {
+    const Record record = record_at(bytes);
+    block.targets.push_back(record.target);
+    if (layout.weighted) block.weights.push_back(record.weight);
+    bytes += sizeof(Record);
+    bytes = layout.float32 ? take_items(bytes, record.size, block.floats)
+                           : take_items(bytes, record.size, block.doubles);
+    if (!layout.sparse) continue;
+    take_items(bytes, record.size, block.indices);
+    block.offsets.push_back(std::ssize(block.indices));
+  }
+}
+
+}  // namespace
+
+DataSetWriter::DataSetWriter(const Communicator& world, WriteOptions options, Schema schema,
+                             Layout layout, Reader::Size total, std::int64_t positions)
+    : world_(world),
+      options_(std::move(options)),
+      schema_(std::move(schema)),
+      layout_(layout),
+      positions_(positions),
+      files_(std::max<std::int64_t>(options_.parts, 1)),
+      file_size_{(total.rows + files_ - 1) / files_, (total.entries + files_ - 1) / files_} {
+  if (files_ > std::min(total.rows, kMostParts)) {
+    throw InputError(fmt::format("--parts {} is more than the {} rows or the limit of {}", files_,
+                                 total.rows, kMostParts));
+  }
+  layout_.float32 |= options_.float32;
+  const auto file_bytes = static_cast<std::int64_t>(stored_bytes(layout_, 0, file_size_.entries)) +
+                          file_size_.rows * std::int64_t{sizeof(Record)};
+  buckets_a_file_ = file_bytes / options_.bucket_bytes + 1;
+
+  world.agree([&] {
+    if (!world.is_root() || options_.parts == 0) return;
+    folder_path_ = folder_.emplace(options_.path).temporary_path();
+  });
+  world.broadcast_resized(folder_path_);
+  constexpr std::int64_t kBucketsHeld = 4;
+  store_.emplace(options_.parts == 0 ? options_.path : folder_path_ + "/rows",
+                 kBucketsHeld * options_.bucket_bytes);
+}
+
+std::int64_t DataSetWriter::batch_entries() const {
+  // Many ranks can send to one writer at once.
+  const std::int64_t senders = (world_.size() + files_ - 1) / files_;
+  return options_.bucket_bytes / std::int64_t{sizeof(Record)} / senders + 1;
+}
+
+std::int64_t DataSetWriter::bucket_of(std::int64_t position) const {
+  return static_cast<std::int64_t>(static_cast<__uint128_t>(position) * files_ * buckets_a_file_ /
+                                   positions_);
+}
+
+int DataSetWriter::owner_of(std::int64_t bucket) const {
+  return static_cast<int>(bucket / buckets_a_file_ * world_.size() / files_);
+}
+
+void DataSetWriter::add(const Data& batch, std::span<const std::int64_t> positions,
+                        std::int64_t frontier) {
+  std::vector<Bytes> records(world_.size());
+  world_.agree([&] {
+    for (std::int64_t index = 0; index < batch.rows.count; ++index) {
+      const Row row = row_of(batch.rows, index);
+      const Record record{positions[index], batch.targets[index],
+                          batch.weights.empty() ? 1 : batch.weights[index], row.size};
+      put_record(records[owner_of(bucket_of(record.position))], record, row, layout_.float32);
+    }
+  });
+  records = world_.exchange(records);
+  const std::int64_t whole_buckets = bucket_of(std::min(world_.min(frontier), positions_));
+  world_.agree([&] {
+    for (const Bytes& arrived : records) {
+      for_each_record(arrived, layout_, [&](std::int64_t position, auto bytes) {
+        store_->append(bucket_of(position), bytes);
+      });
+    }
+    write_buckets_below(whole_buckets);
+  });
+}
+
+void DataSetWriter::write_buckets_below(std::int64_t end) {
+  for (; next_bucket_ < end; ++next_bucket_) {
+    if (owner_of(next_bucket_) != world_.rank()) continue;
+    if (!part_) {
+      const std::int64_t part = next_bucket_ / buckets_a_file_;
+      const bool alone = options_.parts == 0;
+      part_.emplace(alone ? options_.path : folder_path_ + "/" + part_name(part), schema_, layout_,
+                    file_size_);
+      if (!alone) part_->mark_as_part(part, options_.parts);
+    }
+    unpack_sorted(store_->take(next_bucket_), layout_, block_);
+    part_->append(block_);
+    if ((next_bucket_ + 1) % buckets_a_file_ == 0) {
+      part_->commit();
+      part_.reset();
+    }
+  }
+}
+
+void DataSetWriter::commit() {
+  world_.agree([&] { write_buckets_below(files_ * buckets_a_file_); });
+  store_.reset();
+  world_.agree([&] {
+    if (folder_) folder_->commit();
+  });
+}
+
+void convert(const Communicator& world, DataSource& surveyed, const WriteOptions& options,
+             std::optional<std::uint64_t> shuffle_seed) {
+  const Reader::Size own = surveyed.own_size();
+  const Reader::Size total{world.sum(own.rows), world.sum(own.entries)};
+  // In input order a row takes a position for each entry, which balances the parts by entries.
+  const std::int64_t own_span = shuffle_seed ? own.rows : own.rows + own.entries;
+  const std::int64_t span = world.sum(own_span);
+  const std::int64_t own_end = world.sum_below(own_span) + own_span;
+  const Permutation shuffled(total.rows, Random(shuffle_seed.value_or(0), 0));
+  DataSetWriter writer(world, options, surveyed.schema(), surveyed.layout(), total, span);
+
+  Shard batch;
+  std::vector<std::int64_t> positions;
+  for (std::int64_t next = own_end - own_span; world.any(next < own_end);) {
+    world.agree([&] {
+      const bool exhausted = !surveyed.next(batch, writer.batch_entries());
+      const Rows rows = batch.view().rows;
+      positions.clear();
+      for (std::int64_t index = 0; index < rows.count && next < own_end; ++index) {
+        positions.push_back(shuffle_seed ? shuffled(next) : next);
+        next += shuffle_seed ? 1 : 1 + row_of(rows, index).size;
+      }
+      if (std::ssize(positions) < rows.count || (exhausted && next < own_end)) {
+        throw RunError(surveyed.files().name() + ": changed while it was being read");
+      }
+    });
+    const std::int64_t frontier = next < own_end ? next : span;
+    writer.add(batch.view(), positions, shuffle_seed ? 0 : frontier);
+  }
+  writer.commit();
+}
+
+}  // namespace shardfit::io

@@ -1,0 +1,168 @@
+#include "io/metrics.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstring>
+#include <optional>
+
+namespace shardfit::io {
+namespace {
+
+/// The rows that share a score.
+struct Tie {
+  double score = 0;
+  std::int64_t positives = 0;
+  std::int64_t negatives = 0;
+};
+
+void sort_and_merge(std::vector<Tie>& ties) {
+  std::ranges::sort(ties, {}, &Tie::score);
+  std::size_t kept = 0;
+  for (const Tie& tie : ties) {
+    if (kept > 0 && ties[kept - 1].score == tie.score) {
+      ties[kept - 1].positives += tie.positives;
+      ties[kept - 1].negatives += tie.negatives;
+    } else {
+      ties[kept++] = tie;
+    }
+  }
+  ties.resize(kept);
+}
+
+/// A sample sort: afterwards scores rise from rank to rank, and no score is on two ranks.
+void sort_across_ranks(const Communicator& world, std::vector<Tie>& ties) {
+  constexpr std::size_t kSamplesEach = 64;
+  sort_and_merge(ties);
+  if (world.size() == 1) return;
+  std::vector<double> samples;
+  for (std::size_t k = 0; k < kSamplesEach && !ties.empty(); ++k) {
+    // Each rank samples at other quantiles, so that together they cut finely.
+    const std::size_t quantile = k * world.size() + world.rank();
+    samples.push_back(ties[quantile * ties.size() / (kSamplesEach * world.size())].score);
+  }
+  samples = world.all_gather(samples);
+  if (samples.empty()) return;
+  std::ranges::sort(samples);
+
+  std::vector<std::vector<std::byte>> outgoing(world.size());
+  auto first = ties.begin();
+  for (int rank = 0; rank < world.size(); ++rank) {
+    const std::size_t cut = (rank + 1) * samples.size() / world.size();
+    const auto last = cut == samples.size()
+                          ? ties.end()
+                          : std::ranges::lower_bound(ties, samples[cut], {}, &Tie::score);
+    const auto bytes = std::as_bytes(std::span(first, last));
+    outgoing[rank].assign(bytes.begin(), bytes.end());
+    first = last;
+  }
+  ties.clear();
+  for (const std::vector<std::byte>& bytes : world.exchange(outgoing)) {
+    const std::size_t kept = ties.size();
+    ties.resize(kept + bytes.size() / sizeof(Tie));
+    if (!bytes.empty()) std::memcpy(ties.data() + kept, bytes.data(), bytes.size());
+  }
+  sort_and_merge(ties);
+}
+
+/// The chance that a positive row scores above a negative one, with a tie as half.
+std::optional<double> area_under_curve(const Communicator& world, std::vector<Tie> ties) {
+  sort_across_ranks(world, ties);
+  std::array<std::int64_t, 2> counts{};
+  for (const Tie& tie : ties) counts = {counts[0] + tie.positives, counts[1] + tie.negatives};
+  auto negatives_below = static_cast<double>(world.sum_below(counts[1]));
+  double wins = 0;
+  for (const Tie& tie : ties) {
+    const auto negatives = static_cast<double>(tie.negatives);
+    wins += static_cast<double>(tie.positives) * (negatives_below + negatives / 2);
+    negatives_below += negatives;
+  }
+  world.sum_in_place(counts);
+  if (counts[0] == 0 || counts[1] == 0) return std::nullopt;
+  return world.sum(wins) / (static_cast<double>(counts[0]) * static_cast<double>(counts[1]));
+}
+
+/// -log of the probability of class `truth`, from the scores, so that it cannot overflow.
+double log_loss_of(std::span<const double> scores, std::size_t truth) {
+  if (scores.size() == 1) {
+    const double margin = truth == 1 ? scores[0] : -scores[0];
+    return std::max(-margin, 0.0) + std::log1p(std::exp(-std::abs(margin)));
+  }
+  const double highest = std::ranges::max(scores);
+  double odds = 0;
+  for (const double score : scores) odds += std::exp(score - highest);
+  return std::log(odds) + (highest - scores[truth]);
+}
+
+void add_class_metrics(const Communicator& world, const Model& model,
+                       const Predictions& predictions, std::span<const double> targets,
+                       Metrics& metrics) {
+  const std::size_t outputs = targets.empty() ? 0 : predictions.scores.size() / targets.size();
+  const bool has_probabilities = world.any(!predictions.probabilities.empty());
+  std::int64_t right = 0;
+  long double loss = 0;
+  std::vector<Tie> ties;
+  for (std::size_t row = 0; row < targets.size(); ++row) {
+    if (std::isnan(targets[row])) continue;
+    const auto found = std::ranges::lower_bound(model.classes, targets[row]);
+    if (found == model.classes.end() || *found != targets[row]) {
+      ++metrics.unknown_labels;
+      continue;
+    }
+    const std::int64_t truth = found - model.classes.begin();
+    const auto scores = std::span(predictions.scores).subspan(row * outputs, outputs);
+    right += predictions.values[row] == targets[row] ? 1 : 0;
+    if (has_probabilities) loss += log_loss_of(scores, truth);
+    if (model.classes.size() != 2) continue;
+    ties.push_back({outputs == 1 ? scores[0] : scores[1] - scores[0], truth, 1 - truth});
+  }
+  metrics.unknown_labels = world.sum(metrics.unknown_labels);
+  const auto rows = static_cast<double>(metrics.scored_rows);
+  const double known = rows - static_cast<double>(metrics.unknown_labels);
+  metrics.values.emplace_back("accuracy", static_cast<double>(world.sum(right)) / rows);
+  if (has_probabilities && known > 0) {
+    metrics.values.emplace_back("log_loss", world.sum(static_cast<double>(loss)) / known);
+  }
+  if (const auto area = area_under_curve(world, std::move(ties))) {
+    metrics.values.emplace_back("auc", *area);
+  }
+}
+
+void add_regression_metrics(const Communicator& world, const Predictions& predictions,
+                            std::span<const double> targets, Metrics& metrics) {
+  const auto mean_of = [&](const auto& term) {
+    long double sum = 0;
+    for (std::size_t row = 0; row < targets.size(); ++row) {
+      if (!std::isnan(targets[row])) sum += term(targets[row], predictions.values[row]);
+    }
+    return world.sum(static_cast<double>(sum / metrics.scored_rows));
+  };
+  const auto square = [](long double value) { return value * value; };
+  const double mean = mean_of([](double target, double /*value*/) { return target; });
+  const double error = mean_of([&](double target, double value) { return square(target - value); });
+  const double variance =
+      mean_of([&](double target, double /*value*/) { return square(target - mean); });
+  metrics.values.emplace_back("rmse", std::sqrt(error));
+  constexpr double kRounding = 1e-15;
+  if (std::sqrt(variance) > kRounding * std::abs(mean)) {
+    metrics.values.emplace_back("r2", 1 - error / variance);
+  }
+}
+
+}  // namespace
+
+Metrics evaluate(const Communicator& world, const Model& model, const Predictions& predictions,
+                 std::span<const double> targets) {
+  const std::int64_t scored =
+      std::ranges::count_if(targets, [](double target) { return !std::isnan(target); });
+  Metrics metrics{.scored_rows = world.sum(scored)};
+  if (metrics.scored_rows == 0) return metrics;
+  if (model.classes.empty()) {
+    add_regression_metrics(world, predictions, targets, metrics);
+  } else {
+    add_class_metrics(world, model, predictions, targets, metrics);
+  }
+  return metrics;
+}
+
+}  // namespace shardfit::io
