@@ -1,0 +1,105 @@
+#include <fmt/format.h>
+
+#include <array>
+#include <cmath>
+
+#include "fit/outer_loop.hpp"
+#include "fit/sum_iteration.hpp"
+#include "fit/validation.hpp"
+#include "shardfit/finite_sum.hpp"
+
+namespace shardfit {
+namespace {
+
+class UserSum final : public LocalSum {
+ public:
+  explicit UserSum(const FiniteSum& sum) : sum_(sum) {}
+
+  [[nodiscard]] Index rows() const override { return sum_.rows; }
+  [[nodiscard]] Index dimension() const override { return sum_.dimension; }
+
+  double add(const Vector& x, std::span<const Index> batch, double factor,
+             double* gradient) override {
+    gradient_.setZero(dimension());
+    const double values =
+        sum_.evaluate({x.data(), static_cast<std::size_t>(x.size())}, batch, as_span(gradient_));
+    if (gradient != nullptr) Eigen::Map<Vector>(gradient, dimension()) += factor * gradient_;
+    return values;
+  }
+
+ private:
+  const FiniteSum& sum_;
+  Vector gradient_;
+};
+
+void check_own_sum(const FiniteSum& sum, const Options& options) {
+  if (sum.rows < 0 || sum.dimension < 1) {
+    throw InputError(
+        fmt::format("a finite sum cannot have {} rows and dimension {}", sum.rows, sum.dimension));
+  }
+  if (sum.rows > 0 && !sum.evaluate) throw InputError("the finite sum has no evaluate function");
+  if (!std::isfinite(sum.smoothness) || sum.smoothness < 0) {
+    throw InputError(
+        fmt::format("a finite sum's smoothness must be 0 or more, not {}", sum.smoothness));
+  }
+  if (options.initial) {
+    throw InputError("minimize takes no Options::initial: pass the point as its start");
+  }
+  // The options obey the same rules as for a nonconvex linear model.
+  check_request({.loss = "sigmoid"}, options);
+}
+
+Vector shared_start(const Communicator& ranks, Index dimension, std::span<const double> start) {
+  std::array extremes{dimension, -dimension};
+  ranks.max_in_place(extremes);
+  if (extremes[0] != -extremes[1]) {
+    throw InputError(
+        fmt::format("the ranks disagree on the dimension: {} and {}", -extremes[1], extremes[0]));
+  }
+  Vector x = as_vector(start);
+  ranks.broadcast_resized(x);
+  if (x.size() != dimension) {
+    throw InputError(
+        fmt::format("the start has {} values, but the dimension is {}", x.size(), dimension));
+  }
+  if (!x.allFinite()) throw InputError("the start holds a value that is not finite");
+  return x;
+}
+
+Identity identify_sum(const Communicator& ranks, const FiniteSum& sum, Index rows,
+                      const Options& options) {
+  std::string text = sum.identity;
+  ranks.broadcast_resized(text);
+  Identity identity{{"model", "finite sum"},        {"identity", text},
+                    {"rows", std::to_string(rows)}, {"dimension", std::to_string(sum.dimension)},
+                    {"solver", options.solver},     {"seed", std::to_string(options.seed)}};
+  identity.insert(options.settings.begin(), options.settings.end());
+  return identity;
+}
+
+}  // namespace
+
+Minimum minimize(MPI_Comm communicator, const FiniteSum& sum, std::span<const double> start,
+                 const Options& options) {
+  const Communicator ranks(communicator);
+  const StopRequest stop(ranks, options.interrupt, options.time_limit);
+  ranks.agree([&] { check_own_sum(sum, options); });
+  const Index rows = ranks.sum(sum.rows);
+  if (rows == 0) throw InputError("the finite sum has no rows");
+
+  Settings settings(options.settings);
+  const SumProfile profile{.smoothness = ranks.max(sum.smoothness)};
+  SumIteration iteration(
+      {ranks, options, settings, stop, nonconvex_method(options.solver, profile), profile},
+      std::make_unique<UserSum>(sum), shared_start(ranks, sum.dimension, start));
+  settings.refuse_unread(options.solver);
+
+  Result result{.summary = {.rows = rows, .columns = sum.dimension}};
+  run_outer_loop(
+      ranks, iteration, options, stop, [&] { return identify_sum(ranks, sum, rows, options); },
+      result);
+  const Vector& x = iteration.output();
+  return {{x.begin(), x.end()}, iteration.gradient_norm(), result.summary};
+}
+
+}  // namespace shardfit

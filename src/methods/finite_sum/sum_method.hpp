@@ -1,0 +1,53 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "methods/finite_sum/distributed_sum.hpp"
+#include "methods/settings.hpp"
+
+namespace shardfit {
+
+/// All that a method carries from one round to the next. The same on every rank.
+struct SumIterate {
+  Vector x{};
+  Index rounds = 0;   ///< So far. It names the next round's batches.
+  Vector chosen{};    ///< A uniformly random one of the iterates so far, if that is the output.
+  Vector velocity{};  ///< For momentum and adam.
+  Vector squares{};   ///< For adam.
+};
+
+/// What a method is built from. All of it outlives the method.
+struct SumContext {
+  DistributedSum& sum;
+  const SumProfile& profile;
+  Settings& settings;
+  std::uint64_t seed;
+
+  /// The default size of the batch behind one step.
+  [[nodiscard]] Index step_batch() const;
+  /// The step that is stable when `noise_terms` independent batches of `batch` rows add noise.
+  [[nodiscard]] Step stable_step(Index batch, Index noise_terms = 1) const;
+};
+
+/// A stochastic first-order method for a smooth finite sum. All ranks take the same steps.
+class SumMethod {
+ public:
+  virtual ~SumMethod() = default;
+
+  [[nodiscard]] virtual std::string detail() const = 0;
+  [[nodiscard]] virtual Step default_step() const = 0;
+  /// Whether it takes full gradients, so that its noise vanishes at a stationary point.
+  [[nodiscard]] virtual bool uses_all_rows() const = 0;
+
+  /// Collective. Does the least work after which the method can stop.
+  virtual void advance(SumIterate& iterate, double step) = 0;
+};
+
+std::vector<std::string> sum_method_names();
+/// `name` is one of those.
+std::unique_ptr<SumMethod> make_sum_method(const std::string& name, const SumContext& context);
+std::vector<SettingInfo> sum_method_settings();
+
+}  // namespace shardfit
