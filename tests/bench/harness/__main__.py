@@ -4,6 +4,7 @@ import argparse
 import datetime
 import os
 import shlex
+import signal
 import sys
 from pathlib import Path
 
@@ -66,6 +67,8 @@ def save(report: Report, folder: Path) -> None:
 
 def main(words: list[str]) -> int:
     arguments = parse(words)
+    # Unwinds as Ctrl-C does, which ends the running peer or mpirun.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     work = Path(os.environ["SHARDFIT_BENCH_DIR"])
     programs = Programs(Path(os.environ["SHARDFIT_BUILD"]), arguments.time_limit)
     context = Context(

@@ -55,13 +55,15 @@ class PeerRace:
         """Adds the peers' entries to the race. The likely winner goes first, to set the cut-off."""
         earlier = {peer.name: self.memory.entry(peer.name) for peer in PEERS.values()}
         seconds = {name: entry.seconds if entry else math.inf for name, entry in earlier.items()}
-        entrants = [peer for peer in peers if peer.solves(self.problem)]
+        able = [peer for peer in PEERS.values() if peer.solves(self.problem)]
+        entrants = [peer for peer in able if peer in peers]
+        race.not_tried += [peer.name for peer in able if peers and peer not in peers]
         entrants.sort(key=lambda peer: (seconds[peer.name], peer.name != first_peer))
         for peer in entrants:
             known = earlier[peer.name]
-            slow = known is not None and seconds[peer.name] > CONTENDER * min(seconds.values())
-            if slow and self.context.contenders_only and self.best < math.inf:
-                race.not_timed.append(peer.name)
+            behind = seconds[peer.name] > CONTENDER * min(seconds.values())
+            if behind and self.context.contenders_only and self.best < math.inf:
+                (race.not_timed if known else race.not_tried).append(peer.name)
                 continue
             try:
                 version = self.context.require(peer.library)

@@ -38,9 +38,11 @@ def run(
         try:
             output, errors = process.communicate(timeout=time_limit)
         except subprocess.TimeoutExpired:
-            process.terminate()  # unlike a kill, this lets mpirun end its ranks
-            process.communicate()
             raise ProgramFailed(f"{words[0]} took more than {time_limit:g} s") from None
+        finally:
+            if process.poll() is None:
+                process.terminate()  # unlike a kill, this lets mpirun end its ranks
+                process.communicate()
     if process.returncode not in accept:
         message = " ".join(errors.split())[:300]
         raise ProgramFailed(f"{words[0]} ended with status {process.returncode}: {message}")

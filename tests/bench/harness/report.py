@@ -41,6 +41,11 @@ class Report:
             f"Hardware: {self.hardware}.",
             f"Versions: {', '.join(versions)}.",
             *(f"Absent: {name} ({why})." for name, why in self.absent.items()),
+            *(
+                f"Not tried on {race.workload}: {', '.join(race.not_tried)}."
+                for race in self.races
+                if race.not_tried
+            ),
         ]
         return "\n\n".join([*parts, "\n".join(f"- {note}" for note in notes)]) + "\n"
 

@@ -49,6 +49,7 @@ class Race:
     loosest: Entry | None = None  # shardfit, at the loosest tolerance that reaches the target
     certified: Entry | None = None  # shardfit, at its default tolerance
     not_timed: list[str] = field(default_factory=list)  # peers left out as known to be slow
+    not_tried: list[str] = field(default_factory=list)  # peers left out for any other reason
     remembered_peer: Entry | None = None  # the fastest of an earlier run, when none ran in this one
     skipped: str = ""  # what the workload needs and this machine lacks
     failure: str = ""  # what went wrong, if the race as a whole did

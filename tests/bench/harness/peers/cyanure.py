@@ -1,11 +1,22 @@
 """Cyanure: its own choice of solver, and the accelerated MISO that it passes over at times."""
 
+import contextlib
+import ctypes
 from functools import partial
 
 from ..problem import Matrix, Model, Problem
-from .base import Peer, Solve, python_library
+from .base import Library, Peer, Solve, python_library
 
-LIBRARY = python_library("Cyanure", "cyanure", "cyanure.estimators")
+
+def _load() -> str:
+    # The wheel brings an old, single-threaded OpenBLAS. The system's is faster, and takes its
+    # place when it is loaded first.
+    with contextlib.suppress(OSError):
+        ctypes.CDLL("libopenblas.so.0", ctypes.RTLD_GLOBAL)
+    return python_library("Cyanure", "cyanure", "cyanure.estimators").load()
+
+
+LIBRARY = Library("Cyanure", _load)
 
 # Cyanure allocates its log for this many epochs, so the limit is lower than other peers'.
 MAX_EPOCHS = 10_000
