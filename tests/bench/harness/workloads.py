@@ -84,7 +84,7 @@ def _news20() -> tuple[Matrix, Array]:
     return x, np.where(y > 10, 1.0, -1.0)
 
 
-def _as_published(name: str, loss: Loss, first_peer: str, optimum: float | None) -> Workload:
+def _as_published(name: str, loss: Loss, first_peer: str, optimum: float) -> Workload:
     return Workload(name, partial(read_libsvm, name), loss, first_peer, 1, optimum=optimum)
 
 
@@ -114,8 +114,8 @@ WORKLOADS = {workload.name: workload for workload in (
     _as_published("a9a", "logistic", "glum", 0.323349173261),
     _as_published("w8a", "logistic", "LIBLINEAR Newton", 0.0510736481086),
     _as_published("madelon", "logistic", _NEWTON, 0.515069901906),
-    Workload("dorothea", partial(read_libsvm, "dorothea"), "logistic", "LIBLINEAR newGLMNET",
+    Workload("dorothea", partial(read_libsvm, "dorothea"), "logistic", "skglm",
              l1=0.01, optimum=0.243777370613),
-    _as_published("covtype_7class", "softmax", _NEWTON, None),
+    _as_published("covtype_7class", "softmax", _NEWTON, 0.6290763435275),
 )}
 # fmt: on
