@@ -1,4 +1,6 @@
 find_package(GTest REQUIRED)
+# The programs share the precompiled header of a library, so all need the same flags.
+set(CMAKE_POSITION_INDEPENDENT_CODE OFF)
 
 add_library(shardfit_test_main STATIC support/main.cpp)
 target_include_directories(shardfit_test_main PUBLIC .)

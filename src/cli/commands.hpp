@@ -7,5 +7,6 @@ namespace shardfit::cli {
 Command fit_command();
 Command predict_command();
 Command compare_command();
+Command export_command();
 
 }  // namespace shardfit::cli

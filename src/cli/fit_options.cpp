@@ -102,6 +102,10 @@ OptionGroup general_options() {
            {"quiet", "", "show no progress"}}};
 }
 
+bool is_convex(const Problem& problem) {
+  return problem.model == "lda" || (problem.model == "linear" && loss_traits(problem.loss).convex);
+}
+
 Problem read_problem(const Arguments& arguments) {
   Problem problem{.loss = arguments.text("loss").value_or(""),
                   .l2 = read_strength(arguments, "l2"),
@@ -112,6 +116,9 @@ Problem read_problem(const Arguments& arguments) {
   problem.model = arguments.text("model").value_or(problem.model);
   if (arguments.has("delta") && problem.loss != "huber") {
     throw InputError("--delta applies only to --loss huber");
+  }
+  if (arguments.has("inner") && !is_convex(problem)) {
+    throw InputError("--inner applies only to convex problems: here batches are always summed over the ranks");
   }
   if (arguments.has("image-shape") && problem.model != "lenet") {
     throw InputError("--image-shape applies only to --model lenet");

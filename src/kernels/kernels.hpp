@@ -52,6 +52,9 @@ void log(double* values, std::int64_t count);
 /// values_i = log(1 + exp(-y_i z_i)), with its derivative in z_i.
 void logistic(const double* margins, const double* targets, std::int64_t count, double* values,
               double* derivatives);
+/// The same, but returns only the sum of the values.
+double logistic_sum(const double* margins, const double* targets, std::int64_t count,
+                    double* derivatives);
 
 /// The instruction set in use, such as "AVX2".
 std::string target_name();

@@ -59,22 +59,58 @@ void log(double* values, std::int64_t count) {
   }
 }
 
+/// The logistic loss at m = y z is log(1 + odds) + excess.
+struct LogisticParts {
+  Vec odds;    ///< exp(-|m|)
+  Vec excess;  ///< max(-m, 0)
+};
+
+/// Also stores the derivatives. Lanes from `count` on are zero.
+HWY_INLINE LogisticParts logistic_parts(const double* margins, const double* targets,
+                                        std::int64_t count, double* derivatives) {
+  const Vec one = hn::Set(kTag, 1.0);
+  const Vec y = load_some(targets, count);
+  const Vec m = hn::Mul(y, load_some(margins, count));
+  const auto wrong_side = hn::Lt(m, hn::Zero(kTag));
+  const Vec odds = guarded_exp(hn::Neg(hn::Abs(m)));
+  const Vec miss = hn::Div(hn::IfThenElse(wrong_side, one, odds), hn::Add(one, odds));
+  store_some(hn::Mul(hn::Neg(y), miss), derivatives, count);
+  return {count >= kLanes ? odds : hn::IfThenElseZero(hn::FirstN(kTag, count), odds),
+          hn::IfThenElseZero(wrong_side, hn::Neg(m))};
+}
+
+/// With u = 1 + x rounded, log(1 + x) = log u + (x - (u - 1)) / u.
+HWY_INLINE Vec log_of_one_plus(Vec x) {
+  const Vec one = hn::Set(kTag, 1.0);
+  const Vec u = hn::Add(one, x);
+  return hn::Add(hn::Log(kTag, u), hn::Div(hn::Sub(x, hn::Sub(u, one)), u));
+}
+
 void logistic(const double* margins, const double* targets, std::int64_t count, double* values,
               double* derivatives) {
-  const Vec one = hn::Set(kTag, 1.0);
   for (std::int64_t i = 0; i < count; i += kLanes) {
-    const Vec y = load_some(targets + i, count - i);
-    const Vec m = hn::Mul(y, load_some(margins + i, count - i));
-    const auto wrong_side = hn::Lt(m, hn::Zero(kTag));
-    // With e = exp(-|m|) and u = 1 + e rounded, log(1 + e) = log u + (e - (u - 1)) / u.
-    const Vec e = guarded_exp(hn::Neg(hn::Abs(m)));
-    const Vec u = hn::Add(one, e);
-    const Vec inverse = hn::Div(one, u);
-    const Vec tail = hn::MulAdd(hn::Sub(e, hn::Sub(u, one)), inverse, hn::Log(kTag, u));
-    store_some(hn::Sub(tail, hn::IfThenElseZero(wrong_side, m)), values + i, count - i);
-    const Vec miss = hn::Mul(hn::IfThenElse(wrong_side, one, e), inverse);
-    store_some(hn::Mul(hn::Neg(y), miss), derivatives + i, count - i);
+    const auto [odds, excess] = logistic_parts(margins + i, targets + i, count - i, derivatives + i);
+    store_some(hn::Add(log_of_one_plus(odds), excess), values + i, count - i);
   }
+}
+
+// A sum of logarithms is the logarithm of a product, kept here less 1 to keep its digits.
+// No factor exceeds 2, so a run cannot overflow.
+double logistic_sum(const double* margins, const double* targets, std::int64_t count,
+                    double* derivatives) {
+  constexpr std::int64_t kRun = 64 * kLanes;
+  Vec sum = hn::Zero(kTag);
+  for (std::int64_t first = 0; first < count; first += kRun) {
+    Vec product = hn::Zero(kTag);
+    for (std::int64_t i = first; i < std::min(count, first + kRun); i += kLanes) {
+      const auto [odds, excess] =
+          logistic_parts(margins + i, targets + i, count - i, derivatives + i);
+      product = hn::MulAdd(product, odds, hn::Add(product, odds));
+      sum = hn::Add(sum, excess);
+    }
+    sum = hn::Add(sum, log_of_one_plus(product));
+  }
+  return hn::GetLane(hn::SumOfLanes(kTag, sum));
 }
 
 }  // namespace shardfit::kernels::HWY_NAMESPACE
@@ -86,6 +122,7 @@ namespace shardfit::kernels {
 HWY_EXPORT(exp);
 HWY_EXPORT(log);
 HWY_EXPORT(logistic);
+HWY_EXPORT(logistic_sum);
 
 void exp(double* values, std::int64_t count) { HWY_DYNAMIC_DISPATCH(exp)(values, count); }
 
@@ -94,6 +131,11 @@ void log(double* values, std::int64_t count) { HWY_DYNAMIC_DISPATCH(log)(values,
 void logistic(const double* margins, const double* targets, std::int64_t count, double* values,
               double* derivatives) {
   HWY_DYNAMIC_DISPATCH(logistic)(margins, targets, count, values, derivatives);
+}
+
+double logistic_sum(const double* margins, const double* targets, std::int64_t count,
+                    double* derivatives) {
+  return HWY_DYNAMIC_DISPATCH(logistic_sum)(margins, targets, count, derivatives);
 }
 
 }  // namespace shardfit::kernels

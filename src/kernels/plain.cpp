@@ -87,4 +87,15 @@ void logistic(const double* margins, const double* targets, std::int64_t count, 
   }
 }
 
+double logistic_sum(const double* margins, const double* targets, std::int64_t count,
+                    double* derivatives) {
+  double sum = 0;
+  for (std::int64_t i = 0; i < count; ++i) {
+    double value = 0;
+    logistic(margins + i, targets + i, 1, &value, derivatives + i);
+    sum += value;
+  }
+  return sum;
+}
+
 }  // namespace shardfit::plain

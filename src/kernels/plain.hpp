@@ -19,5 +19,7 @@ void exp(double* values, std::int64_t count);
 void log(double* values, std::int64_t count);
 void logistic(const double* margins, const double* targets, std::int64_t count, double* values,
               double* derivatives);
+double logistic_sum(const double* margins, const double* targets, std::int64_t count,
+                    double* derivatives);
 
 }  // namespace shardfit::plain

@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include <array>
+#include <numeric>
 
 #include "objective/scalar_losses.hpp"
 #include "objective/softmax_loss.hpp"
@@ -49,6 +50,20 @@ const LossEntry& find_loss(std::string_view name) {
 }
 
 }  // namespace
+
+double Loss::evaluate_sum(const double* margins, const double* targets, Index count,
+                          double* derivatives) const {
+  constexpr Index kRun = 256;
+  std::array<double, kRun> values;  // NOLINT(*-member-init): filled before it is read.
+  double sum = 0;
+  for (Index first = 0; first < count; first += kRun) {
+    const Index length = std::min(kRun, count - first);
+    evaluate(margins + first * outputs_, targets + first, length, values.data(),
+             derivatives + first * outputs_);
+    sum += std::reduce(values.begin(), values.begin() + length);
+  }
+  return sum;
+}
 
 std::vector<std::string> loss_names() {
   std::vector<std::string> names;

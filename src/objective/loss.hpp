@@ -35,6 +35,9 @@ class Loss {
 
   virtual void evaluate(const double* margins, const double* targets, Index count, double* values,
                         double* derivatives) const = 0;
+  /// The same, but returns only the sum of the values, which can be much cheaper.
+  virtual double evaluate_sum(const double* margins, const double* targets, Index count,
+                              double* derivatives) const;
   /// One row's derivatives, for stochastic steps.
   virtual void derivative(const double* margins, double target, double* derivatives) const = 0;
   /// The diagonal of each row's second derivative, given its first.

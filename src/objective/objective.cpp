@@ -40,24 +40,13 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
   if (!statistics_) moments.emplace(data_, inverse_weight_);
 
   RowPass sweep(rows(), width, with_margins ? &point.w : nullptr, &point.gradient);
-  Vector values(sweep.block_rows());
   Vector factors(sweep.block_rows() * width);
   long double loss_sum = 0;
   sweep.for_each_block([&](Index first, Index count) {
     double* margins = point.margins.data() + first * width;
     double* derivatives = point.derivatives.data() + first * width;
     if (with_margins) sweep.multiply(first, count, margins);
-    loss_.evaluate(margins, data_.targets.data() + first, count, values.data(), derivatives);
-    if (data_.weights.empty()) {
-      loss_sum += values.head(count).sum();
-    } else {
-      for (Index i = 0; i < count; ++i) {
-        const double weight = data_.weights[first + i];
-        // A row of weight zero is no row, even where its loss overflows.
-        if (weight == 0) std::fill_n(derivatives + i * width, width, 0.0);
-        loss_sum += weight == 0 ? 0 : weight * values[i];
-      }
-    }
+    loss_sum += block_loss(first, count, margins, derivatives);
     weigh(first, count, derivatives, factors.data());
     sweep.accumulate(first, count, factors.data());
     if (moments) moments->add(first, count);
@@ -72,6 +61,34 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
   point.loss = terms[0];
   point.value = terms[0] + terms[1];
   if (moments) statistics_ = moments->finish(communicator_);
+}
+
+double Objective::block_loss(Index first, Index count, const double* margins,
+                             double* derivatives) const {
+  const double* targets = data_.targets.data() + first;
+  if (data_.weights.empty()) return loss_.evaluate_sum(margins, targets, count, derivatives);
+  Vector values(count);
+  loss_.evaluate(margins, targets, count, values.data(), derivatives);
+  double sum = 0;
+  for (Index i = 0; i < count; ++i) {
+    const double weight = data_.weights[first + i];
+    // A row of weight zero is no row, even where its loss overflows.
+    if (weight == 0) std::fill_n(derivatives + i * outputs(), outputs(), 0.0);
+    sum += weight == 0 ? 0 : weight * values[i];
+  }
+  return sum;
+}
+
+double Objective::value_at(const Vector& w, const Vector& margins) const {
+  constexpr Index kBlock = 256;
+  Vector derivatives(kBlock * outputs());
+  long double sum = 0;
+  for (Index first = 0; first < rows().count; first += kBlock) {
+    sum += block_loss(first, std::min(kBlock, rows().count - first),
+                      margins.data() + first * outputs(), derivatives.data());
+  }
+  return communicator_.sum(static_cast<double>(sum) * inverse_weight_ +
+                           penalty_within(w, communicator_.share(size())));
 }
 
 void Objective::weigh(Index first, Index count, const double* values, double* weighted) const {

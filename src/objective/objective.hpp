@@ -64,6 +64,9 @@ class Objective {
   /// Collective: the same where point.margins already belong to point.w; half the arithmetic.
   void evaluate_from_margins(Point& point, const BlockVisitor& visit = {}) const;
 
+  /// Collective: F, given the margins that belong to w. It makes no pass over the data.
+  [[nodiscard]] double value_at(const Vector& w, const Vector& margins) const;
+
   /// The margins of this rank's rows under `direction`.
   void multiply(const Vector& direction, Vector& margins) const;
   /// Collective: sums_k = sum_i share_i factors[i K + k] (x_i, 1), laid out like Point::gradient.
@@ -90,6 +93,8 @@ class Objective {
 
  private:
   void pass(Point& point, bool with_margins, const BlockVisitor& visit) const;
+  /// Sets a block's derivatives, and returns the sum of its losses times their weights.
+  double block_loss(Index first, Index count, const double* margins, double* derivatives) const;
   /// Multiplies a block's K values a row by the rows' shares.
   void weigh(Index first, Index count, const double* values, double* weighted) const;
   void sum_over_ranks(Vector& sums) const;

@@ -140,6 +140,10 @@ struct Logistic final : ScalarLoss<Logistic> {
                 double* derivatives) const override {
     kernels::logistic(margins, targets, count, values, derivatives);
   }
+  double evaluate_sum(const double* margins, const double* targets, Index count,
+                      double* derivatives) const override {
+    return kernels::logistic_sum(margins, targets, count, derivatives);
+  }
   [[nodiscard]] double room(double slope, double y) const override { return bend(slope, y); }
   [[nodiscard]] double resistance(const double* change, double y) const override {
     return -y * *change;

@@ -27,7 +27,7 @@ double CostModel::hessian_row(Index size, Index outputs) const {
   if (sparse_ && outputs == 1) {
     seconds = std::min(seconds, outer_product_seconds(std::min(entries_ / rows_, variables)));
   }
-  return seconds / ranks_;
+  return (seconds + entries_ / rows_ * 1e-9) / ranks_;
 }
 
 double CostModel::factorization(Index size, Index blocks) const {
@@ -36,6 +36,11 @@ double CostModel::factorization(Index size, Index blocks) const {
   // One matrix is shared panel by panel, which stops paying after a few ranks.
   const double turns = blocks > 1 ? std::ceil(count / ranks_) : 1 / std::min(ranks_, 1 + n / 1000);
   return turns * n * n * n / 3 / 45e9 + count * n * n * 3e-9;
+}
+
+double CostModel::lasso(Index size) {
+  const auto n = static_cast<double>(size);
+  return n * n * 12e-9 + n * n * n / 100e9;
 }
 
 bool CostModel::has_room(Index size, Index blocks, Index value_bytes) const {

@@ -21,6 +21,8 @@ class CostModel {
   [[nodiscard]] double hessian_row(Index size, Index outputs = 1) const;
   /// Summing over the ranks and factoring `blocks` matrices.
   [[nodiscard]] double factorization(Index size, Index blocks = 1) const;
+  /// Solving a lasso problem on such a matrix.
+  [[nodiscard]] static double lasso(Index size);
   /// Whether a rank has room for its share of them in the given precision.
   [[nodiscard]] bool has_room(Index size, Index blocks, Index value_bytes) const;
 

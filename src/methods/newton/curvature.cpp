@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "objective/row_pass.hpp"
 #include "objective/softmax_loss.hpp"
 
 namespace shardfit::newton {
@@ -91,6 +92,36 @@ double Curvature::at(Index row, Index output) const {
   double value = 0;
   block(row, 1, &value);
   return value;
+}
+
+void Curvature::apply(Index first, Index count, double* changes) const {
+  const Index width = objective_.outputs();
+  if (width == 1) {
+    Vector bends(count);
+    block(first, count, bends.data());
+    for (Index i = 0; i < count; ++i) changes[i] *= objective_.share(first + i) * bends[i];
+    return;
+  }
+  for (Index i = first; i < first + count; ++i, changes += width) {
+    double mean = 0;
+    for (Index k = 0; k < width; ++k) mean += probability(i, k) * changes[k];
+    for (Index k = 0; k < width; ++k) {
+      changes[k] = objective_.share(i) * probability(i, k) * (changes[k] - mean);
+    }
+  }
+}
+
+Matrix Curvature::column_moments(const Rows& rows, Index output) const {
+  Matrix moments = Matrix::Zero(2, rows.columns);
+  RowPass sweep(rows, 1, nullptr, nullptr);
+  Vector factors(sweep.block_rows());
+  sweep.for_each_block([&](Index first, Index count) {
+    for (Index i = 0; i < count; ++i) factors[i] = objective_.share(first + i) * at(first + i, output);
+    kernels::accumulate_moments(block_of(rows, first, count), factors.data(), moments.data());
+  });
+  objective_.communicator().sum_in_place(moments);
+  if (rows.is_sparse()) return moments;
+  return moments.reshaped(rows.columns, 2).transpose();
 }
 
 double Curvature::probability(Index row, Index output) const {

@@ -22,6 +22,11 @@ class Curvature {
   /// The diagonals of a block's second derivatives, K a row.
   void block(Index first, Index count, double* out) const;
   [[nodiscard]] double at(Index row, Index output) const;
+  /// Multiplies each row's K changes by its share and its second derivative.
+  void apply(Index first, Index count, double* changes) const;
+  /// Collective. For `rows`, which are the objective's or some of their columns: each column's
+  /// sum and sum of squares, weighted by share and by one output's curvature. 2 x columns.
+  [[nodiscard]] Matrix column_moments(const Rows& rows, Index output) const;
   /// For softmax, whose second derivative is diag(p) - p p'.
   [[nodiscard]] double probability(Index row, Index output) const;
   /// The weighted mean of one output's curvature over all ranks' rows. Positive.

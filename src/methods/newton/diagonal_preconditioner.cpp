@@ -1,7 +1,5 @@
-#include "kernels/kernels.hpp"
 #include "methods/newton/knob.hpp"
 #include "methods/newton/preconditioner.hpp"
-#include "objective/row_pass.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -16,10 +14,9 @@ class DiagonalPreconditioner final : public Preconditioner {
         inverses_(Vector::Zero(share_.size())),
         centres_(Vector::Zero(objective.has_intercept() ? share_.size() : 0)),
         totals_(objective.outputs()) {
-    Vector moments;
     for (Index k = 0; k < objective.outputs(); ++k) {
       totals_[k] = curvature.mean(k);
-      if (!uniform) sum_moments(curvature, k, moments);
+      const Matrix moments = uniform ? Matrix() : curvature.column_moments(objective.rows(), k);
       const Index offset = k * objective.stride();
       const Index last = std::min(share_.last, offset + objective.columns());
       for (Index at = std::max(share_.first, offset); at < last; ++at) {
@@ -60,30 +57,14 @@ class DiagonalPreconditioner final : public Preconditioner {
     }
   }
 
-  /// The columns' sums and sums of squares, weighted by one output's curvature.
-  void sum_moments(const Curvature& curvature, Index output, Vector& moments) const {
-    const Rows& rows = objective_.rows();
-    moments.setZero(2 * rows.columns);
-    RowPass sweep(rows, 1, nullptr, nullptr);
-    Vector factors(sweep.block_rows());
-    sweep.for_each_block([&](Index first, Index count) {
-      for (Index i = 0; i < count; ++i) {
-        factors[i] = objective_.share(first + i) * curvature.at(first + i, output);
-      }
-      kernels::accumulate_moments(block_of(rows, first, count), factors.data(), moments.data());
-    });
-    objective_.communicator().sum_in_place(moments);
-  }
-
-  void set_entry(Index place, Index column, double total, const Vector& moments) {
+  void set_entry(Index place, Index column, double total, const Matrix& moments) {
     const ColumnStatistics& statistics = objective_.statistics();
     double centre = statistics.means[column];
     double bend = total * (objective_.has_intercept() ? statistics.variances[column]
                                                       : statistics.mean_square(column));
     if (moments.size() > 0) {
-      const bool sparse = objective_.rows().is_sparse();
-      const double sum = moments[sparse ? 2 * column : column];
-      const double squares = moments[sparse ? 2 * column + 1 : objective_.columns() + column];
+      const double sum = moments(0, column);
+      const double squares = moments(1, column);
       const double centred = objective_.has_intercept() ? squares - sum * sum / total : squares;
       // Where centring cancels the digits, the unweighted variance stands.
       if (centred > 1e-10 * squares) {

@@ -21,8 +21,6 @@ class FactorPreconditioner final : public Preconditioner {
              double most_jitter) {
     const Index outputs = objective_.outputs();
     shared_ = plan.coupled || outputs == 1;
-    // Without norms the sample is uniform and misses rare columns. The curvature is then uniform
-    // too, so the true diagonal is 1.
     const bool blind = !sampler.has_norms() && plan.sample_rows < objective_.total_rows();
     blas::MatrixOf<T> hessian;
     for (Index k = 0; k < (shared_ ? 1 : outputs); ++k) {
@@ -38,7 +36,7 @@ class FactorPreconditioner final : public Preconditioner {
       { Tm tm("sumtri");
       sum_lower_triangles(communicator_, hessian, owner); }
       if (!shared_ && owner != communicator_.rank()) continue;
-      complete_hessian(objective_, coordinates, blind ? knob("BLIND",0.7) : 0, hessian);
+      complete_hessian(objective_, coordinates, blind, hessian);
       if (plan.coupled) pin_class_sums(coordinates, hessian);
       blocks_.push_back({std::move(coordinates), std::move(hessian)});
     }

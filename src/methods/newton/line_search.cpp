@@ -25,15 +25,13 @@ double slope_change(const Objective& objective, const RowsOnRay& rows, double t)
   const Index total = rows.margins.size() / width;
   Vector margins(kBlock * width);
   Vector derivatives(kBlock * width);
-  Vector values(kBlock);
   double sum = 0;
   for (Index first = 0; first < total; first += kBlock) {
     const Index count = std::min(kBlock, total - first);
     const auto changes = rows.changes.segment(first * width, count * width);
     auto terms = derivatives.head(count * width);
     margins.head(count * width) = rows.margins.segment(first * width, count * width) + t * changes;
-    objective.loss().evaluate(margins.data(), rows.targets + first, count, values.data(),
-                              derivatives.data());
+    objective.loss().evaluate_sum(margins.data(), rows.targets + first, count, derivatives.data());
     terms = (terms - rows.derivatives.segment(first * width, count * width)).cwiseProduct(changes);
     if (rows.weights == nullptr) {
       sum += terms.sum();

@@ -22,6 +22,17 @@ Vector null_intercepts(const Objective& objective) {
   return intercepts;
 }
 
+/// A column of zeros, or a constant one beside an intercept, has the coefficient 0 at the optimum.
+void drop_idle_columns(const Objective& objective, Vector& w) {
+  const ColumnStatistics& statistics = objective.statistics();
+  Eigen::Map<Matrix> by_class(w.data(), objective.stride(), objective.outputs());
+  for (Index j = 0; j < objective.columns(); ++j) {
+    if ((objective.has_intercept() ? statistics.variances[j] : statistics.mean_square(j)) > 0) continue;
+    by_class.row(objective.columns()) += statistics.means[j] * by_class.row(j);
+    by_class.row(j).setZero();
+  }
+}
+
 }  // namespace
 
 bool start_point(const Objective& objective, Point& point) {
@@ -31,6 +42,7 @@ bool start_point(const Objective& objective, Point& point) {
       Eigen::Map<Matrix> by_class(point.w.data(), objective.stride(), objective.outputs());
       by_class.colwise() -= Vector(by_class.rowwise().mean());
     }
+    drop_idle_columns(objective, point.w);
     objective.evaluate(point);
     return false;
   }

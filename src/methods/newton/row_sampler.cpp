@@ -36,6 +36,11 @@ void RowSampler::measure_norms() {
   }
 }
 
+void RowSampler::restore(bool has_norms) {
+  if (has_norms) measure_norms();
+  has_norms_ = has_norms;
+}
+
 void RowSampler::measure_block(Index first, Index count) {
   Vector norms(count);
   kernels::scaled_norms(block_of(objective_.rows(), first, count), centres_.data(), scales_.data(),

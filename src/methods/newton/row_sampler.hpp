@@ -28,6 +28,8 @@ class RowSampler {
   [[nodiscard]] Objective::BlockVisitor norm_visitor();
   /// Measures them by a pass of its own.
   void measure_norms();
+  /// Brings back an earlier value of `has_norms`.
+  void restore(bool has_norms);
 
   /// Collective. About `wanted` rows over all ranks; every row if there are no more than that.
   /// `even_share` of the probability ignores the curvature. Each `draw_number` is independent.

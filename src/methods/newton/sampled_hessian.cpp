@@ -51,12 +51,16 @@ class RunReader {
 
   /// Whether sparse outer products beat syrk. They are centred afterwards, which would cancel
   /// too many digits for a column far from zero.
-  [[nodiscard]] bool prefers_outer_products() const {
-    if (!rows_.is_sparse() || rows_.count == 0) return false;
-    const auto kept = static_cast<double>(entries(rows_)) / static_cast<double>(rows_.count);
-    const double offset = centres_.cwiseProduct(scales_).cwiseAbs().maxCoeff();
-    return offset < 1e3 && outer_product_seconds(std::min(kept, static_cast<double>(size_))) <
-                               gram_row_seconds(static_cast<double>(size_));
+  [[nodiscard]] bool prefers_outer_products(const RowSample& sample) const {
+    if (!rows_.is_sparse() || centres_.cwiseProduct(scales_).cwiseAbs().maxCoeff() > 1e3) return false;
+    double advantage = 0;
+    for (std::size_t t = 0; t < sample.rows.size(); t += 1 + sample.rows.size() / 32) {
+      double kept = 0;
+      for_each_entry(row_of(rows_, sample.rows[t]),
+                     [&](Index j, double /*x*/) { kept += variable_of_[j] >= 0 ? 1 : 0; });
+      advantage += gram_row_seconds(static_cast<double>(size_)) - outer_product_seconds(kept);
+    }
+    return advantage > 0;
   }
 
   /// The sum of factor(t) x x' over the sample's rows t, in the variables.
@@ -130,7 +134,7 @@ void sample_one_output(const RunReader& reader, const Curvature& curvature, Inde
   const auto weight = [&](Index t) {
     return sample.weights[t] * curvature.at(sample.rows[t], output);
   };
-  if (reader.prefers_outer_products()) {
+  if (reader.prefers_outer_products(sample)) {
     block = reader.outer_products(sample, weight).template cast<T>();
     return;
   }
@@ -150,6 +154,7 @@ void sample_hessian(const Objective& objective, const Curvature& curvature,
   hessian.setZero(coordinates.size(), coordinates.size());
   std::vector<RunReader> readers;
   for (const Range run : coordinates.runs) readers.emplace_back(objective, coordinates, run);
+  if (readers.empty()) return;
   if (readers.size() == 1) {
     sample_one_output(readers[0], curvature, coordinates.output(0), sample, hessian);
     return;
@@ -174,7 +179,8 @@ void sample_hessian(const Objective& objective, const Curvature& curvature,
 
 template <class T>
 void complete_hessian(const Objective& objective, const Coordinates& coordinates,
-                      double least_diagonal, blas::MatrixOf<T>& hessian) {
+                      bool blind, blas::MatrixOf<T>& hessian) {
+  const double least_diagonal = blind ? 0.7 : 0;
   for (Index v = 0; v < coordinates.size(); ++v) {
     const double scale = coordinates.is_intercept(v) ? 0 : coordinates.scales[v];
     const double diagonal = hessian(v, v) + objective.penalty().l2 * scale * scale;
@@ -186,7 +192,7 @@ template void sample_hessian(const Objective&, const Curvature&, const Coordinat
                              const RowSample&, Eigen::MatrixXf&);
 template void sample_hessian(const Objective&, const Curvature&, const Coordinates&,
                              const RowSample&, Eigen::MatrixXd&);
-template void complete_hessian(const Objective&, const Coordinates&, double, Eigen::MatrixXf&);
-template void complete_hessian(const Objective&, const Coordinates&, double, Eigen::MatrixXd&);
+template void complete_hessian(const Objective&, const Coordinates&, bool, Eigen::MatrixXf&);
+template void complete_hessian(const Objective&, const Coordinates&, bool, Eigen::MatrixXd&);
 
 }  // namespace shardfit::newton

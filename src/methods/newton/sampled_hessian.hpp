@@ -13,10 +13,11 @@ void sample_hessian(const Objective& objective, const Curvature& curvature,
                     const Coordinates& coordinates, const RowSample& sample,
                     blas::MatrixOf<T>& hessian);
 
-/// Adds the l2 term to the ranks' sum, and lifts any diagonal entry below `least_diagonal`, or
-/// else one that is zero, since then the sample has missed the column.
+/// Adds the l2 term to the ranks' sum, and mends the diagonal where the sample has missed a
+/// column. A `blind` sample, drawn without the rows' norms, misses many; it is used only while all
+/// rows have the same curvature, when the true diagonal is known to be 1.
 template <class T>
 void complete_hessian(const Objective& objective, const Coordinates& coordinates,
-                      double least_diagonal, blas::MatrixOf<T>& hessian);
+                      bool blind, blas::MatrixOf<T>& hessian);
 
 }  // namespace shardfit::newton

@@ -66,9 +66,9 @@ class SmoothNewton final : public Solver {
     pairs_.state(archive);
     if (!archive.loading()) return;
     // The preconditioner is larger than what it is made from.
-    if (built_with_norms_) sampler_.measure_norms();
+    sampler_.restore(built_with_norms_);
     build_preconditioner();
-    if (has_norms) sampler_.measure_norms();
+    sampler_.restore(has_norms);
   }
 
  private:
