@@ -1,20 +1,72 @@
 #include "cli/signals.hpp"
 
+#include <unistd.h>
+
 #include <csignal>
+#include <cstdint>
+#include <ctime>
+#include <string_view>
+#include <tuple>
+
+#include "cli/command.hpp"
 
 namespace shardfit::cli {
 namespace {
 
+constexpr unsigned kSecondsToFinishLoading = 3;
+
 std::atomic<bool> stop_signalled{false};
+std::atomic<bool> still_loading{false};
+std::atomic<std::int64_t> first_sigint_milliseconds{-1};
+
+/// `timeout` and terminals can deliver one SIGINT twice, which is not a user's insistence.
+bool sigint_is_repeated() {
+  timespec clock{};
+  clock_gettime(CLOCK_MONOTONIC, &clock);
+  const std::int64_t now = clock.tv_sec * 1000 + clock.tv_nsec / 1'000'000;
+  std::int64_t first = -1;
+  return !first_sigint_milliseconds.compare_exchange_strong(first, now) && now - first >= 1000;
+}
+
+void on_stop_signal(int signal) {
+  if (signal == SIGINT && sigint_is_repeated()) {
+    std::signal(SIGINT, SIG_DFL);
+    std::raise(SIGINT);
+  }
+  if (!stop_signalled.exchange(true) && still_loading) alarm(kSecondsToFinishLoading);
+}
+
+void on_loading_too_long(int /*signal*/) {
+  if (!still_loading) return;
+  constexpr std::string_view kMessage =
+      "shardfit: interrupted while reading the data; any checkpoint is as it was\n";
+  std::ignore = write(STDERR_FILENO, kMessage.data(), kMessage.size());
+  _exit(kCheckpointed);
+}
+
+void handle_signal(int signal, void (*handler)(int)) {
+  struct sigaction action {};
+  action.sa_handler = handler;
+  action.sa_flags = SA_RESTART;
+  sigaction(signal, &action, nullptr);
+}
+
+void handle_stop_signals() {
+  for (const int signal : {SIGUSR1, SIGTERM, SIGINT}) handle_signal(signal, on_stop_signal);
+}
 
 }  // namespace
 
 const std::atomic<bool>* catch_stop_signals() {
-  struct sigaction action {};
-  action.sa_handler = [](int /*signal*/) { stop_signalled = true; };
-  action.sa_flags = SA_RESTART;
-  for (const int signal : {SIGUSR1, SIGTERM, SIGINT}) sigaction(signal, &action, nullptr);
+  still_loading = false;
+  handle_stop_signals();
   return &stop_signalled;
+}
+
+void catch_stop_signals_while_loading() {
+  still_loading = true;
+  handle_signal(SIGALRM, on_loading_too_long);
+  handle_stop_signals();
 }
 
 }  // namespace shardfit::cli

@@ -1,30 +1,52 @@
 #include "fit/outer_loop.hpp"
 
+#include "fit/checkpoints.hpp"
+
 namespace shardfit {
 namespace {
 
 class OuterLoop {
  public:
-  OuterLoop(Iteration& iteration, const Options& options, const StopRequest& stop)
-      : iteration_(iteration), options_(options), stop_(stop) {}
+  /// `checkpoints` may be null.
+  OuterLoop(Iteration& iteration, const Options& options, const StopRequest& stop,
+            Checkpoints* checkpoints)
+      : iteration_(iteration), options_(options), stop_(stop), checkpoints_(checkpoints) {}
 
   Status run() {
-    iteration_.start();
+    begin();
     while (true) {
       report();
-      if (const auto status = reason_to_stop()) return *status;
+      if (const auto status = reason_to_stop()) {
+        if (checkpoints_ != nullptr && status != Status::diverged) checkpoints_->save(mileage());
+        return *status;
+      }
+      if (checkpoints_ != nullptr) checkpoints_->before_epoch(mileage());
       try {
         iteration_.epoch();
       } catch (const EpochAbandoned& abandoned) {
+        if (checkpoints_ != nullptr) checkpoints_->save_after_abandoned_epoch();
         return abandoned.reason;
       }
       ++epochs_;
+      stop_.hold_time_limit(false);
     }
   }
 
-  [[nodiscard]] std::int64_t epochs() const { return epochs_; }
+  [[nodiscard]] Mileage mileage() const { return {epochs_, stop_.elapsed() + seconds_offset_}; }
 
  private:
+  void begin() {
+    const auto earlier = checkpoints_ != nullptr ? checkpoints_->resume() : std::nullopt;
+    if (!earlier) {
+      iteration_.start();
+      return;
+    }
+    epochs_ = earlier->epochs;
+    seconds_offset_ = earlier->seconds;
+    // Otherwise a job whose epochs outlast its time limit would be resumed for ever.
+    stop_.hold_time_limit(true);
+  }
+
   [[nodiscard]] std::optional<Status> reason_to_stop() const {
     if (const auto verdict = iteration_.standing().verdict) return verdict;
     if (iteration_.passes() >= options_.max_passes) return Status::max_passes;
@@ -32,35 +54,39 @@ class OuterLoop {
   }
 
   void report() {
-    const double before = stop_.elapsed();
+    const double seconds = mileage().seconds;
     const Standing standing =
         options_.certify_every_epoch ? iteration_.certified_standing() : iteration_.standing();
     if (options_.on_progress) {
-      options_.on_progress({iteration_.solver(), epochs_, iteration_.passes(),
-                            before - reporting_seconds_, standing.objective, standing.gap,
-                            standing.gap_is_certified});
+      options_.on_progress({iteration_.solver(), epochs_, iteration_.passes(), seconds,
+                            standing.objective, standing.gap, standing.gap_is_certified});
     }
-    reporting_seconds_ += stop_.elapsed() - before;
+    seconds_offset_ = seconds - stop_.elapsed();
   }
 
   Iteration& iteration_;
   const Options& options_;
   const StopRequest& stop_;
+  Checkpoints* checkpoints_;
   std::int64_t epochs_ = 0;
-  double reporting_seconds_ = 0;
+  double seconds_offset_ = 0;  ///< The time of earlier runs, less that spent on reports.
 };
 
 }  // namespace
 
 void run_outer_loop(const Communicator& communicator, Iteration& iteration, const Options& options,
-                    const StopRequest& stop, const std::function<Identity()>& /*identify*/,
+                    const StopRequest& stop, const std::function<Identity()>& identify,
                     Result& result) {
-  OuterLoop loop(iteration, options, stop);
+  std::optional<Checkpoints> checkpoints;
+  if (!options.checkpoint.empty()) {
+    checkpoints.emplace(communicator, iteration, options, stop, identify);
+  }
+  OuterLoop loop(iteration, options, stop, checkpoints ? &*checkpoints : nullptr);
   Summary& summary = result.summary;
   summary.status = loop.run();
   summary.solver = iteration.solver();
   summary.passes = iteration.passes();
-  summary.epochs = loop.epochs();
+  summary.epochs = loop.mileage().epochs;
   iteration.finish(result);
 
   summary.ranks = communicator.size();
@@ -68,6 +94,10 @@ void run_outer_loop(const Communicator& communicator, Iteration& iteration, cons
   summary.communication_seconds = communicator.traffic().seconds;
   summary.bytes_sent = communicator.max(communicator.traffic().bytes_sent);
   summary.solve_seconds = communicator.max(stop.elapsed());
+  if (checkpoints) {
+    summary.checkpoints = checkpoints->written();
+    summary.checkpoint_seconds = communicator.max(checkpoints->seconds());
+  }
 }
 
 }  // namespace shardfit

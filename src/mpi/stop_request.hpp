@@ -29,7 +29,7 @@ class StopRequest {
   /// Collective: the reason to stop, if any rank has one.
   [[nodiscard]] std::optional<Status> pending() const {
     const bool signalled = interrupt_ != nullptr && interrupt_->load();
-    const bool late = elapsed() >= time_limit_;
+    const bool late = !time_limit_held_ && elapsed() >= time_limit_;
     const std::int64_t urgency = communicator_.max(std::int64_t{signalled ? 2 : (late ? 1 : 0)});
     if (urgency == 0) return std::nullopt;
     return urgency == 2 ? Status::interrupted : Status::time_limit;
@@ -41,11 +41,15 @@ class StopRequest {
     if (const auto reason = pending()) throw EpochAbandoned{*reason};
   }
 
+  /// While the time limit is held, only a signal stops the run.
+  void hold_time_limit(bool held) const { time_limit_held_ = held; }
+
  private:
   using Clock = std::chrono::steady_clock;
   const Communicator& communicator_;
   const std::atomic<bool>* interrupt_;
   double time_limit_;
+  mutable bool time_limit_held_ = false;
   Clock::time_point start_ = Clock::now();
 };
 
