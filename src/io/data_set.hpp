@@ -19,7 +19,8 @@ enum class Missing { error, drop, mean };
 /// Every rank passes the same options. Whatever is left empty is worked out from the files.
 struct ReadOptions {
   bool numeric_targets = false;  ///< For regression: text labels are refused.
-  /// For prediction: targets may be absent, weights are not read, and no row is dropped.
+  /// For prediction: targets may be absent, weights are not read, and a row that
+  /// `missing` drops stays in its place with weight 0.
   bool predicting = false;
   std::string labels{};             ///< The label file of IDX images.
   std::optional<Format> format{};   ///< Of text files.

@@ -26,6 +26,11 @@ struct Record {
   std::int64_t size = 0;
 };
 
+/// A part that is a little above its guess would take a whole further chunk on disk.
+std::int64_t generous_share(std::int64_t total, std::int64_t files) {
+  return files == 1 ? total : total / files + total / files / 64 + 1;
+}
+
 void put_bytes(Bytes& bytes, const void* source, std::size_t count) {
   const auto* first = static_cast<const std::byte*>(source);
   bytes.insert(bytes.end(), first, first + count);
@@ -109,7 +114,7 @@ DataSetWriter::DataSetWriter(const Communicator& world, WriteOptions options, Sc
       layout_(layout),
       positions_(positions),
       files_(std::max<std::int64_t>(options_.parts, 1)),
-      file_size_{(total.rows + files_ - 1) / files_, (total.entries + files_ - 1) / files_} {
+      file_size_{generous_share(total.rows, files_), generous_share(total.entries, files_)} {
   if (files_ > std::min(total.rows, kMostParts)) {
     throw InputError(fmt::format("--parts {} is more than the {} rows or the limit of {}", files_,
                                  total.rows, kMostParts));

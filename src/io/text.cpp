@@ -108,8 +108,10 @@ std::string normalized(std::string_view text) {
   return to_utf8(composer == nullptr ? plain : composer->normalize(plain, status));
 }
 
+std::string case_folded(std::string_view text) { return to_utf8(to_unicode(text).foldCase()); }
+
 std::string loose_name(std::string_view name) {
-  std::string loose = to_utf8(to_unicode(normalized(name)).foldCase());
+  std::string loose = case_folded(normalized(name));
   std::erase_if(loose, [](char byte) {
     return std::string_view(" \t\n_.-").find(byte) != std::string_view::npos;
   });

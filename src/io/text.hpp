@@ -33,6 +33,8 @@ bool is_utf8(std::string_view text);
 /// invisible marks are gone. Bytes that are not UTF-8 are read as Windows-1252.
 std::string normalized(std::string_view text);
 
+std::string case_folded(std::string_view text);
+
 /// What is left of a name without its letter case and its spaces, underscores, dots and hyphens.
 std::string loose_name(std::string_view name);
 

@@ -1,0 +1,104 @@
+#include "io/table/header.hpp"
+
+#include <algorithm>
+#include <set>
+#include <string_view>
+
+#include "io/table/cells.hpp"
+#include "io/table/dialect.hpp"
+
+namespace shardfit::io {
+namespace {
+
+/// How the cells of the first row compare with their columns.
+struct Evidence {
+  int words_over_numbers = 0;
+  std::vector<double> numbers_over_numbers;
+  int words_that_recur = 0;
+  int new_words = 0;
+  int new_words_over_categories = 0;  ///< In columns whose other words do recur.
+};
+
+void weigh_column(std::string_view cell, std::size_t column, std::span<const SampleRow> body,
+                  Evidence& evidence) {
+  std::size_t numbers = 0;
+  std::size_t words = 0;
+  std::set<std::string_view> distinct;
+  for (const SampleRow& row : body) {
+    if (column >= row.cells.size() || is_missing_number(row.cells[column])) continue;
+    if (cell_readings(row.cells[column]).is_number()) {
+      ++numbers;
+    } else {
+      ++words;
+      distinct.insert(row.cells[column]);
+    }
+  }
+  const CellReadings readings = cell_readings(cell);
+  if (readings.is_number()) {
+    evidence.numbers_over_numbers.push_back(readings.point.value_or(readings.comma.value_or(0)));
+  } else if (numbers > words) {
+    ++evidence.words_over_numbers;
+  } else if (distinct.contains(cell)) {
+    ++evidence.words_that_recur;
+  } else {
+    ++evidence.new_words;
+    evidence.new_words_over_categories += words > 4 * distinct.size() ? 1 : 0;
+  }
+}
+
+bool counts_up(const std::vector<double>& numbers) {
+  const auto breaks_run = [](double one, double next) { return next != one + 1; };
+  return numbers.size() >= 2 && std::ranges::adjacent_find(numbers, breaks_run) == numbers.end();
+}
+
+/// Whether the row repeats names from the options or from the known table.
+bool has_known_names(const SampleRow& row, const ReadOptions& options, const Table& known) {
+  const NameFinder position_of(row.cells);
+  const auto in_row = [&](const std::string& name) { return position_of(name) >= 0; };
+  const auto word_in_row = [&](const std::string& name) {
+    return !name.empty() && !cell_readings(name).is_number() && in_row(name);
+  };
+  if (word_in_row(options.target) || word_in_row(options.weight)) return true;
+  if (!known.header) return false;
+  const std::size_t words = std::ranges::count_if(known.names, word_in_row);
+  const std::size_t found = std::ranges::count_if(known.names, in_row);
+  return (words > 0 && 2 * found > std::min(row.cells.size(), known.names.size())) ||
+         row.cells == known.names;
+}
+
+bool has_known_category(const SampleRow& row, const Table& known) {
+  const std::set<std::string_view> cells(row.cells.begin(), row.cells.end());
+  return std::ranges::any_of(known.features, [&](const TableColumn& column) {
+    return std::ranges::any_of(column.categories, [&](auto& name) { return cells.contains(name); });
+  });
+}
+
+}  // namespace
+
+bool is_header(const SampleRow& first, std::span<const SampleRow> body, const ReadOptions& options,
+               const Table& known) {
+  if (has_known_names(first, options, known)) return true;
+  Evidence evidence;
+  for (std::size_t column = 0; column < first.cells.size(); ++column) {
+    const std::string& cell = first.cells[column];
+    if (!is_missing_number(cell)) weigh_column(cell, column, body, evidence);
+  }
+  const std::vector<double>& numbers = evidence.numbers_over_numbers;
+  const bool words_fit = evidence.words_that_recur > evidence.new_words;
+
+  if (evidence.words_over_numbers > 0) {
+    // Otherwise it is a row with a stray word, which the reader will point out.
+    return counts_up(numbers) || (evidence.words_over_numbers >= std::ssize(numbers) &&
+                                  (evidence.words_over_numbers > 1 || !words_fit));
+  }
+  if (numbers.empty()) {
+    return evidence.new_words > evidence.words_that_recur && !has_known_category(first, known);
+  }
+  // Names that are numbers: years beside a named column, or the 0, 1, 2, ... of pandas.
+  constexpr std::size_t kConvincingRun = 4;
+  return counts_up(numbers) && evidence.words_that_recur == 0 &&
+         (evidence.new_words_over_categories > 0 ||
+          (numbers[0] == 0 && numbers.size() >= kConvincingRun && !body.empty()));
+}
+
+}  // namespace shardfit::io

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "io/line_reader.hpp"
+
+namespace shardfit::io {
+
+/// Cuts the lines of a table into cells (RFC 4180, but spaces around a cell do not count, and a
+/// quote inside an unquoted cell is text). Rows without any content are passed over.
+class RecordReader {
+ public:
+  /// Skips the text before `first_offset`. A range in the middle of a file may begin inside a
+  /// quoted cell that holds a line end; only `from_front` is safe against that.
+  RecordReader(const InputFile& file, Range range, char separator, std::int64_t first_offset,
+               bool from_front);
+
+  bool next();
+
+  /// In UTF-8, without quotes, valid until the next call.
+  [[nodiscard]] const std::vector<std::string_view>& cells() const { return cells_; }
+  [[nodiscard]] const Place& place() const { return place_; }
+  /// Where the record starts in the decoded text.
+  [[nodiscard]] std::int64_t offset() const { return offset_; }
+  /// Whether any record so far went on past the end of its first line.
+  [[nodiscard]] bool met_long_record() const { return met_long_record_; }
+  /// Whether any line so far was not UTF-8.
+  [[nodiscard]] bool met_legacy_text() const { return met_legacy_text_; }
+
+ private:
+  std::string_view as_utf8(std::string_view line);
+  /// False if the text ends inside quotes.
+  bool split(std::string_view text);
+  bool take_quoted(const char*& at, const char* end);
+  void join_lines(std::string_view first_line);
+
+  LineReader lines_;
+  Range range_;
+  char separator_;
+  std::int64_t first_offset_;
+  Place place_;
+  std::int64_t offset_ = 0;
+  bool met_long_record_ = false;
+  bool met_legacy_text_ = false;
+  std::vector<std::string_view> cells_;
+  std::string converted_;
+  std::string joined_;
+  std::string unquoted_;
+};
+
+}  // namespace shardfit::io
