@@ -7,6 +7,7 @@
 
 #include "data/numbers.hpp"
 #include "fit/catalog.hpp"
+#include "fit/validation.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::cli {
@@ -102,10 +103,6 @@ OptionGroup general_options() {
            {"quiet", "", "show no progress"}}};
 }
 
-bool is_convex(const Problem& problem) {
-  return problem.model == "lda" || (problem.model == "linear" && loss_traits(problem.loss).convex);
-}
-
 Problem read_problem(const Arguments& arguments) {
   Problem problem{.loss = arguments.text("loss").value_or(""),
                   .l2 = read_strength(arguments, "l2"),
@@ -118,7 +115,8 @@ Problem read_problem(const Arguments& arguments) {
     throw InputError("--delta applies only to --loss huber");
   }
   if (arguments.has("inner") && !is_convex(problem)) {
-    throw InputError("--inner applies only to convex problems: here batches are always summed over the ranks");
+    throw InputError(
+        "--inner applies only to convex problems: here batches are always summed over the ranks");
   }
   if (arguments.has("image-shape") && problem.model != "lenet") {
     throw InputError("--image-shape applies only to --model lenet");

@@ -4,8 +4,8 @@
 
 #include <nlohmann/json.hpp>
 
+#include "fit/validation.hpp"
 #include "kernels/kernels.hpp"
-#include "objective/loss.hpp"
 #include "shardfit/shardfit.hpp"
 
 namespace shardfit::cli {
@@ -103,13 +103,11 @@ std::string shortfall_text(const Summary& summary, const Options& options) {
 }
 
 ExitCode exit_code(const Summary& summary, const Problem& problem, const Options& options) {
-  const bool convex =
-      problem.model == "lda" || (problem.model == "linear" && loss_traits(problem.loss).convex);
   switch (summary.status) {
     case Status::converged:
       return kSuccess;
     case Status::max_passes:
-      return convex ? kStoppedShort : kSuccess;
+      return is_convex(problem) ? kStoppedShort : kSuccess;
     case Status::diverged:
       return kRunFailure;
     case Status::time_limit:

@@ -77,6 +77,10 @@ std::string effective_loss(const Problem& problem) {
   return problem.loss.empty() && problem.model != "linear" ? "softmax" : problem.loss;
 }
 
+bool is_convex(const Problem& problem) {
+  return problem.model == "lda" || (problem.model == "linear" && loss_traits(problem.loss).convex);
+}
+
 void check_request(const Problem& problem, const Options& options) {
   loss_traits(effective_loss(problem));
   if (problem.model == "lda") {

@@ -11,6 +11,8 @@ namespace shardfit {
 /// The loss that a problem uses: lda and nets need none named.
 std::string effective_loss(const Problem& problem);
 
+bool is_convex(const Problem& problem);
+
 /// All that can be checked without the data. Not collective.
 void check_request(const Problem& problem, const Options& options);
 

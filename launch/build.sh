@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Installs what the build lacks, and builds into $SHARDFIT_BUILD (default: build/).
+# Any arguments go to CMake.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+build=${SHARDFIT_BUILD:-$root/build}
+
+"$root/launch/packages.sh" build
+generator=()
+if [[ ! -f $build/CMakeCache.txt ]] && command -v ninja >/dev/null; then generator=(-G Ninja); fi
+cmake -S "$root" -B "$build" "${generator[@]}" --log-level=WARNING "$@"
+cmake --build "$build" --parallel "${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}"

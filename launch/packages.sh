@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Installs those of the named Debian packages that are missing. The word "build" stands for all
+# that the build needs.
+#   launch/packages.sh build python3-pytest
+set -euo pipefail
+
+build_packages=(
+  g++ cmake make ninja-build openmpi-bin libopenmpi-dev libeigen3-dev libhdf5-openmpi-dev
+  libboost-program-options-dev libboost-iostreams-dev libhwy-dev libopenblas-dev
+  librandom123-dev libfmt-dev nlohmann-json3-dev libicu-dev
+)
+
+wanted=()
+for name in "$@"; do
+  if [[ $name == build ]]; then wanted+=("${build_packages[@]}"); else wanted+=("$name"); fi
+done
+
+if ! command -v dpkg-query >/dev/null; then
+  echo "This is not a Debian system. Make sure that it has the equivalents of: ${wanted[*]}" >&2
+  exit 0
+fi
+
+missing=()
+for name in "${wanted[@]}"; do
+  status=$(dpkg-query --show --showformat '${db:Status-Status}' "$name" 2>/dev/null || true)
+  [[ $status == installed* ]] || missing+=("$name")
+done
+((${#missing[@]} > 0)) || exit 0
+
+as_root=()
+if ((EUID != 0)); then
+  if ! command -v sudo >/dev/null; then
+    echo "Run this as root first: apt-get install ${missing[*]}" >&2
+    exit 1
+  fi
+  as_root=(sudo)
+fi
+echo "Installing ${missing[*]}"
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+  apt-get install -y -qq --no-install-recommends "${missing[@]}"
