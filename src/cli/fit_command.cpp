@@ -41,9 +41,10 @@ int run_fit(const Communicator& world, const Arguments& arguments) {
   Problem problem = read_problem(arguments);
   Options options = read_fit_options(arguments);
   // With nothing to save yet, a signal during the load may simply end the process.
-  if (!options.checkpoint.empty()) options.interrupt = catch_stop_signals();
+  if (!options.checkpoint.empty()) catch_stop_signals_while_loading();
   const FitInput input = load_fit_input(world, arguments, problem, options);
   options.interrupt = catch_stop_signals();
+  options.time_limit = std::max(options.time_limit - input.load_seconds, 0.0);
   const bool talks = world.is_root() && !arguments.has("quiet");
   if (talks) announce_data(world, input);
 
