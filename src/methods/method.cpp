@@ -23,7 +23,10 @@ Method::Method(const SolverContext& context, const MethodTraits& traits)
       local_(context.options.inner == Inner::local) {
   const std::optional<Step> given = context.settings.step();
   step_given_ = given.has_value();
-  step_ = given.value_or(Step{local_ ? traits.local_step : traits.step, true});
+  // The mean of several ranks' epochs has less noise than one, which allows a longer step.
+  const double boost = std::min(std::sqrt(objective_.communicator().size()), 2.0);
+  step_ =
+      given.value_or(Step{local_ ? std::min(boost * traits.local_step, 1.0) : traits.step, true});
 
   const Index rows = objective_.total_rows();
   epoch_length_ = traits.epoch_length * static_cast<double>(rows);
