@@ -78,8 +78,12 @@ template bool cholesky(MatrixOf<float>&);
 template bool cholesky(MatrixOf<double>&);
 template bool cholesky_panel(MatrixOf<float>&);
 template bool cholesky_panel(MatrixOf<double>&);
-template void subtract_product<float>(Eigen::Ref<const MatrixOf<float>>, Eigen::Ref<const MatrixOf<float>>, Eigen::Ref<MatrixOf<float>>);
-template void subtract_product<double>(Eigen::Ref<const MatrixOf<double>>, Eigen::Ref<const MatrixOf<double>>, Eigen::Ref<MatrixOf<double>>);
+template void subtract_product<float>(Eigen::Ref<const MatrixOf<float>>,
+                                      Eigen::Ref<const MatrixOf<float>>,
+                                      Eigen::Ref<MatrixOf<float>>);
+template void subtract_product<double>(Eigen::Ref<const MatrixOf<double>>,
+                                       Eigen::Ref<const MatrixOf<double>>,
+                                       Eigen::Ref<MatrixOf<double>>);
 template void solve_cholesky(const MatrixOf<float>&, VectorOf<float>&);
 template void solve_cholesky(const MatrixOf<double>&, VectorOf<double>&);
 

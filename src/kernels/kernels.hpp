@@ -16,7 +16,7 @@ struct Panel {
   std::int64_t outputs = 1;  ///< K.
   /// Dense rows: entry j of vector k is at k * stride + j.
   /// Sparse rows: it is at j * stride + k, so that a stored value touches one run of memory;
-  /// the stride is `interleaved_stride(K)`.
+  /// the stride is `interleaved_stride(K)`, or for one vector any number.
   std::int64_t stride = 1;
 };
 
@@ -32,6 +32,8 @@ void add_row(const Row& row, double factor, double* w);
 /// margins[i K + k] = x_i.w_k
 /// For dense rows, `ahead` may point to memory needed soon: half the block's size is prefetched
 /// from there, so that memory stays busy while the block is worked on in cache.
+/// For sparse rows it may point to the end of the shard's indices: the entries of `w` that later
+/// rows need are then prefetched, which pays when `w` outgrows the cache.
 void multiply(const Rows& block, Panel<const double> w, double* margins, const void* ahead);
 /// sums_k += sum_i factors[i K + k] x_i
 void accumulate(const Rows& block, const double* factors, Panel<double> sums, const void* ahead);
@@ -39,7 +41,8 @@ void accumulate(const Rows& block, const double* factors, Panel<double> sums, co
 /// sums_j += sum_i factors_i x_ij, and squares_j += sum_i factors_i x_ij^2.
 /// The two are interleaved: moments[2 j] and moments[2 j + 1] for sparse rows, and
 /// moments[j] and moments[columns + j] for dense rows.
-void accumulate_moments(const Rows& block, const double* factors, double* moments);
+void accumulate_moments(const Rows& block, const double* factors, double* moments,
+                        const void* ahead);
 /// norms_i = the sum over the stored entries of scales_j (x_ij - centres_j)^2.
 void scaled_norms(const Rows& block, const double* centres, const double* scales, double* norms);
 /// out_j = factor scales_j (x_j - centres_j), for a dense row.

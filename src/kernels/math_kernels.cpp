@@ -89,7 +89,8 @@ HWY_INLINE Vec log_of_one_plus(Vec x) {
 void logistic(const double* margins, const double* targets, std::int64_t count, double* values,
               double* derivatives) {
   for (std::int64_t i = 0; i < count; i += kLanes) {
-    const auto [odds, excess] = logistic_parts(margins + i, targets + i, count - i, derivatives + i);
+    const auto [odds, excess] =
+        logistic_parts(margins + i, targets + i, count - i, derivatives + i);
     store_some(hn::Add(log_of_one_plus(odds), excess), values + i, count - i);
   }
 }

@@ -63,6 +63,21 @@ void for_each_entry(const Row& row, Visit visit) {
   }
 }
 
+/// The same for the columns first to last - 1 only.
+template <class Visit>
+void for_each_entry(Row row, std::int64_t first, std::int64_t last, Visit visit) {
+  const auto place = [&](std::int64_t column) {
+    if (!row.sparse) return column;
+    return std::int64_t{std::lower_bound(row.indices, row.indices + row.size, column) -
+                        row.indices};
+  };
+  const std::int64_t start = place(first);
+  row.size = static_cast<std::int32_t>(place(last) - start);
+  row.values = static_cast<const std::byte*>(row.values) + start * (row.float32 ? 4 : 8);
+  if (row.sparse) row.indices += start;
+  for_each_entry(row, [&](std::int64_t j, double x) { visit(row.sparse ? j : first + j, x); });
+}
+
 /// The value in one column, found by binary search in a sparse row.
 inline double entry_of(const Row& row, std::int32_t column) {
   std::int64_t at = column;

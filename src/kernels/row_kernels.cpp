@@ -41,21 +41,22 @@ void add_row(const Row& row, double factor, double* w) {
 
 void multiply(const Rows& block, Panel<const double> w, double* margins, const void* ahead) {
   with_values(block, [&](const auto* x) HWY_ATTR {
-    if (block.is_sparse()) return sparse::multiply(x, block, w, margins);
+    if (block.is_sparse()) return sparse::multiply(x, block, w, margins, ahead);
     dense::multiply(x, block.count, block.columns, w, margins, stream_or(ahead, block));
   });
 }
 
 void accumulate(const Rows& block, const double* factors, Panel<double> sums, const void* ahead) {
   with_values(block, [&](const auto* x) HWY_ATTR {
-    if (block.is_sparse()) return sparse::accumulate(x, block, factors, sums);
+    if (block.is_sparse()) return sparse::accumulate(x, block, factors, sums, ahead);
     dense::accumulate(x, block.count, block.columns, factors, sums, stream_or(ahead, block));
   });
 }
 
-void accumulate_moments(const Rows& block, const double* factors, double* moments) {
+void accumulate_moments(const Rows& block, const double* factors, double* moments,
+                        const void* ahead) {
   with_values(block, [&](const auto* x) HWY_ATTR {
-    if (block.is_sparse()) return sparse::accumulate_moments(x, block, factors, moments);
+    if (block.is_sparse()) return sparse::accumulate_moments(x, block, factors, moments, ahead);
     dense::accumulate_moments(x, block.count, block.columns, factors, moments);
   });
 }
@@ -107,8 +108,9 @@ void accumulate(const Rows& block, const double* factors, Panel<double> sums, co
   HWY_DYNAMIC_DISPATCH(accumulate)(block, factors, sums, ahead);
 }
 
-void accumulate_moments(const Rows& block, const double* factors, double* moments) {
-  HWY_DYNAMIC_DISPATCH(accumulate_moments)(block, factors, moments);
+void accumulate_moments(const Rows& block, const double* factors, double* moments,
+                        const void* ahead) {
+  HWY_DYNAMIC_DISPATCH(accumulate_moments)(block, factors, moments, ahead);
 }
 
 void scaled_norms(const Rows& block, const double* centres, const double* scales, double* norms) {

@@ -106,51 +106,84 @@ HWY_INLINE void fetch_ahead(const T* x, const std::int32_t* indices, Index start
   }
 }
 
+/// Calls visit(k, column) on a row's entries. Before `end`, if that is given, it also requests
+/// table[column * stride] for the entries some way ahead.
+template <class Visit>
+HWY_INLINE void walk(const Rows& block, Index row, const double* table, Index stride,
+                     const void* end, Visit visit) {
+  constexpr Index kDistance = 48;
+  const std::int32_t* indices = block.indices;
+  const Index last = block.offsets[row + 1];
+  if (end != nullptr && last + kDistance <= static_cast<const std::int32_t*>(end) - indices) {
+#pragma GCC unroll 2
+    for (Index k = block.offsets[row]; k < last; ++k) {
+      __builtin_prefetch(table + indices[k + kDistance] * stride, 0, 2);
+      visit(k, indices[k]);
+    }
+    return;
+  }
+#pragma GCC unroll 4
+  for (Index k = block.offsets[row]; k < last; ++k) visit(k, indices[k]);
+}
+
 template <class T>
-void multiply(const T* x, const Rows& block, Panel<const double> w, double* margins) {
+void multiply(const T* x, const Rows& block, Panel<const double> w, double* margins,
+              const void* end) {
   for (Index i = 0; i < block.count; ++i) {
     const Index start = block.offsets[i];
     const Index size = block.offsets[i + 1] - start;
     fetch_ahead(x, block.indices, start, size);
-    if (w.outputs == 1) {
+    if (w.stride == 1 && end == nullptr) {
       margins[i] = dot(x + start, block.indices + start, size, w.values);
-      continue;
+    } else if (w.outputs == 1) {
+      double sum = 0;
+      walk(block, i, w.values, w.stride, end,
+           [&](Index k, Index j) HWY_ATTR { sum += x[k] * w.values[j * w.stride]; });
+      margins[i] = sum;
+    } else {
+      for_each_run(w.stride, [&](auto vectors, Index first) HWY_ATTR {
+        multiply_outputs<vectors>(x + start, block.indices + start, size, w, first,
+                                  margins + i * w.outputs);
+      });
     }
-    for_each_run(w.stride, [&](auto vectors, Index first) HWY_ATTR {
-      multiply_outputs<vectors>(x + start, block.indices + start, size, w, first,
-                                margins + i * w.outputs);
-    });
   }
 }
 
 template <class T>
-void accumulate(const T* x, const Rows& block, const double* factors, Panel<double> sums) {
+void accumulate(const T* x, const Rows& block, const double* factors, Panel<double> sums,
+                const void* end) {
   for (Index i = 0; i < block.count; ++i) {
     const Index start = block.offsets[i];
     const Index size = block.offsets[i + 1] - start;
+    const double factor = factors[i];
     fetch_ahead(x, block.indices, start, size);
-    if (sums.outputs == 1) {
-      if (factors[i] != 0) add_row(x + start, block.indices + start, size, factors[i], sums.values);
+    if (sums.outputs > 1) {
+      for_each_run(sums.stride, [&](auto vectors, Index first) HWY_ATTR {
+        accumulate_outputs<vectors>(x + start, block.indices + start, size,
+                                    factors + i * sums.outputs, first, sums);
+      });
+    } else if (factor == 0) {
       continue;
+    } else if (sums.stride == 1 && end == nullptr) {
+      add_row(x + start, block.indices + start, size, factor, sums.values);
+    } else {
+      walk(block, i, sums.values, sums.stride, end,
+           [&](Index k, Index j) HWY_ATTR { sums.values[j * sums.stride] += factor * x[k]; });
     }
-    for_each_run(sums.stride, [&](auto vectors, Index first) HWY_ATTR {
-      accumulate_outputs<vectors>(x + start, block.indices + start, size,
-                                  factors + i * sums.outputs, first, sums);
-    });
   }
 }
 
 template <class T>
-void accumulate_moments(const T* x, const Rows& block, const double* factors, double* moments) {
+void accumulate_moments(const T* x, const Rows& block, const double* factors, double* moments,
+                        const void* end) {
   for (Index i = 0; i < block.count; ++i) {
     const double factor = factors[i];
     fetch_ahead(x, block.indices, block.offsets[i], block.offsets[i + 1] - block.offsets[i]);
-    for (Index k = block.offsets[i]; k < block.offsets[i + 1]; ++k) {
-      double* pair = moments + 2 * Index{block.indices[k]};
+    walk(block, i, moments, 2, end, [&](Index k, Index j) HWY_ATTR {
       const double value = x[k];
-      pair[0] += factor * value;
-      pair[1] += factor * value * value;
-    }
+      moments[2 * j] += factor * value;
+      moments[2 * j + 1] += factor * value * value;
+    });
   }
 }
 

@@ -8,12 +8,15 @@
 namespace shardfit {
 
 ColumnMoments::ColumnMoments(const Data& data, double inverse_weight)
-    : data_(data), inverse_weight_(inverse_weight), moments_(Vector::Zero(2 * data.rows.columns)) {}
+    : data_(data),
+      inverse_weight_(inverse_weight),
+      sweep_(data.rows, 1, nullptr, nullptr),
+      moments_(Vector::Zero(2 * data.rows.columns)) {}
 
 void ColumnMoments::add(Index first, Index count) {
   shares_.resize(count);
   for (Index i = 0; i < count; ++i) shares_[i] = share(first + i);
-  kernels::accumulate_moments(block_of(data_.rows, first, count), shares_.data(), moments_.data());
+  sweep_.accumulate_moments(first, count, shares_.data(), moments_.data());
 }
 
 ColumnStatistics ColumnMoments::finish(const Communicator& communicator) {

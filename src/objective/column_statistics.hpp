@@ -2,6 +2,7 @@
 
 #include "data/vector.hpp"
 #include "mpi/communicator.hpp"
+#include "objective/row_pass.hpp"
 #include "shardfit/data.hpp"
 
 namespace shardfit {
@@ -35,6 +36,7 @@ class ColumnMoments {
 
   Data data_;
   double inverse_weight_;
+  RowPass sweep_;
   Vector moments_;
   std::vector<double> shares_;
 };

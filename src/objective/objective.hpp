@@ -59,6 +59,14 @@ class Objective {
     return data_.weights.empty() ? inverse_weight_ : data_.weights[row] * inverse_weight_;
   }
 
+  void shares(Index first, Index count, double* out) const {
+    if (data_.weights.empty()) {
+      std::fill_n(out, count, inverse_weight_);
+    } else {
+      for (Index i = 0; i < count; ++i) out[i] = data_.weights[first + i] * inverse_weight_;
+    }
+  }
+
   /// Collective: one fused pass that fills in the point from point.w.
   void evaluate(Point& point, const BlockVisitor& visit = {}) const;
   /// Collective: the same where point.margins already belong to point.w; half the arithmetic.
@@ -80,6 +88,11 @@ class Objective {
 
   /// Collective on the first call, unless a pass has been made, which gathers them on its way.
   [[nodiscard]] const ColumnStatistics& statistics() const;
+
+  /// A column's variance, or without an intercept its mean square.
+  [[nodiscard]] double spread(const ColumnStatistics& statistics, Index column) const {
+    return intercept_ ? statistics.variances[column] : statistics.mean_square(column);
+  }
 
   /// Calls visit(first, count) on each run of coefficients, intercepts left out, within `range`.
   template <class Visit>

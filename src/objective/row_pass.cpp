@@ -3,11 +3,16 @@
 namespace shardfit {
 namespace {
 
+/// Whether a vector over the columns outgrows the second-level cache.
+bool is_wide(const Rows& rows) { return rows.is_sparse() && rows.columns > 150000; }
+
 /// A block stays in the first-level cache between its two products. With several outputs the
 /// products are bound by arithmetic, and longer blocks spread each tile's set-up.
 Index rows_in_a_block(const Rows& rows, Index outputs) {
   constexpr Index kBlockBytes = 16 << 10;
-  if (rows.is_sparse()) return 128;
+  if (rows.is_sparse()) {
+    return std::clamp<Index>(1024 * rows.count / (entries(rows) + 1) / 8 * 8, 8, 128);
+  }
   const Index fitting = kBlockBytes / std::max<Index>(rows.columns * value_bytes(rows), 1);
   return std::clamp<Index>(fitting / 8 * 8, outputs > 1 ? 24 : 8, 256);
 }
@@ -20,55 +25,77 @@ RowPass::RowPass(const Rows& rows, Index outputs, const Vector* w, Vector* sums)
       block_rows_(rows_in_a_block(rows, outputs)),
       w_(w),
       sums_(sums) {
-  if (sums_ != nullptr) sums_->setZero((rows.columns + 1) * outputs);
-  if (!interleaved()) return;
-  const Index padded = kernels::interleaved_stride(outputs);
-  if (sums_ != nullptr) interleaved_sums_.setZero(padded, rows.columns);
-  if (w_ != nullptr) {
-    interleaved_w_.setZero(padded, rows.columns);
-    interleaved_w_.topRows(outputs) = Eigen::Map<const Matrix>(w->data(), rows.columns + 1, outputs)
-                                          .topRows(rows.columns)
-                                          .transpose();
+  const Index columns = rows.columns;
+  if (is_wide(rows) && outputs == 1 && w != nullptr && sums != nullptr) {
+    pairs_.resize(2, columns);
+    for (Index j = 0; j < columns; ++j) {
+      pairs_(0, j) = (*w)[j];
+      pairs_(1, j) = 0;
+    }
+    w_panel_ = {&pairs_(0, 0), 1, 2};
+    sums_panel_ = {&pairs_(1, 0), 1, 2};
+    sums->resize(columns + 1);
+    (*sums)[columns] = 0;
+    return;
+  }
+
+  const bool interleaved = rows.is_sparse() && outputs > 1;
+  const Index stride = rows.is_sparse() ? kernels::interleaved_stride(outputs) : columns + 1;
+  if (sums != nullptr) {
+    sums->setZero((columns + 1) * outputs);
+    if (interleaved) interleaved_sums_.setZero(stride, columns);
+    sums_panel_ = {interleaved ? interleaved_sums_.data() : sums->data(), outputs, stride};
+  }
+  if (w != nullptr) {
+    if (interleaved) {
+      interleaved_w_.setZero(stride, columns);
+      interleaved_w_.topRows(outputs) =
+          Eigen::Map<const Matrix>(w->data(), columns + 1, outputs).topRows(columns).transpose();
+    }
+    w_panel_ = {interleaved ? interleaved_w_.data() : w->data(), outputs, stride};
   }
 }
 
-const void* RowPass::next_block(Index first, Index count, int half) const {
+const void* RowPass::ahead(Index first, Index count, int half) const {
+  if (rows_.is_sparse()) {
+    const bool fetched_already = half == 1 && pairs_.size() > 0;
+    return is_wide(rows_) && !fetched_already ? rows_.indices + rows_.offsets[rows_.count]
+                                              : nullptr;
+  }
   const Index row = first + count + half * count / 2;
-  return rows_.is_sparse() || row >= rows_.count ? nullptr : row_of(rows_, row).values;
+  return row < rows_.count ? row_of(rows_, row).values : nullptr;
 }
 
 void RowPass::multiply(Index first, Index count, double* margins) const {
-  const Index stride = rows_.columns + 1;
-  const kernels::Panel<const double> panel =
-      interleaved()
-          ? kernels::Panel<const double>{interleaved_w_.data(), outputs_, interleaved_w_.rows()}
-          : kernels::Panel<const double>{w_->data(), outputs_, stride};
-  kernels::multiply(block_of(rows_, first, count), panel, margins, next_block(first, count, 0));
+  kernels::multiply(block_of(rows_, first, count), w_panel_, margins, ahead(first, count, 0));
   for (Index k = 0; k < outputs_; ++k) {
-    const double intercept = (*w_)[k * stride + rows_.columns];
+    const double intercept = (*w_)[k * (rows_.columns + 1) + rows_.columns];
     for (Index i = 0; i < count; ++i) margins[i * outputs_ + k] += intercept;
   }
 }
 
 void RowPass::accumulate(Index first, Index count, const double* factors) {
-  const Index stride = rows_.columns + 1;
-  const kernels::Panel<double> panel =
-      interleaved()
-          ? kernels::Panel<double>{interleaved_sums_.data(), outputs_, interleaved_sums_.rows()}
-          : kernels::Panel<double>{sums_->data(), outputs_, stride};
-  kernels::accumulate(block_of(rows_, first, count), factors, panel, next_block(first, count, 1));
-  if (outputs_ == 1) {
-    (*sums_)[rows_.columns] += Eigen::Map<const Vector>(factors, count).sum();
-  } else {
-    Eigen::Map<Matrix>(sums_->data(), stride, outputs_).row(rows_.columns) +=
-        Eigen::Map<const Matrix>(factors, outputs_, count).rowwise().sum().transpose();
+  kernels::accumulate(block_of(rows_, first, count), factors, sums_panel_, ahead(first, count, 1));
+  for (Index k = 0; k < outputs_; ++k) {
+    const Eigen::Map<const Vector, 0, Eigen::InnerStride<>> own(factors + k, count,
+                                                                Eigen::InnerStride<>(outputs_));
+    (*sums_)[k * (rows_.columns + 1) + rows_.columns] +=
+        outputs_ == 1 ? Eigen::Map<const Vector>(factors, count).sum() : own.sum();
   }
 }
 
+void RowPass::accumulate_moments(Index first, Index count, const double* factors,
+                                 double* moments) const {
+  kernels::accumulate_moments(block_of(rows_, first, count), factors, moments,
+                              ahead(first, count, 0));
+}
+
 void RowPass::finish() {
-  if (sums_ == nullptr || !interleaved()) return;
-  Eigen::Map<Matrix>(sums_->data(), rows_.columns + 1, outputs_).topRows(rows_.columns) =
-      interleaved_sums_.topRows(outputs_).transpose();
+  if (sums_ == nullptr) return;
+  auto coefficients =
+      Eigen::Map<Matrix>(sums_->data(), rows_.columns + 1, outputs_).topRows(rows_.columns);
+  if (pairs_.size() > 0) coefficients = pairs_.row(1).transpose();
+  if (interleaved_sums_.size() > 0) coefficients = interleaved_sums_.topRows(outputs_).transpose();
 }
 
 }  // namespace shardfit

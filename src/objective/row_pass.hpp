@@ -25,13 +25,14 @@ class RowPass {
   void multiply(Index first, Index count, double* margins) const;
   /// sums_k += sum_i factors[i K + k] (x_i, 1)
   void accumulate(Index first, Index count, const double* factors);
+  /// As kernels::accumulate_moments, with one factor a row.
+  void accumulate_moments(Index first, Index count, const double* factors, double* moments) const;
   /// Call after the last block.
   void finish();
 
  private:
-  [[nodiscard]] bool interleaved() const { return rows_.is_sparse() && outputs_ > 1; }
-  /// The first or second half of the block after the given one.
-  [[nodiscard]] const void* next_block(Index first, Index count, int half) const;
+  /// The kernels' `ahead`, for the first or second product of a block.
+  [[nodiscard]] const void* ahead(Index first, Index count, int half) const;
 
   Rows rows_;
   Index outputs_;
@@ -40,6 +41,10 @@ class RowPass {
   Vector* sums_;
   Matrix interleaved_w_;
   Matrix interleaved_sums_;
+  /// With many columns w_j and sums_j lie side by side, so that one cache miss fetches both.
+  Matrix pairs_;
+  kernels::Panel<const double> w_panel_;
+  kernels::Panel<double> sums_panel_;
 };
 
 }  // namespace shardfit

@@ -21,8 +21,7 @@ double relative_gradient(const Objective& objective, const Point& point) {
     const double excess = gradient[objective.columns()];
     largest = std::max(largest, std::abs(excess));
     for (Index j = 0; j < objective.columns(); ++j) {
-      const double spread =
-          objective.has_intercept() ? statistics.variances[j] : statistics.mean_square(j);
+      const double spread = objective.spread(statistics, j);
       if (spread == 0) continue;
       const double centred = gradient[j] - statistics.means[j] * excess;
       largest = std::max(largest, std::abs(centred) / std::sqrt(spread));

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,7 @@ SHAPES = [
     (correlated, 300, 12000, 2),
     (heavy_tailed, 20000, 30, 2),
     (powers, 5000, 10, 2),
-    (word_counts, 3000, 100000, 2),
+    (word_counts, 3000, 200000, 2),
     (word_counts, 1500, 4000, 8),
     (correlated, 3000, 20, 60),
 ]
@@ -87,6 +88,9 @@ def test_auto_converges_on_every_shape(make, rows, columns, classes, penalty, tm
     data = write_hdf5(tmp_path / "data.h5", x, y)
     loss = "logistic" if classes == 2 else "softmax"
     result = fit(tmp_path, data, "--loss", loss, penalty, strength, ranks=2)
+    assert "epoch 1 " in result.process.stdout
+    values = [float(text) for text in re.findall(r"s  objective (\S+)", result.process.stdout)]
+    assert values == sorted(values, reverse=True)
 
     scores = x @ result.coef.T + result.intercept
     scores = np.hstack([np.zeros((rows, 1)), scores]) if classes == 2 else scores

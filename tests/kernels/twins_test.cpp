@@ -96,7 +96,7 @@ TEST_P(Twins, MomentsAndNorms) {
     const Values factors = normals(block.count);
     Values moments = normals(2 * block.columns);
     Values twin_moments = moments;
-    kernels::accumulate_moments(block, factors.data(), moments.data());
+    kernels::accumulate_moments(block, factors.data(), moments.data(), nullptr);
     plain::accumulate_moments(block, factors.data(), twin_moments.data());
     expect_close(moments, twin_moments);
 

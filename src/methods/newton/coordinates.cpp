@@ -17,7 +17,7 @@ Coordinates::Coordinates(const Objective& objective, const Curvature& curvature,
     if (!is_intercept(v)) {
       const Index j = column(v);
       if (objective.has_intercept()) centres[v] = statistics.means[j];
-      bend *= objective.has_intercept() ? statistics.variances[j] : statistics.mean_square(j);
+      bend *= objective.spread(statistics, j);
       bend += objective.penalty().l2;
     }
     scales[v] = bend > 1e-290 ? 1 / std::sqrt(bend) : 0;

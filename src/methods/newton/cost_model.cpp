@@ -10,7 +10,8 @@ CostModel::CostModel(const Objective& objective)
       parameters_(static_cast<double>(objective.size())),
       outputs_(static_cast<double>(objective.outputs())),
       ranks_(objective.communicator().size()),
-      entry_bytes_(static_cast<double>(objective.communicator().max(value_bytes(objective.rows())))),
+      entry_bytes_(
+          static_cast<double>(objective.communicator().max(value_bytes(objective.rows())))),
       sparse_(objective.rows().is_sparse()) {}
 
 double CostModel::pass() const {
@@ -38,6 +39,12 @@ double CostModel::factorization(Index size, Index blocks) const {
   return turns * n * n * n / 3 / 45e9 + count * n * n * 3e-9;
 }
 
+double CostModel::row_gram() const {
+  return parameters_ / outputs_ * (2 * gram_row_seconds(rows_) + rows_ * 8e-9) / ranks_;
+}
+
+double CostModel::secant_pair() const { return parameters_ * 4e-9 / ranks_; }
+
 double CostModel::lasso(Index size) {
   const auto n = static_cast<double>(size);
   return n * n * 12e-9 + n * n * n / 100e9;
@@ -46,7 +53,7 @@ double CostModel::lasso(Index size) {
 bool CostModel::has_room(Index size, Index blocks, Index value_bytes) const {
   const double held = std::ceil(static_cast<double>(blocks) / ranks_) + 1;
   const double bytes = held * static_cast<double>(size) * static_cast<double>(size * value_bytes);
-  return bytes <= std::max(512e6, 0.25 * entries_ * entry_bytes_ / ranks_);
+  return bytes <= std::max(1e9, 0.25 * entries_ * entry_bytes_ / ranks_);
 }
 
 }  // namespace shardfit::newton

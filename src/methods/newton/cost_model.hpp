@@ -21,6 +21,10 @@ class CostModel {
   [[nodiscard]] double hessian_row(Index size, Index outputs = 1) const;
   /// Summing over the ranks and factoring `blocks` matrices.
   [[nodiscard]] double factorization(Index size, Index blocks = 1) const;
+  /// The rows x rows matrix of the rows' products.
+  [[nodiscard]] double row_gram() const;
+  /// Applying one L-BFGS pair.
+  [[nodiscard]] double secant_pair() const;
   /// Solving a lasso problem on such a matrix.
   [[nodiscard]] static double lasso(Index size);
   /// Whether a rank has room for its share of them in the given precision.

@@ -21,24 +21,21 @@ void Curvature::take(const Point& point, Index age) {
   // Per output: the mean curvature and the share of straight rows. Last: the mean squared slope.
   Vector sums = Vector::Zero(2 * width + 1);
   Vector values(kCurvatureBlock * width);
+  Vector shares(kCurvatureBlock);
   for (Index first = 0; first < rows; first += kCurvatureBlock) {
     const Index count = std::min(kCurvatureBlock, rows - first);
     block(first, count, values.data());
-    for (Index k = 0; k < width; ++k) {
-      double curvature = 0;
-      double straight = 0;
-      double energy = 0;
-      for (Index i = 0; i < count; ++i) {
-        const double share = objective_.share(first + i);
-        const double slope = derivatives_[(first + i) * width + k];
-        curvature += share * values[i * width + k];
-        straight += values[i * width + k] == 0 && slope != 0 ? share : 0;
-        energy += share * slope * slope;
-      }
-      sums[k] += curvature;
-      sums[width + k] += straight;
-      sums[2 * width] += energy;
+    objective_.shares(first, count, shares.data());
+    if (width > 1) {
+      sums.head(width) +=
+          values.head(count * width).reshaped(width, count).lazyProduct(shares.head(count));
+      continue;
     }
+    const auto slopes = derivatives_.segment(first, count);
+    sums[0] += shares.head(count).dot(values.head(count));
+    sums[2] += shares.head(count).dot(slopes.cwiseAbs2());
+    if (values.head(count).minCoeff() > 0) continue;
+    for (Index i = 0; i < count; ++i) sums[1] += values[i] == 0 && slopes[i] != 0 ? shares[i] : 0;
   }
   objective_.communicator().sum_in_place(sums);
 
@@ -63,8 +60,8 @@ double Curvature::drift_to(const Point& point) const {
   for (Index first = 0; first < rows; first += spacing) {
     const Index count = std::min(kRun, rows - first);
     block(first, count, before.data());
-    objective_.loss().curvature(&point.derivatives[first * width], &objective_.data().targets[first],
-                                count, now.data());
+    objective_.loss().curvature(&point.derivatives[first * width],
+                                &objective_.data().targets[first], count, now.data());
     for (Index at = 0; at < count * width; ++at) {
       const double share = objective_.share(first + at / width);
       sums[0] += share * std::abs(now[at] - before[at]);
@@ -116,8 +113,9 @@ Matrix Curvature::column_moments(const Rows& rows, Index output) const {
   RowPass sweep(rows, 1, nullptr, nullptr);
   Vector factors(sweep.block_rows());
   sweep.for_each_block([&](Index first, Index count) {
-    for (Index i = 0; i < count; ++i) factors[i] = objective_.share(first + i) * at(first + i, output);
-    kernels::accumulate_moments(block_of(rows, first, count), factors.data(), moments.data());
+    objective_.shares(first, count, factors.data());
+    for (Index i = 0; i < count; ++i) factors[i] *= at(first + i, output);
+    sweep.accumulate_moments(first, count, factors.data(), moments.data());
   });
   objective_.communicator().sum_in_place(moments);
   if (rows.is_sparse()) return moments;

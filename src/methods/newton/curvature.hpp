@@ -31,6 +31,7 @@ class Curvature {
   [[nodiscard]] double probability(Index row, Index output) const;
   /// The weighted mean of one output's curvature over all ranks' rows. Positive.
   [[nodiscard]] double mean(Index output) const { return means_[output]; }
+  [[nodiscard]] const Vector& means() const { return means_; }
 
  private:
   const Objective& objective_;

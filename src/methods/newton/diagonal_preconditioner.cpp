@@ -23,6 +23,7 @@ class DiagonalPreconditioner final : public Preconditioner {
         set_entry(at - share_.first, at - offset, totals_[k], moments);
       }
     }
+    invert();
   }
 
   void solve(Vector& v) const override {
@@ -41,7 +42,8 @@ class DiagonalPreconditioner final : public Preconditioner {
       const Index k = first / objective_.stride();
       const auto centres = centres_.segment(first - share_.first, count);
       auto run = v.segment(first, count);
-      run = (run - excess[k] * centres).cwiseProduct(inverses_.segment(first - share_.first, count));
+      run =
+          (run - excess[k] * centres).cwiseProduct(inverses_.segment(first - share_.first, count));
       shifts[k] = centres.dot(run);
     });
     objective_.communicator().sum_in_place(shifts);
@@ -60,8 +62,7 @@ class DiagonalPreconditioner final : public Preconditioner {
   void set_entry(Index place, Index column, double total, const Matrix& moments) {
     const ColumnStatistics& statistics = objective_.statistics();
     double centre = statistics.means[column];
-    double bend = total * (objective_.has_intercept() ? statistics.variances[column]
-                                                      : statistics.mean_square(column));
+    double bend = total * objective_.spread(statistics, column);
     if (moments.size() > 0) {
       const double sum = moments(0, column);
       const double squares = moments(1, column);
@@ -72,13 +73,27 @@ class DiagonalPreconditioner final : public Preconditioner {
         bend = centred;
       }
     }
-    bend = bend * mix_ + objective_.penalty().l2;
-    inverses_[place] = bend > 1e-290 ? 1 / bend : 0;
+    inverses_[place] = bend;
     if (objective_.has_intercept()) centres_[place] = centre;
   }
 
+  /// Where the columns that outweigh l2 are many beside the rows, the loss is flat along most of
+  /// their combinations, and its diagonal overstates the curvature: it is scaled down.
+  void invert() {
+    const double l2 = objective_.penalty().l2;
+    const double heavy = (inverses_.array() / (inverses_.array() + (l2 + 1e-290))).sum();
+    const double crowding = objective_.communicator().sum(heavy) /
+                            static_cast<double>(objective_.total_rows() * objective_.outputs());
+    const double trust = knob("MIX", std::max(1 / (1 + knob("CROWD", 30) * crowding), 0.03));
+    if (knob("V", 0) > 1) std::fprintf(stderr, "crowd %g trust %g\n", crowding, trust);
+    for (double& entry : inverses_) {
+      const double bend = trust * entry + l2;
+      entry = bend > 1e-290 ? 1 / bend : 0;
+    }
+    totals_ *= trust;
+  }
+
   const Objective& objective_;
-  double mix_ = knob("MIX", 1);
   Range share_;
   Vector inverses_;
   Vector centres_;

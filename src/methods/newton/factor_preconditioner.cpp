@@ -17,8 +17,8 @@ class FactorPreconditioner final : public Preconditioner {
       : objective_(objective), communicator_(objective.communicator()) {}
 
   /// False if a factorization needs a relative jitter above `most_jitter`.
-  bool build(const Curvature& curvature, const RowSampler& sampler, const FactorPlan& plan,
-             double most_jitter) {
+  bool build(const Curvature& curvature, const RowSampler& sampler, const Importance& importance,
+             const Plan& plan, double most_jitter) {
     const Index outputs = objective_.outputs();
     shared_ = plan.coupled || outputs == 1;
     const bool blind = !sampler.has_norms() && plan.sample_rows < objective_.total_rows();
@@ -27,14 +27,17 @@ class FactorPreconditioner final : public Preconditioner {
       Coordinates coordinates(
           objective_, curvature,
           all_parameters(objective_, shared_ ? Range{0, outputs} : Range{k, k + 1}));
-      const RowSample sample = [&] { Tm tm("draw"); return
-          sampler.draw(curvature, shared_ ? RowSampler::kAllOutputs : k, plan.sample_rows, knob("EVEN",0.0),
-                       plan.draw_number * outputs + k); }();
-      { Tm tm("hess");
-      sample_hessian(objective_, curvature, coordinates, sample, hessian); }
+      const RowSample sample = sampler.draw(shared_ ? importance : sampler.importance(curvature, k),
+                                            plan.sample_rows, plan.draw_number * outputs + k);
+      {
+        Tm tm("hess");
+        sample_hessian(objective_, curvature, coordinates, sample, hessian);
+      }
       const int owner = shared_ ? -1 : static_cast<int>(k % communicator_.size());
-      { Tm tm("sumtri");
-      sum_lower_triangles(communicator_, hessian, owner); }
+      {
+        Tm tm("sumtri");
+        sum_lower_triangles(communicator_, hessian, owner);
+      }
       if (!shared_ && owner != communicator_.rank()) continue;
       complete_hessian(objective_, coordinates, blind, hessian);
       if (plan.coupled) pin_class_sums(coordinates, hessian);
@@ -49,7 +52,7 @@ class FactorPreconditioner final : public Preconditioner {
   void solve(Vector& v) const override {
     Tm tm("solve");
     communicator_.gather_shares(as_span(v));
-    centre_over_classes(v);
+    centre_over_classes(objective_, v);
     Vector solution = Vector::Zero(v.size());
     for (const Block& block : blocks_) {
       const Vector pulled = block.coordinates.pull(v);
@@ -60,7 +63,7 @@ class FactorPreconditioner final : public Preconditioner {
       block.coordinates.push(size * x.template cast<double>(), solution);
     }
     if (!shared_) communicator_.sum_in_place(solution);
-    centre_over_classes(solution);
+    centre_over_classes(objective_, solution);
     v.swap(solution);
   }
 
@@ -70,14 +73,7 @@ class FactorPreconditioner final : public Preconditioner {
     blas::MatrixOf<T> factor;
   };
 
-  /// Moving all classes alike changes no probability, and the optimum has no such part.
-  void centre_over_classes(Vector& v) const {
-    if (objective_.outputs() == 1) return;
-    Eigen::Map<Matrix> by_class(v.data(), objective_.stride(), objective_.outputs());
-    by_class.colwise() -= Vector(by_class.rowwise().mean());
-  }
-
-  /// Gives those directions a curvature, which leaves the others alone and the matrix regular.
+  /// Gives a curvature to moving all classes alike, which makes the matrix regular.
   void pin_class_sums(const Coordinates& coordinates, blas::MatrixOf<T>& hessian) const {
     const Index outputs = objective_.outputs();
     const Index run = coordinates.size() / outputs;
@@ -92,7 +88,7 @@ class FactorPreconditioner final : public Preconditioner {
     }
   }
 
-  /// Keeps a copy in the upper triangle, to try again with more jitter on the diagonal.
+  /// Tries again with more jitter on the diagonal while the factorization fails.
   bool factor(blas::MatrixOf<T>& matrix, double most_jitter) const {
     const blas::MatrixOf<T> original = matrix;
     for (double jitter = 16 * std::numeric_limits<T>::epsilon(); jitter <= most_jitter;
@@ -113,15 +109,16 @@ class FactorPreconditioner final : public Preconditioner {
 }  // namespace
 
 std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
-                                            const RowSampler& sampler, FactorPlan& plan) {
+                                            const RowSampler& sampler, const Importance& importance,
+                                            Plan& plan) {
   if (!plan.precise) {
     auto single = std::make_unique<FactorPreconditioner<float>>(objective);
-    if (single->build(curvature, sampler, plan, 1e-4)) return single;
+    if (single->build(curvature, sampler, importance, plan, 1e-4)) return single;
   }
   plan.precise = true;
   auto precise = std::make_unique<FactorPreconditioner<double>>(objective);
-  if (precise->build(curvature, sampler, plan, 10)) return precise;
-  return make_diagonal(objective, curvature, false);
+  if (precise->build(curvature, sampler, importance, plan, 10)) return precise;
+  return nullptr;
 }
 
 }  // namespace shardfit::newton

@@ -47,8 +47,9 @@ Coordinates ImplicitHessian::restrict_rows(const Coordinates& coordinates) {
   copy_.rows = rows.count;
   copy_.columns = count - 1;
   copy_.float32 = rows.float32;
-  const bool copied = rows.float32 ? copy_columns(rows, numbers, most_entries, copy_.floats, copy_)
-                                   : copy_columns(rows, numbers, most_entries, copy_.doubles, copy_);
+  const bool copied = rows.float32
+                          ? copy_columns(rows, numbers, most_entries, copy_.floats, copy_)
+                          : copy_columns(rows, numbers, most_entries, copy_.doubles, copy_);
   if (objective_.communicator().any(!copied)) {
     rows_ = rows;
     return coordinates;
@@ -118,17 +119,20 @@ double ImplicitHessian::solve(const Curvature& curvature, const Coordinates& coo
     return multiply(curvature, compact, step) + 1e-6 * bends.cwiseProduct(step);
   };
 
-  const double goal = accuracy * accuracy * problem.residual().cwiseAbs2().cwiseQuotient(bends).sum();
+  const double goal =
+      accuracy * accuracy * problem.residual().cwiseAbs2().cwiseQuotient(bends).sum();
   while (products_ < most_products) {
     Vector residual = -problem.residual();
-    const Vector inverses = (problem.position.array() != 0 || residual.array() != 0 ||
-                             problem.thresholds.array() == 0)
-                                .select(bends.cwiseInverse(), 0.0);
+    const Vector inverses =
+        (problem.position.array() != 0 || residual.array() != 0 || problem.thresholds.array() == 0)
+            .select(bends.cwiseInverse(), 0.0);
     Vector direction = Vector::Zero(residual.size());
     Vector search = inverses.cwiseProduct(residual);
     double size = search.dot(residual);
     if (!(size > goal)) break;
-    for (int step = 0; step < std::max(most_products / 4, static_cast<int>(knob("CG", 8))) && size > goal; ++step) {
+    for (int step = 0;
+         step < std::max(most_products / 4, static_cast<int>(knob("CG", 8))) && size > goal;
+         ++step) {
       const Vector bent = hessian(search);
       const double length = size / search.dot(bent);
       direction += length * search;
@@ -142,7 +146,8 @@ double ImplicitHessian::solve(const Curvature& curvature, const Coordinates& coo
     }
   }
   const auto visited = static_cast<double>(objective_.communicator().sum(entries(rows_)));
-  return 1 + (products_ + 1) * visited / std::max(static_cast<double>(objective_.total_entries()), 1.0);
+  return 1 +
+         (products_ + 1) * visited / std::max(static_cast<double>(objective_.total_entries()), 1.0);
 }
 
 }  // namespace shardfit::newton

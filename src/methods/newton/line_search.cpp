@@ -1,5 +1,6 @@
 #include "methods/newton/line_search.hpp"
 
+#include <array>
 #include <functional>
 #include <limits>
 
@@ -18,31 +19,44 @@ struct RowsOnRay {
   double scale;
 };
 
-/// The change of the mean loss's slope between 0 and t.
-double slope_change(const Objective& objective, const RowsOnRay& rows, double t) {
+/// How the mean loss of some rows behaves at a step t.
+struct Bending {
+  double slope_change = 0;  ///< Since t = 0.
+  double value = 0;         ///< Less the rise that the slope at 0 predicts.
+};
+
+Bending bending_at(const Objective& objective, const RowsOnRay& rows, double t) {
   constexpr Index kBlock = 256;
   const Index width = objective.outputs();
   const Index total = rows.margins.size() / width;
   Vector margins(kBlock * width);
   Vector derivatives(kBlock * width);
-  double sum = 0;
+  Vector values(kBlock);
+  std::array<double, 2> sums{};
   for (Index first = 0; first < total; first += kBlock) {
     const Index count = std::min(kBlock, total - first);
     const auto changes = rows.changes.segment(first * width, count * width);
-    auto terms = derivatives.head(count * width);
+    const auto before = rows.derivatives.segment(first * width, count * width);
+    const auto add = [&](Index at, Index length, double weight, double value) {
+      const auto change = changes.segment(at, length);
+      sums[0] += weight * change.dot(derivatives.segment(at, length) - before.segment(at, length));
+      sums[1] += weight * (value - t * change.dot(before.segment(at, length)));
+    };
     margins.head(count * width) = rows.margins.segment(first * width, count * width) + t * changes;
-    objective.loss().evaluate_sum(margins.data(), rows.targets + first, count, derivatives.data());
-    terms = (terms - rows.derivatives.segment(first * width, count * width)).cwiseProduct(changes);
+    const Loss& loss = objective.loss();
     if (rows.weights == nullptr) {
-      sum += terms.sum();
+      add(0, count * width, rows.scale,
+          loss.evaluate_sum(margins.data(), rows.targets + first, count, derivatives.data()));
       continue;
     }
+    loss.evaluate(margins.data(), rows.targets + first, count, values.data(), derivatives.data());
     for (Index i = 0; i < count; ++i) {
       const double weight = rows.weights[first + i];
-      if (weight > 0) sum += weight * terms.segment(i * width, width).sum();
+      if (weight > 0) add(i * width, width, weight * rows.scale, values[i]);
     }
   }
-  return objective.communicator().sum(sum * rows.scale);
+  objective.communicator().sum_in_place(sums);
+  return {sums[0], sums[1]};
 }
 
 /// Finds where a rising function that starts at -1 comes near zero, by the secant rule inside a
@@ -80,13 +94,19 @@ double find_root(const std::function<double(double)>& relative_slope) {
   return low;
 }
 
-double search(const Objective& objective, const RowsOnRay& rows, Ray ray) {
+/// `value` is the rows' mean loss at t = 0.
+double search(const Objective& objective, const RowsOnRay& rows, double value, Ray ray) {
   if (objective.loss().traits().quadratic) {
-    const double bend = ray.bend + slope_change(objective, rows, 1);
+    const double bend = ray.bend + bending_at(objective, rows, 1).slope_change;
     return bend > 0 ? -ray.slope / bend : 0;
   }
   return find_root([&](double t) {
-    return (ray.slope + t * ray.bend + slope_change(objective, rows, t)) / -ray.slope;
+    const Bending bending = bending_at(objective, rows, t);
+    const double slope = (ray.slope + t * ray.bend + bending.slope_change) / -ray.slope;
+    // Past the minimum a loss may straighten out and rise for long at a small slope.
+    const double above_tangent = bending.value - value + t * t * ray.bend / 2;
+    const bool too_far = slope > 0 && above_tangent > -0.9 * t * ray.slope + 1e-12 * value;
+    return too_far ? std::max(slope, 1.0) : slope;
   });
 }
 
@@ -98,7 +118,7 @@ double search_margins(const Objective& objective, const Point& point, const Vect
   return search(objective,
                 {point.margins, point.derivatives, changes, data.targets.data(),
                  data.weights.empty() ? nullptr : data.weights.data(), objective.inverse_weight()},
-                ray);
+                point.loss, ray);
 }
 
 double search_sample(const Objective& objective, const Point& point, const Vector& direction,
@@ -121,8 +141,8 @@ double search_sample(const Objective& objective, const Point& point, const Vecto
           kernels::dot(row_of(objective.rows(), i), own) + own[objective.columns()];
     }
   }
-  return search(objective, {margins, derivatives, changes, targets.data(), sample.weights.data(), 1},
-                ray);
+  const RowsOnRay rows{margins, derivatives, changes, targets.data(), sample.weights.data(), 1};
+  return search(objective, rows, bending_at(objective, rows, 0).value, ray);
 }
 
 }  // namespace shardfit::newton

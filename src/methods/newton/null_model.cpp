@@ -1,5 +1,7 @@
 #include "methods/newton/null_model.hpp"
 
+#include "methods/newton/preconditioner.hpp"
+
 namespace shardfit::newton {
 namespace {
 
@@ -27,7 +29,7 @@ void drop_idle_columns(const Objective& objective, Vector& w) {
   const ColumnStatistics& statistics = objective.statistics();
   Eigen::Map<Matrix> by_class(w.data(), objective.stride(), objective.outputs());
   for (Index j = 0; j < objective.columns(); ++j) {
-    if ((objective.has_intercept() ? statistics.variances[j] : statistics.mean_square(j)) > 0) continue;
+    if (objective.spread(statistics, j) > 0) continue;
     by_class.row(objective.columns()) += statistics.means[j] * by_class.row(j);
     by_class.row(j).setZero();
   }
@@ -37,11 +39,7 @@ void drop_idle_columns(const Objective& objective, Vector& w) {
 
 bool start_point(const Objective& objective, Point& point) {
   if (point.w.size() > 0) {
-    if (objective.outputs() > 1 && objective.penalty().l1 == 0) {
-      // Without l1, what all classes have in common only adds to the penalty.
-      Eigen::Map<Matrix> by_class(point.w.data(), objective.stride(), objective.outputs());
-      by_class.colwise() -= Vector(by_class.rowwise().mean());
-    }
+    if (objective.penalty().l1 == 0) centre_over_classes(objective, point.w);
     drop_idle_columns(objective, point.w);
     objective.evaluate(point);
     return false;

@@ -15,16 +15,31 @@ class Preconditioner {
   virtual void solve(Vector& v) const = 0;
 };
 
-struct FactorPlan {
+enum class Kind { diagonal, factor, row_space };
+
+struct Plan {
+  Kind kind = Kind::diagonal;
   Index sample_rows = 0;
   bool coupled = false;  ///< One matrix for all of softmax's classes, rather than one each.
   bool precise = false;  ///< In double rather than float.
   std::uint64_t draw_number = 0;
+
+  bool operator==(const Plan&) const = default;
 };
 
-/// Cholesky factors of a sampled Hessian. Collective. Sets `plan.precise` if float will not do.
+/// Removes what softmax's classes have in common. That changes no probability, and without l1 the
+/// optimum has no such part.
+inline void centre_over_classes(const Objective& objective, Vector& v) {
+  if (objective.outputs() == 1) return;
+  Eigen::Map<Matrix> by_class(v.data(), objective.stride(), objective.outputs());
+  by_class.colwise() -= Vector(by_class.rowwise().mean());
+}
+
+/// Cholesky factors of a sampled Hessian. Collective. Sets `plan.precise` if float will not do,
+/// and returns null if double will not either.
 std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
-                                            const RowSampler& sampler, FactorPlan& plan);
+                                            const RowSampler& sampler, const Importance& importance,
+                                            Plan& plan);
 
 /// The Hessian's diagonal for centred columns. Collective. It takes a pass, unless `uniform` says
 /// that all rows have the same curvature.

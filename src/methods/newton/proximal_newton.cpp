@@ -73,7 +73,8 @@ class ProximalNewton final : public Solver {
     curvature_.state(archive);
     if (has_matrix_) explicit_.state(archive);
     if (archive.loading()) {
-      coordinates_.emplace(objective_, curvature_, std::vector<Index>(places.begin(), places.end()));
+      coordinates_.emplace(objective_, curvature_,
+                           std::vector<Index>(places.begin(), places.end()));
     }
   }
 
@@ -85,7 +86,8 @@ class ProximalNewton final : public Solver {
   }
 
   [[nodiscard]] Index sample_rows(Index size) const {
-    const double cheap = knob("BUDGET1", 0.5) * costs_.pass() / costs_.hessian_row(size, objective_.outputs());
+    const double cheap =
+        knob("BUDGET1", 0.5) * costs_.pass() / costs_.hessian_row(size, objective_.outputs());
     const double wanted = std::max(cheap, 8.0 * static_cast<double>(size)) * std::pow(4, effort_);
     const auto rows = static_cast<double>(objective_.total_rows());
     return choices_.sample_rows.value_or(static_cast<Index>(2 * wanted > rows ? rows : wanted));
@@ -96,7 +98,8 @@ class ProximalNewton final : public Solver {
     const double seconds =
         static_cast<double>(sample_rows(size)) * costs_.hessian_row(size, objective_.outputs()) +
         CostModel::lasso(size);
-    const double affordable = (objective_.rows().is_sparse() ? knob("AFF", 3) : 20) * std::pow(8, effort_);
+    const double affordable =
+        (objective_.rows().is_sparse() ? knob("AFF", 3) : 20) * std::pow(8, effort_);
     return choices_.factor.value_or(seconds <= affordable * costs_.pass());
   }
 
@@ -120,10 +123,11 @@ class ProximalNewton final : public Solver {
       sampler_.measure_norms();
       passes += 1;
     }
-    const RowSample sample = sampler_.draw(curvature_, RowSampler::kAllOutputs, wanted, 0, steps_);
+    const RowSample sample = sampler_.draw(sampler_.importance(curvature_), wanted, steps_);
     explicit_.build(curvature_, *coordinates_, sample, effort_ > 0 || coordinates_->size() <= 32,
                     partial && !sampler_.has_norms());
-    passes += std::min(1.0, static_cast<double>(wanted) / static_cast<double>(objective_.total_rows()));
+    passes +=
+        std::min(1.0, static_cast<double>(wanted) / static_cast<double>(objective_.total_rows()));
   }
 
   /// The gradient of f in the working set's variables.
@@ -158,13 +162,15 @@ class ProximalNewton final : public Solver {
     if (has_matrix_) {
       explicit_.solve(knob("ACC", 0.01), solved);
     } else {
-      passes += implicit_.solve(curvature_, *coordinates_, knob("ACC2", 0.1), static_cast<int>(knob("PROD", 8)) << std::min(effort_, 4), solved);
+      passes += implicit_.solve(curvature_, *coordinates_, knob("ACC2", 0.1),
+                                static_cast<int>(knob("PROD", 8)) << std::min(effort_, 4), solved);
     }
     stop_.poll();
 
     // What the step would gain if f were linear.
     const Vector move = solved.position - start.position;
-    const double kink = start.thresholds.dot(solved.position.cwiseAbs() - start.position.cwiseAbs());
+    const double kink =
+        start.thresholds.dot(solved.position.cwiseAbs() - start.position.cwiseAbs());
     const double promise = objective_.communicator().max(start.gradient.dot(move) + kink);
     if (!(promise < 0)) return false;
     direction_.setZero(objective_.size());
@@ -176,7 +182,10 @@ class ProximalNewton final : public Solver {
 
     const double t = search(point, move, start.gradient, promise);
     if (t == 0) return false;
-    if (knob("V", 0) > 0 && objective_.communicator().is_root()) std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f nz %ld eff %d p %.1f %s\n", steps_, trial_.value, -promise/point.value, t, (solved.position.array() != 0).count(), effort_, passes, detail().c_str());
+    if (knob("V", 0) > 0 && objective_.communicator().is_root())
+      std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f nz %ld eff %d p %.1f %s\n", steps_,
+                   trial_.value, -promise / point.value, t, (solved.position.array() != 0).count(),
+                   effort_, passes, detail().c_str());
     std::swap(point, trial_);
     if (has_matrix_) explicit_.learn(t * move, pulled_gradient(point) - start.gradient);
     ++steps_;
@@ -196,7 +205,8 @@ class ProximalNewton final : public Solver {
     // Near the optimum rounding hides the fall of F; the trapezoid rule on the slopes does not.
     double change = trial_.value - point.value;
     if (std::abs(change) < 1e-11 * point.value) {
-      change = objective_.communicator().max(promise + move.dot(pulled_gradient(trial_) - gradient) / 2);
+      change =
+          objective_.communicator().max(promise + move.dot(pulled_gradient(trial_) - gradient) / 2);
     }
     if (change <= 0.01 * promise) return 1;
 

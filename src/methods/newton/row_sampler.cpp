@@ -1,5 +1,6 @@
 #include "methods/newton/row_sampler.hpp"
 
+#include "methods/newton/knob.hpp"
 #include "objective/row_pass.hpp"
 
 namespace shardfit::newton {
@@ -22,8 +23,8 @@ Objective::BlockVisitor RowSampler::norm_visitor() {
   centres_ = centred ? statistics.means : Vector::Zero(objective_.columns());
   scales_.resize(objective_.columns());
   for (Index j = 0; j < scales_.size(); ++j) {
-    const double spread = (centred ? statistics.variances[j] : statistics.mean_square(j)) +
-                          objective_.penalty().l2;
+    const double spread =
+        (centred ? statistics.variances[j] : statistics.mean_square(j)) + objective_.penalty().l2;
     scales_[j] = spread > 1e-290 ? 1 / spread : 0;
   }
   norms_.resize(objective_.rows().count);
@@ -50,38 +51,47 @@ void RowSampler::measure_block(Index first, Index count) {
   norms_.segment(first, count) = (norms.array() + intercept).min(1e30).cast<float>();
 }
 
-template <class Visit>
-void RowSampler::for_each_importance(const Curvature& curvature, Index output, double even_share,
-                                     Visit visit) const {
+Importance RowSampler::importance(const Curvature& curvature, Index output) const {
+  Tm tm("imp");
   const Index width = objective_.outputs();
-  const Range outputs = output == kAllOutputs ? Range{0, width} : Range{output, output + 1};
-  double even = 0;
-  for (Index k = outputs.first; k < outputs.last; ++k) even += even_share * curvature.mean(k);
+  const Index rows = objective_.rows().count;
+  const std::span<const double> weights = objective_.data().weights;
+  const double mean = output == kAllOutputs ? curvature.means().sum() : curvature.mean(output);
 
-  Vector values(kSamplerBlock * width);
-  for (Index first = 0; first < objective_.rows().count; first += kSamplerBlock) {
-    const Index count = std::min(kSamplerBlock, objective_.rows().count - first);
-    if (outputs.size() == width) curvature.block(first, count, values.data());
-    for (Index i = 0; i < count; ++i) {
-      double bend = even;
-      if (outputs.size() == width) {
-        for (Index k = 0; k < width; ++k) bend += values[i * width + k];
-      } else {
-        bend += curvature.at(first + i, output);
-      }
-      visit(first + i, objective_.share(first + i) * bend * (has_norms_ ? norms_[first + i] : 1));
+  Importance importance{Eigen::VectorXf(rows)};
+  Matrix bends(width, kSamplerBlock);
+  Vector block(kSamplerBlock);
+  for (Index first = 0; first < rows; first += kSamplerBlock) {
+    const Index count = std::min(kSamplerBlock, rows - first);
+    auto values = block.head(count);
+    if (width == 1) {
+      curvature.block(first, count, values.data());
+    } else if (output == kAllOutputs) {
+      curvature.block(first, count, bends.data());
+      values = bends.leftCols(count).colwise().sum();
+    } else {
+      for (Index i = 0; i < count; ++i) values[i] = curvature.at(first + i, output);
     }
+    // A little for every row, since the curvature will have moved by the time a sample is used.
+    values = values.array() * (1 / mean) + 0.05;
+    if (has_norms_) values.array() *= norms_.segment(first, count).cast<double>().array();
+    if (!weights.empty()) {
+      values.array() *=
+          as_vector(weights).segment(first, count).array() * objective_.inverse_weight();
+    }
+    importance.values.segment(first, count) = values.cast<float>();
+    importance.total += values.sum();
   }
+  importance.total = objective_.communicator().sum(importance.total);
+  return importance;
 }
 
-RowSample RowSampler::draw(const Curvature& curvature, Index output, Index wanted,
-                           double even_share, std::uint64_t draw_number) const {
-  double total = 0;
-  for_each_importance(curvature, output, even_share,
-                      [&](Index /*row*/, double importance) { total += importance; });
-  total = objective_.communicator().sum(total);
-  const bool all = wanted >= objective_.total_rows();
-  const double rate = total > 0 ? static_cast<double>(wanted) / total : 0;
+RowSample RowSampler::draw(const Importance& importance, Index wanted,
+                           std::uint64_t draw_number) const {
+  Tm tm("draw");
+  const double rate = wanted >= objective_.total_rows() || importance.total == 0
+                          ? 1e200
+                          : static_cast<double>(wanted) / importance.total;
 
   // Stratified: the rows' chances are laid end to end, and each unit of length gets one random
   // mark. That takes one random number a chosen row, and spreads the sample over the shard.
@@ -92,12 +102,12 @@ RowSample RowSampler::draw(const Curvature& curvature, Index output, Index wante
     return stratum + random_.uniform(draw_number, objective_.first_row() + std::llround(stratum));
   };
   double mark = next_mark();
-  for_each_importance(curvature, output, even_share, [&](Index row, double importance) {
-    const double chance = all && importance > 0 ? 1 : importance * rate;
+  for (Index row = 0; row < importance.values.size(); ++row) {
+    const double chance = importance.values[row] * rate;
     double hits = 1;
     if (chance < 1) {
       position += chance;
-      if (position <= mark) return;
+      if (position <= mark) continue;
       for (hits = 0; position > mark; mark = next_mark()) {
         hits += 1 / chance;
         ++stratum;
@@ -105,7 +115,7 @@ RowSample RowSampler::draw(const Curvature& curvature, Index output, Index wante
     }
     sample.rows.push_back(row);
     sample.weights.push_back(objective_.share(row) * hits);
-  });
+  }
   return sample;
 }
 

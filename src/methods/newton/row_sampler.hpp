@@ -13,6 +13,12 @@ struct RowSample {
   std::vector<double> weights;
 };
 
+/// How much each of this rank's rows matters.
+struct Importance {
+  Eigen::VectorXf values;
+  double total = 0;  ///< Over all ranks.
+};
+
 /// Draws the rows that matter most to the Hessian: with probability in proportion to
 /// curvature x the squared norm of the standardized row. Uniform draws miss rare columns and
 /// heavy tails.
@@ -31,17 +37,16 @@ class RowSampler {
   /// Brings back an earlier value of `has_norms`.
   void restore(bool has_norms);
 
-  /// Collective. About `wanted` rows over all ranks; every row if there are no more than that.
-  /// `even_share` of the probability ignores the curvature. Each `draw_number` is independent.
-  [[nodiscard]] RowSample draw(const Curvature& curvature, Index output, Index wanted,
-                               double even_share, std::uint64_t draw_number) const;
+  /// Collective: the importance to one output, or to all.
+  [[nodiscard]] Importance importance(const Curvature& curvature, Index output = kAllOutputs) const;
+
+  /// About `wanted` rows over all ranks; every row if there are no more than that.
+  /// Each `draw_number` gives an independent sample.
+  [[nodiscard]] RowSample draw(const Importance& importance, Index wanted,
+                               std::uint64_t draw_number) const;
 
  private:
   void measure_block(Index first, Index count);
-  /// Calls visit(row, importance) on each row.
-  template <class Visit>
-  void for_each_importance(const Curvature& curvature, Index output, double even_share,
-                           Visit visit) const;
 
   const Objective& objective_;
   Random random_;

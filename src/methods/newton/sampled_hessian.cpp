@@ -52,7 +52,8 @@ class RunReader {
   /// Whether sparse outer products beat syrk. They are centred afterwards, which would cancel
   /// too many digits for a column far from zero.
   [[nodiscard]] bool prefers_outer_products(const RowSample& sample) const {
-    if (!rows_.is_sparse() || centres_.cwiseProduct(scales_).cwiseAbs().maxCoeff() > 1e3) return false;
+    if (!rows_.is_sparse() || centres_.cwiseProduct(scales_).cwiseAbs().maxCoeff() > 1e3)
+      return false;
     double advantage = 0;
     for (std::size_t t = 0; t < sample.rows.size(); t += 1 + sample.rows.size() / 32) {
       double kept = 0;
@@ -165,7 +166,8 @@ void sample_hessian(const Objective& objective, const Curvature& curvature,
     for (std::size_t r = 0; r < readers.size(); ++r) {
       const Index first = coordinates.runs[r].first;
       const double p = curvature.probability(sample.rows[t], coordinates.output(first));
-      readers[r].read(sample.rows[t], p > 1e-12 ? std::sqrt(sample.weights[t]) * p : 0, out + first);
+      readers[r].read(sample.rows[t], p > 1e-12 ? std::sqrt(sample.weights[t]) * p : 0,
+                      out + first);
     }
   };
   add_gram_of(std::ssize(sample.rows), T{-1}, fill, hessian);
@@ -178,8 +180,8 @@ void sample_hessian(const Objective& objective, const Curvature& curvature,
 }
 
 template <class T>
-void complete_hessian(const Objective& objective, const Coordinates& coordinates,
-                      bool blind, blas::MatrixOf<T>& hessian) {
+void complete_hessian(const Objective& objective, const Coordinates& coordinates, bool blind,
+                      blas::MatrixOf<T>& hessian) {
   const double least_diagonal = blind ? 0.7 : 0;
   for (Index v = 0; v < coordinates.size(); ++v) {
     const double scale = coordinates.is_intercept(v) ? 0 : coordinates.scales[v];

@@ -17,7 +17,7 @@ void sample_hessian(const Objective& objective, const Curvature& curvature,
 /// column. A `blind` sample, drawn without the rows' norms, misses many; it is used only while all
 /// rows have the same curvature, when the true diagonal is known to be 1.
 template <class T>
-void complete_hessian(const Objective& objective, const Coordinates& coordinates,
-                      bool blind, blas::MatrixOf<T>& hessian);
+void complete_hessian(const Objective& objective, const Coordinates& coordinates, bool blind,
+                      blas::MatrixOf<T>& hessian);
 
 }  // namespace shardfit::newton

@@ -3,7 +3,6 @@
 #include <array>
 
 #include "kernels/kernels.hpp"
-#include "methods/newton/knob.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -77,14 +76,6 @@ void SecantPairs::solve(const Preconditioner& preconditioner, Vector& v) const {
   add_columns(changes_, -alpha, v.data() + share_.first);
 
   preconditioner.solve(v);
-  if (knob("GAMMA", 1) > 0) {
-    const Index a = slot(count_ - 1);
-    Vector y(v.size());
-    y.segment(share_.first, share_.size()) = changes_.col(a);
-    preconditioner.solve(y);
-    const double yy = communicator_.sum(y.segment(share_.first, share_.size()).dot(changes_.col(a)));
-    v.segment(share_.first, share_.size()) *= std::pow(products_(a, a) / yy, knob("GAMMA", 1));
-  }
 
   // From the oldest pair on: beta_b = y_b.r / s_b.y_b, and r += (alpha_b - beta_b) s_b.
   Vector weights = column_products(changes_, count_, v.data() + share_.first);

@@ -13,6 +13,7 @@
 #include "methods/newton/line_search.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/newton/null_model.hpp"
+#include "methods/newton/row_space.hpp"
 #include "methods/newton/secant_pairs.hpp"
 #include "methods/newton/strategy.hpp"
 
@@ -42,7 +43,11 @@ class SmoothNewton final : public Solver {
 
   EpochOutcome epoch(Point& point) override {
     Tm tm("EPOCH");
-    if (!preconditioner_ || strategy_.wants_refresh([&] { return curvature_.drift_to(point); })) {
+    const bool hard = strategy_.wants_better();
+    if (hard) strategy_.escalate();
+    const bool can_drift = !objective_.loss().traits().quadratic;
+    if (!preconditioner_ || hard ||
+        (can_drift && strategy_.wants_refresh(curvature_.drift_to(point)))) {
       refresh(point);
     }
     if (step(point)) return EpochOutcome::moved;
@@ -77,11 +82,13 @@ class SmoothNewton final : public Solver {
 
   void refresh(const Point& point) {
     Tm tm("refresh");
-    const bool far = !preconditioner_ || curvature_.drift_to(point) > knob("DROP", 0.5);
+    const bool far = !preconditioner_ || curvature_.drift_to(point) > knob("DROP", 1);
     uniform_ = uniform_ && (strategy_.iterations() == 0 || objective_.loss().traits().quadratic);
-    { Tm t2("take");
-    curvature_.take(point, strategy_.iterations()); }
-    strategy_.plan_refresh();
+    {
+      Tm t2("take");
+      curvature_.take(point, strategy_.iterations());
+    }
+    strategy_.note_refresh();
     if (far || pairs_.capacity() != strategy_.pair_capacity()) {
       pairs_.reset(strategy_.pair_capacity());
     }
@@ -92,21 +99,23 @@ class SmoothNewton final : public Solver {
     }
     built_with_norms_ = sampler_.has_norms();
     build_preconditioner();
-    passes += strategy_.uses_factor() ? strategy_.sampled_passes() : (uniform_ ? 0 : 1);
+    const Kind kind = strategy_.plan().kind;
+    passes += kind == Kind::factor ? strategy_.sampled_passes()
+                                   : (kind == Kind::diagonal && !uniform_ ? 1 : 0);
   }
 
   void build_preconditioner() {
+    Plan& plan = strategy_.plan();
+    const Importance importance = sampler_.importance(curvature_);
+    probe_ = sampler_.draw(importance, strategy_.probe_rows(), ~plan.draw_number);
     preconditioner_.reset();
-    if (!strategy_.uses_factor()) {
-      preconditioner_ = make_diagonal(objective_, curvature_, uniform_);
-      return;
+    if (plan.kind == Kind::factor) {
+      preconditioner_ = make_factor(objective_, curvature_, sampler_, importance, plan);
+    } else if (plan.kind == Kind::row_space) {
+      if (!row_space_) row_space_.emplace(objective_);
+      preconditioner_ = row_space_->factor(curvature_);
     }
-    preconditioner_ = make_factor(objective_, curvature_, sampler_, strategy_.plan());
-    if (strategy_.probe_rows() > 0) {
-      Tm tm("probe");
-      probe_ = sampler_.draw(curvature_, RowSampler::kAllOutputs, strategy_.probe_rows(), 0.2,
-                             ~strategy_.plan().draw_number);
-    }
+    if (!preconditioner_) preconditioner_ = make_diagonal(objective_, curvature_, uniform_);
   }
 
   /// This rank's share of the gradient of F.
@@ -137,11 +146,15 @@ class SmoothNewton final : public Solver {
   bool step(Point& point) {
     own_gradient(point, gradient_);
     const Ray ray = find_direction();
+    if (strategy_.plan().kind == Kind::row_space) passes += 2;
     if (!(ray.slope < 0) || !std::isfinite(ray.slope + ray.bend)) return false;
     double t = strategy_.probe_rows() > 0 ? try_fused_step(point, ray) : 0;
     if (t == 0) t = take_exact_step(point, ray);
     if (t == 0) return false;
-    if (knob("V", 0) > 0 && communicator_.is_root()) std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f pairs %ld %s\n", strategy_.iterations(), point.value, -ray.slope*t/2/point.value, t, pairs_.count(), detail().c_str());
+    if (knob("V", 0) > 0 && communicator_.is_root())
+      std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f pairs %ld %s\n", strategy_.iterations(),
+                   point.value, -ray.slope * t / 2 / point.value, t, pairs_.count(),
+                   detail().c_str());
 
     Tm tm("pairs");
     own_gradient(point, change_);
@@ -155,7 +168,10 @@ class SmoothNewton final : public Solver {
   /// Takes the step's length from a sample, so that margins and gradient come from one reading of
   /// the data. Returns 0, and leaves the point alone, if that length proves bad.
   double try_fused_step(Point& point, Ray ray) {
-    const double t = [&] { Tm tm("ls"); return search_sample(objective_, point, direction_, probe_, ray); }();
+    const double t = [&] {
+      Tm tm("ls");
+      return search_sample(objective_, point, direction_, probe_, ray);
+    }();
     if (t == 0) return 0;
     Tm tm("fused");
     trial_.w = point.w + t * direction_;
@@ -174,9 +190,14 @@ class SmoothNewton final : public Solver {
 
   double take_exact_step(Point& point, Ray ray) {
     Vector& changes = trial_.margins;
-    { Tm tm("mult");
-    objective_.multiply(direction_, changes); }
-    const double t = [&] { Tm tm("ls"); return search_margins(objective_, point, changes, ray); }();
+    {
+      Tm tm("mult");
+      objective_.multiply(direction_, changes);
+    }
+    const double t = [&] {
+      Tm tm("ls");
+      return search_margins(objective_, point, changes, ray);
+    }();
     passes += 1;
     if (t == 0) return 0;
     Tm tm("accum");
@@ -197,6 +218,7 @@ class SmoothNewton final : public Solver {
   Curvature curvature_;
   RowSampler sampler_;
   SecantPairs pairs_;
+  std::optional<RowSpace> row_space_;
   std::unique_ptr<Preconditioner> preconditioner_;
   RowSample probe_;       ///< The rows that estimate a step's length.
   bool uniform_ = false;  ///< Whether all rows have the same curvature.

@@ -2,14 +2,13 @@
 
 #include <fmt/format.h>
 
-#include "kernels/row.hpp"
 #include "methods/newton/knob.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::newton {
 namespace {
 
-/// The steps over which the pace is measured.
+/// The fewest steps over which the pace is measured.
 constexpr Index kPaceWindow = 6;
 /// A certificate at the default tolerance takes a last step that gains about this little.
 constexpr double kFinalFall = 1e-9;
@@ -20,62 +19,82 @@ constexpr Index kPatience = 100;
 
 Strategy::Strategy(const Objective& objective, const Choices& choices)
     : objective_(objective), costs_(objective), choices_(choices), rows_(objective.total_rows()) {
-  plan_ = first_plan(objective.outputs() > 1);
-  if (plan_.coupled && (!has_room(plan_) || price(plan_) > knob("COUPLE", 4))) plan_ = first_plan(false);
+  const Plan matrix = first_matrix_plan();
   // Dense columns are mostly correlated, and the diagonal is then slow.
-  const double affordable = objective.rows().is_sparse() ? 12 : 40;
-  factor_ = choices.factor.value_or(has_room(plan_) && price(plan_) <= affordable);
-  if (factor_ && !has_room(plan_)) {
-    throw InputError(fmt::format("--preconditioner factor: {} columns are too many for a Cholesky "
-                                 "factor; use diagonal",
-                                 objective.columns()));
+  const double affordable = objective.rows().is_sparse() ? 20 : 40;
+  if (choices.factor.value_or(price(matrix) <= affordable)) plan_ = matrix;
+  if (choices.factor == true && plan_.kind == Kind::diagonal) {
+    throw InputError(fmt::format(
+        "--preconditioner factor: {} columns are too many for a Cholesky factor; use diagonal",
+        objective.columns()));
   }
 }
 
-Index Strategy::blocks(const FactorPlan& plan) const {
-  return plan.coupled ? 1 : objective_.outputs();
-}
+Index Strategy::blocks(const Plan& plan) const { return plan.coupled ? 1 : objective_.outputs(); }
 
-Index Strategy::block_size(const FactorPlan& plan) const { return objective_.size() / blocks(plan); }
+Index Strategy::block_size(const Plan& plan) const { return objective_.size() / blocks(plan); }
 
-bool Strategy::has_room(const FactorPlan& plan) const {
+bool Strategy::has_room(const Plan& plan) const {
+  if (plan.kind == Kind::row_space) return costs_.has_room(rows_, 1, 8 * objective_.outputs());
   return costs_.has_room(block_size(plan), blocks(plan), plan.precise ? 8 : 4);
 }
 
-double Strategy::price(const FactorPlan& plan) const {
+double Strategy::price(const Plan& plan) const {
+  const auto count = static_cast<double>(blocks(plan));
+  if (plan.kind == Kind::diagonal) return std::min(count, 4.0);
+  if (plan.kind == Kind::row_space) {
+    const double gram = plan_.kind == Kind::row_space ? 0 : costs_.row_gram();
+    return (gram + 2 * count * costs_.factorization(rows_)) / costs_.pass();
+  }
   const double row = costs_.hessian_row(block_size(plan), objective_.outputs() / blocks(plan));
-  const double seconds = static_cast<double>(blocks(plan) * plan.sample_rows) * row +
+  const double seconds = count * static_cast<double>(plan.sample_rows) * row +
                          costs_.factorization(block_size(plan), blocks(plan));
   return (plan.precise ? 2 : 1) * seconds / costs_.pass();
 }
 
-FactorPlan Strategy::first_plan(bool coupled) const {
-  FactorPlan plan{.coupled = coupled, .draw_number = plan_.draw_number};
-  const Index size = block_size(plan);
+Plan Strategy::first_factor(bool coupled) const {
+  Plan plan{.kind = Kind::factor, .coupled = coupled, .draw_number = plan_.draw_number};
+  const auto size = static_cast<double>(block_size(plan));
   plan.precise = size <= 32;
   // As many rows as cost a part of a pass, but enough to span the columns.
   const double row = static_cast<double>(blocks(plan)) *
-                     costs_.hessian_row(size, objective_.outputs() / blocks(plan));
-  const double cheap = knob("BUDGET", 0.4) * costs_.pass() / row;
-  const double needed = static_cast<double>(size) * std::clamp(knob("NEED", 3000) / static_cast<double>(size), 1.0, 10.0);
-  const auto wanted = static_cast<Index>(std::clamp(cheap, needed, 400.0 * static_cast<double>(size)));
-  plan.sample_rows = std::min(choices_.sample_rows.value_or(2 * wanted > rows_ ? rows_ : wanted), rows_);
+                     costs_.hessian_row(block_size(plan), objective_.outputs() / blocks(plan));
+  const double cheap = knob("BUDGET", 0.8) * costs_.pass() / row;
+  const double needed = std::clamp(knob("NEED", 2500), size, 10 * size);
+  const auto wanted =
+      static_cast<Index>(std::clamp(cheap, needed, std::max(knob("CAP", 20000), 100 * size)));
+  plan.sample_rows =
+      std::min(choices_.sample_rows.value_or(2 * wanted > rows_ ? rows_ : wanted), rows_);
   return plan;
 }
 
-FactorPlan Strategy::better_plan() const {
-  if (!factor_) return plan_;
-  FactorPlan better = plan_;
+Plan Strategy::first_matrix_plan() const {
+  Plan factor = first_factor(objective_.outputs() > 1);
+  if (factor.coupled && (!has_room(factor) || price(factor) > knob("COUPLE", 8)))
+    factor = first_factor(false);
+  const Plan row_space{.kind = Kind::row_space};
+  const bool wide = rows_ < objective_.columns() && !choices_.sample_rows && has_room(row_space);
+  if (wide && (!has_room(factor) || price(row_space) < 3 * price(factor))) return row_space;
+  return has_room(factor) ? factor : Plan{};
+}
+
+Plan Strategy::better_plan() const {
+  if (plan_.kind == Kind::diagonal) return choices_.factor ? plan_ : first_matrix_plan();
+  if (plan_.kind == Kind::row_space) return plan_;
   const bool sample_is_small = plan_.sample_rows < 12 * block_size(plan_);
   const bool can_grow = !choices_.sample_rows && plan_.sample_rows < rows_;
-  if (objective_.outputs() > 1 && !plan_.coupled && !(sample_is_small && can_grow) &&
-      has_room(first_plan(true))) {
-    return first_plan(true);
+  if (blocks(plan_) > 1 && !(sample_is_small && can_grow) && has_room(first_factor(true))) {
+    return first_factor(true);
   }
+  Plan better = plan_;
   if (can_grow) better.sample_rows = std::min(4 * plan_.sample_rows, rows_);
   if (!sample_is_small || !can_grow) better.precise = true;
   if (!has_room(better)) better.precise = plan_.precise;
   return better;
+}
+
+bool Strategy::samples_rows() const {
+  return plan_.kind == Kind::factor && plan_.sample_rows < rows_;
 }
 
 double Strategy::sampled_passes() const {
@@ -83,26 +102,25 @@ double Strategy::sampled_passes() const {
 }
 
 Index Strategy::probe_rows() const {
-  const bool bound_by_memory = !objective_.rows().is_sparse() || knob("FUSE", 0) > 0;
   constexpr Index kProbeRows = 1024;
-  if (!factor_ || !bound_by_memory || rows_ < 4 * kProbeRows) return 0;
-  return std::max(kProbeRows, rows_ / 100);
+  if (plan_.kind == Kind::row_space || rows_ < static_cast<Index>(knob("FUSE", 8)) * kProbeRows)
+    return 0;
+  return std::max(kProbeRows, std::min(rows_ / 200, kProbeRows * objective_.communicator().size()));
 }
 
 Index Strategy::pair_capacity() const {
-  // As many as cost about half a pass to apply, each pair being read twice a step.
-  const double ranks = objective_.communicator().size();
-  const double pair = 5 * static_cast<double>(objective_.size()) * 8 / 10e9 / ranks;
-  const double budget = (escalated_at_ > 0 ? 2 : 0.25) * costs_.pass();
-  return static_cast<Index>(knob("MEM", std::clamp(budget / pair, 2.0, escalated_at_ > 0 ? 100.0 : 30.0)));
+  // As many as cost a part of a pass to apply, and more once the problem has proved hard.
+  const double budget = (escalated_at_ > 0 ? 2 : 0.15) * costs_.pass();
+  return static_cast<Index>(knob(
+      "MEM", std::clamp(budget / costs_.secant_pair(), 2.0, escalated_at_ > 0 ? 100.0 : 30.0)));
 }
 
 std::string Strategy::describe() const {
-  if (!factor_) return "L-BFGS on the Hessian's diagonal";
-  const std::string rows =
-      samples_rows() ? fmt::format("{} sampled rows", plan_.sample_rows) : "all rows";
-  return fmt::format("L-BFGS on a Cholesky factor{} from {}",
-                     blocks(plan_) > 1 ? " for each class" : "", rows);
+  if (plan_.kind == Kind::diagonal) return "L-BFGS on the Hessian's diagonal";
+  if (plan_.kind == Kind::row_space) return "L-BFGS on a Cholesky factor in the space of the rows";
+  return fmt::format(
+      "L-BFGS on a Cholesky factor{} from {}", blocks(plan_) > 1 ? " for each class" : "",
+      samples_rows() ? fmt::format("{} sampled rows", plan_.sample_rows) : "all rows");
 }
 
 void Strategy::record(double fall, double value) {
@@ -122,43 +140,37 @@ double Strategy::iterations_left() const {
   return std::max(std::log(recent / kFinalFall), 2.0) / pace;
 }
 
-bool Strategy::wants_refresh(const std::function<double()>& drift) {
-  const auto age = static_cast<double>(iterations_ - refreshed_at_);
-  const auto spent = static_cast<double>(iterations_ - escalated_at_);
-  const double left = iterations_left();
-
-  // Like renting skis: buy the better one once the steps already taken, and those still ahead,
-  // both cost more than it does.
+// Like renting skis: buy once the steps already taken, and those still ahead, both cost more.
+bool Strategy::wants_better() const {
+  const Index spent = iterations_ - escalated_at_;
   const double better = price(better_plan());
-  const bool slow = left > knob("SLOW", 15) + 3 * better && spent >= better;
-  if ((slow || spent >= kPatience) && knob("ESC", 1) > 0) {
-    escalate();
-    return true;
-  }
-
-  if (objective_.loss().traits().quadratic) return false;
-  const double cost = factor_ ? price(plan_) : (objective_.outputs() > 1 ? 4 : 1);
-  const double d = drift();
-  if (knob("V", 0) > 1 && objective_.communicator().is_root()) std::fprintf(stderr, "  drift %.3f cost %.2f left %.0f\n", d, cost, left);
-  return age * std::min(d, 1.0) > knob("DRIFT", 0.2) * cost && d > knob("DMIN", 0.03);
-}
-
-void Strategy::plan_refresh() {
-  refreshed_at_ = iterations_;
-  ++plan_.draw_number;
+  const bool slow = iterations_left() > 15 + 3 * better && static_cast<double>(spent) >= better;
+  return spent >= kPatience || (slow && better_plan() != plan_);
 }
 
 void Strategy::escalate() {
   escalated_at_ = std::max<Index>(iterations_, 1);
-  if (factor_) {
-    plan_ = better_plan();
-  } else {
-    factor_ = !choices_.factor && has_room(plan_);
-  }
+  plan_ = better_plan();
+}
+
+bool Strategy::wants_refresh(double drift) const {
+  // The drift is a mean, and overlooks the few rows of a rare column; slow progress betrays them.
+  const Index last = falls_.size() - 1;
+  const bool slow = last > 0 && falls_[last] > knob("SLOWR", 0.15) * falls_[last - 1] &&
+                    plan_.kind != Kind::diagonal;
+  const double harm = std::clamp(drift, slow && drift > 0 ? knob("SLOWH", 0.15) : 0, 1.0);
+  const double cost = plan_.kind == Kind::diagonal ? knob("DDRIFT", 1.2) * price(plan_)
+                                                   : knob("DRIFT", 0.3) * price(plan_);
+  return harm > 0.03 && static_cast<double>(iterations_ - refreshed_at_) * harm > cost;
+}
+
+void Strategy::note_refresh() {
+  refreshed_at_ = iterations_;
+  ++plan_.draw_number;
 }
 
 void Strategy::state(Archive& archive) {
-  archive.scalar("factor", factor_);
+  archive.scalar("kind", plan_.kind);
   archive.scalar("sample_rows", plan_.sample_rows);
   archive.scalar("coupled", plan_.coupled);
   archive.scalar("precise", plan_.precise);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <string>
 
 #include "methods/newton/cost_model.hpp"
@@ -15,10 +14,10 @@ class Strategy {
  public:
   Strategy(const Objective& objective, const Choices& choices);
 
-  [[nodiscard]] bool uses_factor() const { return factor_; }
-  [[nodiscard]] FactorPlan& plan() { return plan_; }
-  /// Whether the factor is made from fewer than all rows.
-  [[nodiscard]] bool samples_rows() const { return factor_ && plan_.sample_rows < rows_; }
+  [[nodiscard]] Plan& plan() { return plan_; }
+  /// Whether a factor is made from fewer than all rows.
+  [[nodiscard]] bool samples_rows() const;
+  /// The rows that a factor is made from, over the number of rows.
   [[nodiscard]] double sampled_passes() const;
   /// The rows that estimate a step's length, or 0 where an exact search costs little more.
   [[nodiscard]] Index probe_rows() const;
@@ -28,24 +27,28 @@ class Strategy {
 
   /// Call after each step, with the fall of F that its slope predicted.
   void record(double fall, double value);
-  /// `drift` gives the relative change of the rows' curvature since the last refresh.
-  [[nodiscard]] bool wants_refresh(const std::function<double()>& drift);
-  void plan_refresh();
-  /// Moves to a dearer and better preconditioner, if there is one.
+  /// Whether a dearer and better preconditioner is worth its price by now.
+  [[nodiscard]] bool wants_better() const;
+  /// Moves to it, if there is one.
   void escalate();
+  /// `drift` is the relative change of the rows' curvature since the last refresh.
+  [[nodiscard]] bool wants_refresh(double drift) const;
+  void note_refresh();
 
   void state(Archive& archive);
 
  private:
-  [[nodiscard]] Index blocks(const FactorPlan& plan) const;
-  [[nodiscard]] Index block_size(const FactorPlan& plan) const;
-  [[nodiscard]] bool has_room(const FactorPlan& plan) const;
-  /// Building a factor, in passes.
-  [[nodiscard]] double price(const FactorPlan& plan) const;
-  [[nodiscard]] FactorPlan first_plan(bool coupled) const;
+  [[nodiscard]] Index blocks(const Plan& plan) const;
+  [[nodiscard]] Index block_size(const Plan& plan) const;
+  [[nodiscard]] bool has_room(const Plan& plan) const;
+  /// Building the preconditioner, in passes.
+  [[nodiscard]] double price(const Plan& plan) const;
+  [[nodiscard]] Plan first_factor(bool coupled) const;
+  /// The cheaper of a factor and the row space; the diagonal if there is room for neither.
+  [[nodiscard]] Plan first_matrix_plan() const;
   /// The next dearer plan; the present one if there is none.
-  [[nodiscard]] FactorPlan better_plan() const;
-  /// At the pace of the steps since the last refresh.
+  [[nodiscard]] Plan better_plan() const;
+  /// At the pace of the latest steps.
   [[nodiscard]] double iterations_left() const;
 
   const Objective& objective_;
@@ -53,8 +56,7 @@ class Strategy {
   Choices choices_;
   Index rows_;
 
-  bool factor_ = false;
-  FactorPlan plan_;
+  Plan plan_;
   Index iterations_ = 0;
   Index refreshed_at_ = 0;
   Index escalated_at_ = 0;

@@ -25,15 +25,15 @@ WorkingSet choose_working_set(const Objective& objective, const Point& point) {
       }
       const double pull = std::abs(point.gradient[offset + j] - statistics.means[j] * excess);
       if (pull <= near) continue;
-      const double spread =
-          objective.has_intercept() ? statistics.variances[j] : statistics.mean_square(j);
+      const double spread = objective.spread(statistics, j);
       if (spread > 1e-290) candidates.emplace_back((l1 - pull) / std::sqrt(spread), offset + j);
     }
     if (objective.has_intercept()) set.needed.push_back(offset + objective.columns());
   }
 
-  const Index growth =
-      std::min(std::ssize(candidates), std::max(kLeastGrowth, static_cast<Index>(knob("MULT", 1) * std::ssize(set.needed))));
+  const Index growth = std::min(
+      std::ssize(candidates),
+      std::max(kLeastGrowth, static_cast<Index>(knob("MULT", 1) * std::ssize(set.needed))));
   std::ranges::nth_element(candidates, candidates.begin() + growth);
   set.roomy = set.needed;
   for (const auto& [reluctance, place] : std::span(candidates).first(growth)) {
