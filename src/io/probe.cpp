@@ -31,7 +31,7 @@ bool starts_as_idx(std::string_view head) {
          "\x08\x09\x0B\x0C\x0D\x0E"sv.find(head[2]) != kNowhere && head[3] >= 1 && head[3] <= 4;
 }
 
-/// What a file is that is not text; empty for text.
+/// What a file is, if it is of a well-known format that cannot be read; else empty.
 std::string_view foreign_format(std::string_view head) {
   if (head.starts_with("PK\x03\x04")) {
     return "a zip archive or a workbook: unpack it, or save the sheet as CSV";
@@ -40,7 +40,6 @@ std::string_view foreign_format(std::string_view head) {
   if (head.starts_with("\x93NUMPY")) return "a NumPy array: save it as /X of an HDF5 file";
   if (head.starts_with("PAR1\x15")) return "a Parquet file: save it as CSV or HDF5";
   if (head.size() > 262 && head.substr(257).starts_with("ustar")) return "a tar archive: unpack it";
-  if (head.find('\0') != kNowhere) return "not LIBSVM text, CSV, IDX or HDF5";
   return "";
 }
 
@@ -124,6 +123,10 @@ InputFile probe(const std::string& path, const std::string& name, const ReadOpti
     throw InputError(fmt::format("{}: is {}", name, foreign));
   }
   file.newline = newline_of(head);
+  if (const std::size_t zero = head.find('\0'); zero != kNowhere) {
+    Place{&file, 0, std::ranges::count(head.substr(0, zero), file.newline)}.refuse(
+        "a zero byte: the file is damaged, or is not LIBSVM text, CSV, IDX or HDF5");
+  }
   file.format = options.format ? *options.format : text_format(file);
   return file;
 }

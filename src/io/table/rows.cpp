@@ -56,8 +56,8 @@ bool TableRows::is_data(const Dialect& dialect) const {
   const char* hint = std::ssize(cells) > dialect.width
                          ? "a cell that holds the separator needs quotes"
                          : "is the line cut off, or a note?";
-  records_->place().refuse(
-      fmt::format("{} cells, where the table has {}: {}", cells.size(), dialect.width, hint));
+  records_->place().refuse(fmt::format("the table has {} columns, but this row has {}: {}",
+                                       dialect.width, cells.size(), hint));
 }
 
 void TableRows::refuse(std::size_t field, const std::string& cause) const {

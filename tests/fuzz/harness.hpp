@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cmath>
+#include <cstdlib>
+#include <filesystem>
+#include <fstream>
+#include <string>
+#include <string_view>
+
+#include "io/data_set.hpp"
+#include "io/output_file.hpp"
+#include "kernels/row.hpp"
+#include "mpi/session.hpp"
+#include "shardfit/error.hpp"
+
+namespace shardfit::fuzz {
+
+inline void require(bool holds) {
+  if (!holds) std::abort();
+}
+
+inline const Communicator& world() {
+  static int count = 0;
+  static char** words = nullptr;
+  static const auto* session = new Session(count, words);  // libFuzzer ends the process itself.
+  return session->world();
+}
+
+/// What the solvers rely on.
+inline void check_rows(const io::DataSet& data) {
+  const Data own = data.shard.view();
+  require(own.rows.count > 0 && std::ssize(own.targets) == own.rows.count);
+  require(own.rows.columns == data.schema.columns);
+  for (std::int64_t i = 0; i < own.rows.count; ++i) {
+    std::int64_t previous = -1;
+    for_each_entry(row_of(own.rows, i), [&](std::int64_t column, double value) {
+      require(previous < column && column < own.rows.columns && std::isfinite(value));
+      previous = column;
+    });
+  }
+}
+
+/// Reads the bytes as training data, then as data to predict on. An InputError is a right answer;
+/// any other exception ends the process.
+inline void read_twice(std::string_view bytes, io::ReadOptions options) {
+  static const io::OutputFile kScratch(std::filesystem::temp_directory_path() / "shardfit-fuzz");
+  const std::string& path = kScratch.temporary_path();
+  std::ofstream(path, std::ios::binary) << bytes;
+  try {
+    const io::DataSet data = io::read_data_set(world(), {path}, options);
+    check_rows(data);
+    options.predicting = true;
+    const io::Schema schema = io::schema_from_json(io::to_json(data.schema), path);
+    check_rows(io::read_data_set_like(world(), {path}, options, schema));
+  } catch (const InputError& error) {
+    require(std::string_view(error.what()).find("attribute 'schema'") == std::string_view::npos);
+  }
+}
+
+}  // namespace shardfit::fuzz

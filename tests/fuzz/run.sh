@@ -1,0 +1,49 @@
+#!/bin/bash
+# Fuzzes shardfit's own parsers under AddressSanitizer and UBSan.
+#
+#   tests/fuzz/run.sh [SECONDS_EACH [libsvm|table|idx]...]
+#
+# Needs clang, libclang-rt-dev and pkg-config. The corpus, and any input that fails, stay in
+# build/fuzz.
+set -euo pipefail
+
+root=$(cd "$(dirname "$0")/../.." && pwd)
+work=${SHARDFIT_BUILD:-$root/build}/fuzz
+seconds=${1:-600}
+targets=("${@:2}")
+((${#targets[@]} > 0)) || targets=(libsvm table idx)
+mkdir -p "$work"/corpus/{libsvm,table,idx}
+cd "$work"
+
+read -ra includes <<<"$(pkg-config --cflags hdf5-openmpi ompi-c)"
+read -ra libraries <<<"$(pkg-config --libs hdf5-openmpi ompi-c icu-uc fmt) -lboost_iostreams"
+flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no-link"
+  -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX
+  -I"$root/src" -I"$root/include" "${includes[@]}")
+
+# The readers as one unit, which compiles several times faster than their files one by one.
+if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
+  printf '#include "%s"\n' "$root"/src/mpi/{communicator,session}.cpp "$root"/src/data/buffer.cpp \
+    "$root"/src/io/{*_reader,hdf5,hdf5_arrays,hdf5_attributes,hdf5_part,table/*}.cpp \
+    "$root"/src/io/{array_schema,balance,byte_stream,data_source,input_files,limits}.cpp \
+    "$root"/src/io/{output_file,probe,schema,shard_edit,shared_texts,text}.cpp >readers.cpp
+  clang++ "${flags[@]}" -c readers.cpp
+fi
+
+printf '# note\n+1 qid:2 3:-2.5e1 1:.5\r\n-1\n1 0:4 # more\n' >corpus/libsvm/numbers
+printf 'ham 1:1 2:2\nspam 1:3 2:4' >corpus/libsvm/words
+printf 'Title\n\na;"b ""c""";y\n1,5;K\xf6ln;1.200\n?;"x\ny";(3)\n-2;z;4%%\n' >corpus/table/untidy
+printf '\xff\xfea\0\t\0b\0\n\0001\0\t\0002\0' >corpus/table/wide
+cp "$root/tests/formats/table.csv" corpus/table/
+printf '\x08\x03\0\0\0\x02\0\0\0\x01\0\0\0\x02abcd' >corpus/idx/bytes
+printf '\x0d\x02\0\0\0\x01\0\0\0\x01\x3f\x80\0\0' >corpus/idx/floats
+
+for target in "${targets[@]}"; do
+  source=$root/tests/fuzz/${target}_fuzzer.cpp
+  if [[ readers.o -nt $target || $source -nt $target || ${source%/*}/harness.hpp -nt $target ]]; then
+    clang++ "${flags[@]}" -fsanitize=fuzzer "$source" readers.o "${libraries[@]}" -o "$target"
+  fi
+  # Open MPI does not free all that it allocates.
+  ASAN_OPTIONS=detect_leaks=0 "./$target" -max_total_time="$seconds" -max_len=1024 -timeout=20 \
+    -verbosity=0 -print_final_stats=1 -artifact_prefix="$work/$target-" "corpus/$target"
+done
