@@ -1,0 +1,147 @@
+#!/usr/bin/env python3
+"""Redoes the SNVRG paper's comparison of five methods on LeNet, with Fashion-MNIST as the data.
+
+Every method gets six trials, and the one with the least training loss is then run in full. Finished
+runs are kept in the output folder and are not repeated. See docs/nonconvex-results.md.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+FASHION = Path("/usr/share/datasets/fashion-mnist")
+BIN = Path(os.environ.get("SHARDFIT_BUILD", Path(__file__).parents[2] / "build")) / "bin"
+
+PLAIN_BATCHES = ("--batch 256", "--batch 512")
+NESTED_BATCHES = ("--batch 256 --batch-ratio 2", "--batch 512 --batch-ratio 4")
+GRIDS = {
+    "sgd": (PLAIN_BATCHES, (0.03, 0.1, 0.3)),
+    "momentum": (PLAIN_BATCHES, (0.01, 0.03, 0.1)),
+    "adam": (PLAIN_BATCHES, (0.001, 0.003, 0.01)),
+    "scsg": (NESTED_BATCHES, (0.03, 0.1, 0.3)),
+    "snvrg": (NESTED_BATCHES, (0.03, 0.1, 0.3)),
+}
+COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#000000")
+
+
+@dataclass(frozen=True)
+class Point:
+    passes: float
+    loss: float
+    test_error: float
+
+
+@dataclass(frozen=True)
+class Experiment:
+    folder: Path
+    ranks: int
+    seed: int
+
+    def run(self, program: str, *words: object) -> subprocess.CompletedProcess[str]:
+        launcher = ["mpirun", "-n", str(self.ranks)] if self.ranks > 1 else []
+        command = [*launcher, str(BIN / program), *map(str, words)]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    def data(self, part: str) -> Path:
+        path = self.folder / f"{part}.h5"
+        if not path.exists():
+            images = FASHION / f"{part}-images-idx3-ubyte.gz"
+            labels = FASHION / f"{part}-labels-idx1-ubyte.gz"
+            words = ["convert", images, "--labels", labels, "--float32", "-o", path]
+            if (process := self.run("shardfit-data", *words)).returncode != 0:
+                sys.exit(process.stderr)
+        return path
+
+    def summary(self, name: str, *words: object) -> dict[str, Any]:
+        """The summary of a run of shardfit; for a fit that diverged, only its status."""
+        path = self.folder / f"{name}.json"
+        if not path.exists():
+            process = self.run("shardfit", *words, "--summary", path)
+            if process.returncode != 0 and "diverged" not in process.stdout + process.stderr:
+                sys.exit(process.stderr)
+            if process.returncode != 0:
+                path.write_text('{"status": "diverged"}')
+        return dict(json.loads(path.read_text()))
+
+    def name(self, options: str, decay: int) -> str:
+        return "_".join([*options.replace("--", "").split(), f"decay{decay}", f"seed{self.seed}"])
+
+    def fit(self, options: str, passes: int, decay: int, *more: object) -> dict[str, Any]:
+        return self.summary(
+            f"{self.name(options, decay)}_{passes}",
+            *("fit", self.data("train"), "--model", "lenet", "--image-shape", "28x28", "--quiet"),
+            *(*options.split(), "--sampling", "uniform", "--seed", self.seed),
+            *("--max-passes", passes, "--decay-every", decay, *more),
+        )
+
+    def tune(self, solver: str, passes: int) -> str:
+        """The options of the best trial. The last pass of a trial has a tenth of the step."""
+        batches, steps = GRIDS[solver]
+        losses = {}
+        for options in (f"--solver {solver} {b} --step {step}" for b in batches for step in steps):
+            summary = self.fit(options, passes, max(passes - 1, 1))
+            diverged = summary["status"] == "diverged"
+            losses[options] = float("inf") if diverged else summary["objective"]
+            print(f"{options}: {losses[options]:.4f}", file=sys.stderr)
+        return min(losses, key=lambda options: losses[options])
+
+    def curve(self, options: str, passes: int) -> list[Point]:
+        """One run, resumed after each pass so that its model can be scored."""
+        decay = max(round(0.8 * passes), 1)
+        name = self.name(options, decay)
+        model, checkpoint = self.folder / f"{name}.model.h5", self.folder / f"{name}.state.h5"
+        points = []
+        for done in range(1, passes + 1):
+            fit = self.fit(options, done, decay, "-o", model, "--checkpoint", checkpoint, "--resume")
+            if fit["status"] == "diverged":
+                break
+            test = self.summary(f"{name}_{done}_test", "predict", model, self.data("t10k"))
+            points.append(Point(fit["passes"], fit["objective"], 100 * (1 - test["accuracy"])))
+        return points
+
+
+def draw(curves: dict[str, list[Point]], path: Path) -> None:
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    loss, error = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
+    for (solver, points), colour in zip(curves.items(), COLOURS, strict=True):
+        passes = [point.passes for point in points]
+        loss.plot(passes, [point.loss for point in points], color=colour, label=solver)
+        error.plot(passes, [point.test_error for point in points], color=colour)
+    for axes, label in ((loss, "training loss"), (error, "test error, %")):
+        axes.set(xlabel="passes (gradient evaluations / n)", ylabel=label)
+        axes.grid(alpha=0.3)
+    loss.legend()
+    figure.suptitle("LeNet on Fashion-MNIST")
+    figure.savefig(path, dpi=90)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="for the runs and the figure, snvrg.png")
+    parser.add_argument("--passes", type=int, default=15, help="of a full run (default: 15)")
+    parser.add_argument("--trial-passes", type=int, default=3, help="of a trial (default: 3)")
+    parser.add_argument("--ranks", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    experiment = Experiment(arguments.folder, arguments.ranks, arguments.seed)
+
+    best = {solver: experiment.tune(solver, arguments.trial_passes) for solver in GRIDS}
+    curves = {solver: experiment.curve(best[solver], arguments.passes) for solver in GRIDS}
+    draw(curves, arguments.folder / "snvrg.png")
+    print("| Options | Training loss | Test error |\n|---|---|---|")
+    for solver, points in curves.items():
+        finished = len(points) == arguments.passes
+        cells = f"{points[-1].loss:.3f} | {points[-1].test_error:.1f}%" if finished else "diverged |"
+        print(f"| `{best[solver]}` | {cells} |")
+
+
+if __name__ == "__main__":
+    main()
