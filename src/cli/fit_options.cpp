@@ -77,7 +77,8 @@ OptionGroup stopping_options() {
       "Stopping",
       {{"tol", "X", "stop once the duality gap is at most X times the objective (default 1e-6)"},
        {"max-passes", "N", "stop after N passes over the rows, across resumes (default 1000)"},
-       {"time-limit", "TIME", "stop this run, loading included, after a time such as 0.5s, 15m or 2h (default none)"},
+       {"time-limit", "TIME",
+        "stop this run, loading included, after a time such as 0.5s, 15m or 2h (default none)"},
        {"seed", "N", "of the random numbers (default 0)"}}};
 }
 

@@ -22,6 +22,7 @@ class Dane final : public Method {
                          .rises_allowed = 0}),
         batch_(read_batch(context)),
         damping_(context.settings.positive("damping")),
+        adapts_(!is_local() && !damping_ && !context.settings.step()),
         passes_(context.settings.integer("inner-passes").value_or(4)),
         iterate_(make_iterate(objective(), penalty().l1, false)) {}
 
@@ -60,7 +61,7 @@ class Dane final : public Method {
   /// A rise means that the batch's curvature is too unlike the data's for this damping.
   bool retreat(bool overrule) override {
     const auto rows = static_cast<double>(objective().total_rows());
-    if (is_local() || damping_ || growth() > rows) return Method::retreat(overrule);
+    if (!adapts_ || growth() > rows) return Method::retreat(overrule);
     set_growth(4 * growth());
     return true;
   }
@@ -80,6 +81,7 @@ class Dane final : public Method {
 
   std::optional<Index> batch_;
   std::optional<double> damping_;
+  bool adapts_;
   Index passes_;
   std::unique_ptr<Iterate> iterate_;
 };

@@ -48,7 +48,8 @@ class SufficientDecrease final : public Method {
   Vector epoch(const Epoch& epoch) override {
     const bool with_table = traits().keeps_table;
     if (with_table && epoch.fresh) table_.reset(epoch.snapshot, epoch.rows);
-    const Index count = steps(epoch);
+    // The mean of one xhat would be the start itself.
+    const Index count = std::max<Index>(steps(epoch), 2);
     const double length = step(epoch);
     const double zeta = 0.1 * length / (1 - smoothness(epoch) * length);
     const std::set<Index> chosen = choose_steps(epoch, count);

@@ -1,0 +1,86 @@
+import csv
+import subprocess
+import sys
+
+import matplotlib.image
+import numpy as np
+import pytest
+from support import programs
+
+
+@pytest.fixture
+def data(tmp_path):
+    random = np.random.default_rng(0)
+    x = random.normal(size=(300, 8))
+    return programs.write_hdf5(tmp_path / "data.h5", x, x[:, 0] + random.normal(size=300))
+
+
+def compare(data, solvers, *words, ranks=1):
+    """The table's rows and the trace's, each by solver."""
+    trace = data.with_name("trace.csv")
+    line = ["compare", data, "--loss", "squared", "--solvers", solvers, "--trace", trace, *words]
+    header, *lines = map(str.split, programs.run("shardfit", *line, ranks=ranks).stdout.splitlines())
+    epochs = {}
+    with trace.open() as file:
+        for row in csv.DictReader(file):
+            epochs.setdefault(row["solver"], []).append(row)
+    return {cells[0]: dict(zip(header, cells, strict=True)) for cells in lines}, epochs
+
+
+def plot(*words):
+    script = programs.ROOT / "data_tools" / "plot_trace.py"
+    line = [sys.executable, script, *words]
+    return subprocess.run(line, capture_output=True, text=True, check=False, timeout=120)
+
+
+def test_runs_each_solver_as_fit_does_and_outlives_a_divergence(data, tmp_path):
+    solvers = ["svrg:step=100/L", "saga", "saga:inner=local", "lbfgs", "auto"]
+    table, epochs = compare(data, ",".join(solvers), ranks=3)
+    assert list(table) == list(epochs) == solvers
+    assert [row["status"] for row in table.values()] == ["diverged"] + 4 * ["converged"]
+
+    alone = programs.fit(tmp_path, data, "--loss", "squared", "--solver", "saga", "--inner", "root")
+    last = epochs["saga"][-1]
+    assert float(last["passes"]) == float(table["saga"]["passes"]) == alone.summary["passes"]
+    assert float(last["objective"]) == pytest.approx(alone.summary["objective"], rel=1e-12)
+
+    assert plot(tmp_path / "trace.csv", "--title", "$x^$").returncode == 0
+    assert matplotlib.image.imread(tmp_path / "trace.png").std() > 0.05
+
+
+def test_tuning_keeps_the_step_with_the_fewest_passes(data):
+    steps = ("3/L", "1/L", "0.3/L", "0.1/L", "0.03/L")
+    each, _ = compare(data, ",".join(f"sag:step={step}" for step in steps))
+    passes = {r["step"]: float(r["passes"]) for r in each.values() if r["status"] == "converged"}
+    tuned, epochs = compare(data, "sag,lbfgs,svrg-sd:decrease-steps=5", "--tune-step", ranks=2)
+    assert float(tuned["sag"]["passes"]) == passes[tuned["sag"]["step"]] == min(passes.values())
+    assert tuned["lbfgs"]["step"] == "default"
+    assert [int(row["epoch"]) for row in epochs["sag"]] == list(range(len(epochs["sag"])))
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "--solvers is required"),
+        ("--solvers svrg,sgdd", "sgdd"),
+        ("--solvers svrg,svrg", "twice"),
+        ("--solvers svrg:fast", "no setting"),
+        ("--solvers svrg,sag --l1 0.1", "sag cannot take --l1: use saga"),
+        ("--solvers svrg,lbfgs --step 0.1", "lbfgs does not use --step"),
+        ("--solvers svrg --step 0.1 --tune-step", "leave out --step"),
+    ],
+)
+def test_refuses_before_any_solver_runs(data, tmp_path, words, cause):
+    trace = tmp_path / "trace.csv"
+    line = ["compare", data, "--loss", "squared", "--trace", trace, *words.split()]
+    assert cause in programs.refusal("shardfit", *line)
+    assert not trace.exists()
+
+
+def test_the_plot_names_a_bad_line(tmp_path):
+    trace = tmp_path / "trace.csv"
+    trace.write_text("solver,epoch,passes,seconds,objective,gap\ngd,0,0,0,1,\ngd,1,1\n")
+    process = plot(trace)
+    assert process.returncode == 2
+    assert "trace.csv, line 3" in process.stderr
+    assert list(tmp_path.iterdir()) == [trace]
