@@ -18,7 +18,6 @@
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {
-namespace {
 
 namespace streams = boost::iostreams;
 
@@ -68,6 +67,8 @@ class DiskFile {
   std::string name_;
   int descriptor_;
 };
+
+namespace {
 
 /// Feeds a decompressor.
 struct PackedSource {

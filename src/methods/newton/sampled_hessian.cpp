@@ -5,11 +5,6 @@
 #include "methods/newton/knob.hpp"
 
 namespace shardfit::newton {
-namespace {
-
-/// Rows gathered for one call of syrk.
-constexpr Index kPanelRows = 256;
-
 /// Turns rows of the data into rows in the variables of one output.
 class RunReader {
  public:
@@ -111,6 +106,11 @@ class RunReader {
   std::vector<std::int32_t> columns_;
   std::vector<std::int32_t> variable_of_;
 };
+
+namespace {
+
+/// Rows gathered for one call of syrk.
+constexpr Index kPanelRows = 256;
 
 /// gram += sign sum_t a_t a_t', where fill(t, out) writes a_t.
 template <class T, class Fill>
