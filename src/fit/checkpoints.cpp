@@ -13,6 +13,11 @@ namespace {
 /// bounds both the cost of the copies and the finished work that an abandoned epoch loses.
 constexpr double kWorkForASnapshot = 30;
 
+std::string with_advice(const InputError& refusal) {
+  return fmt::format("{}. It is left as it is; to start afresh, remove it or name another",
+                     refusal.what());
+}
+
 }  // namespace
 
 void Snapshot::take(Iteration& iteration) {
@@ -57,9 +62,10 @@ std::optional<Mileage> Checkpoints::resume() {
     iteration_.state(reader);
     epochs_in_file_ = header.epochs;
     return Mileage{header.epochs, header.seconds};
+  } catch (const io::ChangedState& error) {
+    throw io::ChangedState(with_advice(error));
   } catch (const InputError& error) {
-    throw InputError(fmt::format(
-        "{}. It is left as it is; to start afresh, remove it or name another", error.what()));
+    throw InputError(with_advice(error));
   }
 }
 

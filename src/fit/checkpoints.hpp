@@ -42,7 +42,8 @@ class Checkpoints {
   Checkpoints(const Communicator& communicator, Iteration& iteration, const Options& options,
               const StopRequest& stop, const std::function<Identity()>& identify);
 
-  /// Loads the state if the options ask for it and the file exists.
+  /// Loads the state if the options ask for it and the file exists. After io::ChangedState the
+  /// iteration is half loaded, and of no further use.
   std::optional<Mileage> resume();
   /// Writes the state if that is due, and keeps a copy for `save_after_abandoned_epoch`.
   void before_epoch(const Mileage& mileage);

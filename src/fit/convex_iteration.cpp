@@ -1,5 +1,6 @@
 #include "fit/convex_iteration.hpp"
 
+#include "io/checkpoint.hpp"
 #include "objective/gap.hpp"
 #include "objective/linear_model.hpp"
 #include "objective/stationarity.hpp"
@@ -11,6 +12,9 @@ namespace {
 constexpr int kIdleEpochsToStall = 10;
 /// F this many times its first value means divergence.
 constexpr double kHopelessRise = 1e8;
+/// Raise it when a piece of any solver's state keeps its name but changes its meaning or shape.
+/// Older checkpoints then give only their point, as they do when they lack a piece.
+constexpr int kStateRevision = 1;
 
 }  // namespace
 
@@ -111,16 +115,27 @@ Standing ConvexIteration::certified_standing() const {
 }
 
 void ConvexIteration::state(Archive& archive) {
+  // Every release has these two.
+  archive.vector("w", point_.w);
+  archive.scalar("passes", solver_->passes);
+  if (archive.loading() && loads_point_only_) {
+    start();
+    return;
+  }
+  int revision = kStateRevision;
+  archive.scalar("revision", revision);
+  if (revision != kStateRevision) {
+    throw io::ChangedState("the checkpoint has the solver's state as another release keeps it");
+  }
+
   if (archive.loading()) {
     point_.margins.resize(objective_.rows().count * objective_.outputs());
     if (watches_infinity()) last_margins_.resize(point_.margins.size());
   }
-  archive.vector("w", point_.w);
   // A solver may update the margins rather than recompute them, which rounds differently.
   archive.vector("margins", point_.margins, Placement::spread);
   if (watches_infinity()) archive.vector("last_margins", last_margins_, Placement::spread);
   archive.vector("best_w", best_w_);
-  archive.scalar("passes", solver_->passes);
   archive.scalar("error", error_);
   archive.scalar("outcome", outcome_);
   archive.scalar("first_value", first_value_);
@@ -144,6 +159,7 @@ void ConvexIteration::finish(Result& result) {
   result.summary.objective = point_.value;
   result.summary.gap = certified_standing().gap;
   result.summary.detail = solver_->detail();
+  if (loads_point_only_) result.summary.detail += "; restarted at another release's checkpoint";
   store_parameters(point_.w, result.model);
 }
 

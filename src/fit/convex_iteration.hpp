@@ -22,6 +22,10 @@ class ConvexIteration : public Iteration {
   [[nodiscard]] Standing certified_standing() const override;
   [[nodiscard]] const Point& point() const { return point_; }
 
+  /// Makes loading take only the point and the passes, and start the solver there. For a
+  /// checkpoint on which another iteration has thrown io::ChangedState.
+  void load_point_only() { loads_point_only_ = true; }
+
   void start() override;
   void state(Archive& archive) override;
   void epoch() override;
@@ -39,6 +43,7 @@ class ConvexIteration : public Iteration {
   std::unique_ptr<Solver> solver_;
   double tolerance_;
   double negligible_;
+  bool loads_point_only_ = false;
 
   Point point_;
   Standing standing_;

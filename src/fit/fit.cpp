@@ -7,6 +7,7 @@
 #include "fit/nonconvex_fit.hpp"
 #include "fit/outer_loop.hpp"
 #include "fit/validation.hpp"
+#include "io/checkpoint.hpp"
 #include "kernels/blas.hpp"
 #include "objective/labels.hpp"
 #include "objective/linear_model.hpp"
@@ -29,10 +30,16 @@ void fit_convex(const Job& job, Result& result) {
   if (job.options.initial) {
     initial = parameters_of(*job.options.initial, objective.outputs(), job.problem.intercept);
   }
-  ConvexIteration iteration(objective,
-                            make_solver({objective, job.options, job.settings, job.stop}),
-                            job.options.tolerance, std::move(initial));
-  run_job(job, iteration, result);
+  const SolverContext context{objective, job.options, job.settings, job.stop};
+  try {
+    ConvexIteration iteration(objective, make_solver(context), job.options.tolerance,
+                              std::move(initial));
+    run_job(job, iteration, result);
+  } catch (const io::ChangedState&) {
+    ConvexIteration iteration(objective, make_solver(context), job.options.tolerance, {});
+    iteration.load_point_only();
+    run_job(job, iteration, result);
+  }
 }
 
 }  // namespace

@@ -174,7 +174,7 @@ void CheckpointWriter::commit() {
 
 CheckpointReader::CheckpointReader(const Communicator& communicator, const std::string& path,
                                    Index slab)
-    : communicator_(communicator), slab_(slab), root_(communicator) {
+    : communicator_(communicator), path_(path), slab_(slab), root_(communicator) {
   root_.attempt([&] {
     file_ = Hdf5File::open(path);
     header_ = read_checkpoint_header(*file_);
@@ -189,9 +189,12 @@ void CheckpointReader::vector(const std::string& name, Vector& values, Placement
   const std::string array = "state/" + name;
   std::vector<Index> lengths(communicator_.size());
   if (placement == Placement::spread) lengths = communicator_.all_gather(std::array{values.size()});
+  std::string misfit;
   root_.attempt([&] {
-    if (!file_->has(array)) {
-      file_->refuse(fmt::format("has no /{}, which this release of the solver needs", array));
+    if (!file_->has(array) ||
+        (placement == Placement::per_rank && !file_->has("lengths/" + name))) {
+      misfit = fmt::format("has no /{}, which this release of the solver needs", array);
+      return;
     }
     if (placement == Placement::per_rank) {
       file_->read<Index>("lengths/" + name, 0, lengths);
@@ -200,11 +203,12 @@ void CheckpointReader::vector(const std::string& name, Vector& values, Placement
     }
     const Index expected = std::reduce(lengths.begin(), lengths.end());
     if (file_->length(array) != expected || std::ranges::min(lengths) < 0) {
-      file_->refuse(
-          fmt::format("/{} has {} values, not {}", array, file_->length(array), expected));
+      misfit = fmt::format("/{} has {} values, not {}", array, file_->length(array), expected);
     }
   });
   root_.settle();
+  communicator_.broadcast_resized(misfit);
+  if (!misfit.empty()) throw ChangedState(fmt::format("{}: {}", path_, misfit));
   if (placement != Placement::spread) communicator_.broadcast(lengths);
   if (placement != Placement::root || communicator_.is_root()) {
     values.resize(lengths[placement == Placement::shared ? 0 : communicator_.rank()]);

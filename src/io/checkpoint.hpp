@@ -10,6 +10,7 @@
 #include "data/archive.hpp"
 #include "io/hdf5.hpp"
 #include "mpi/communicator.hpp"
+#include "shardfit/error.hpp"
 
 namespace shardfit::io {
 
@@ -23,6 +24,12 @@ struct CheckpointHeader {
   double seconds = 0;  ///< Of solving, over all runs.
   double objective = 0;
   std::optional<double> gap{};
+};
+
+/// The file is whole, but its pieces are not those that this release of the solver keeps.
+class ChangedState : public InputError {
+ public:
+  using InputError::InputError;
 };
 
 /// Values that travel between rank 0 and the others in one message: one HDF5 chunk.
@@ -65,7 +72,7 @@ class CheckpointWriter final : public Archive {
 };
 
 /// Deals a checkpoint out to any number of ranks. All calls are collective, and throw an
-/// InputError that names the file if it is damaged.
+/// InputError that names the file if it is damaged, and ChangedState if it lacks a piece.
 class CheckpointReader final : public Archive {
  public:
   CheckpointReader(const Communicator& communicator, const std::string& path,
@@ -83,6 +90,7 @@ class CheckpointReader final : public Archive {
   void deal(const std::string& array, Vector& values, const std::vector<Index>& lengths);
 
   const Communicator& communicator_;
+  std::string path_;
   Index slab_;
   RootWork root_;
   std::optional<Hdf5File> file_;

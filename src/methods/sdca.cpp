@@ -61,6 +61,12 @@ class Sdca final : public Solver {
     return local_ ? "local epochs added up as in CoCoA+" : "one iteration over all rows";
   }
 
+  /// The point follows from the dual values, which start at zero.
+  void start(const Objective& objective, Point& point) override {
+    point.w.setZero(objective.size());
+    objective.evaluate(point);
+  }
+
   EpochOutcome epoch(Point& point) override {
     sampler_.follow(point);
     Vector change = Vector::Zero(point.w.size());
