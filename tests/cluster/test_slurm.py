@@ -1,0 +1,132 @@
+"""launch/fit.sbatch under a real Slurm."""
+
+import json
+import signal
+from pathlib import Path
+
+import pytest
+from cluster.jobs import ENDLESS, NotedProgram, coefficient_bits, read_whole, send, wait_until
+from cluster.slurm import running_slurm, why_unavailable
+from support.programs import ROOT, fit
+
+LAUNCHERS = ("srun", "mpirun")
+# A second or two of work, in epochs that are long enough to be caught in.
+PROBLEM = (
+    "--loss",
+    "logistic",
+    "--solver",
+    "svrg",
+    "--epoch-length",
+    "3000n",
+    "--max-passes",
+    "1e9",
+)
+ENDED = {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT"}
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    if reason := why_unavailable():
+        pytest.skip(reason)
+    with running_slurm() as started:
+        yield started
+
+
+class BatchJob:
+    def __init__(self, slurm, folder, launcher, words, minutes=60, **variables):
+        folder.mkdir(exist_ok=True)
+        self.slurm, self.folder, self.program = slurm, folder, NotedProgram(folder)
+        line = ["sbatch", "--parsable", "-n", 2, "-t", minutes, "-o", "log.txt"]
+        line += [ROOT / "launch" / "fit.sbatch", *words, "-o", "model.h5", "--summary", "fit.json"]
+        variables |= {"SHARDFIT_PROGRAM": str(self.program.path), "SHARDFIT_LAUNCHER": launcher}
+        self.id = slurm.run(*line, cwd=folder, **variables)
+        self.checkpoint = folder / f"shardfit-{self.id}.checkpoint.h5"
+
+    def log(self):
+        path = self.folder / "log.txt"
+        return path.read_text() if path.exists() else ""
+
+    def summary(self):
+        return json.loads((self.folder / "fit.json").read_text())
+
+    def is_solving(self):
+        assert "fit.sbatch:" not in self.log()
+        return "epoch 1 " in self.log()
+
+    def wait_for_state(self, states):
+        wait_until(lambda: self.slurm.facts(self.id)["JobState"] in states, str(states), 0.2)
+        return self.slurm.facts(self.id)
+
+    def has_ended(self):
+        """Slurm holds a requeued job for two minutes, which this cuts short."""
+        state = self.slurm.facts(self.id)["JobState"]
+        if state == "PENDING":
+            self.slurm.run("scontrol", "update", f"JobId={self.id}", "StartTime=now", check=False)
+        return state in ENDED
+
+
+def holds_usr1(pid):
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    mask = next(line.split()[1] for line in lines if line.startswith("ShdPnd"))
+    return int(mask, 16) >> (signal.SIGUSR1 - 1) & 1
+
+
+def test_a_job_near_its_time_limit_is_requeued_and_finishes(slurm, data, tmp_path):
+    # With a limit of two minutes the script's warning is due at once, but Slurm looks only every
+    # 30 s. Until it does the ranks are held, so that they neither finish nor burn the CPU.
+    jobs = [BatchJob(slurm, tmp_path / name, name, [data, *PROBLEM], 2) for name in LAUNCHERS]
+    held = {}
+
+    def hold_all():
+        for job in jobs:
+            if job not in held and job.is_solving():
+                held[job] = job.program.pids()
+                send(held[job], signal.SIGSTOP)
+        return len(held) == len(jobs)
+
+    try:
+        wait_until(hold_all, "the jobs to start")
+        unbroken = fit(tmp_path, data, *PROBLEM, ranks=2)
+        ranks = [pid for pids in held.values() for pid in pids]
+        wait_until(lambda: all(map(holds_usr1, ranks)), "Slurm's warning", 0.1)
+    finally:
+        for pids in held.values():
+            send(pids, signal.SIGCONT)
+
+    for job in jobs:
+        job.wait_for_state({"PENDING", *ENDED})
+        assert job.summary()["status"] == "interrupted", job.log()
+        assert 1 <= read_whole(job.checkpoint)["epochs"] < unbroken.summary["epochs"]
+    wait_until(lambda: all([job.has_ended() for job in jobs]), "the second runs", 0.5)
+    for job in jobs:
+        facts = slurm.facts(job.id)
+        assert (facts["JobState"], facts["ExitCode"]) == ("COMPLETED", "0:0"), job.log()
+        assert int(facts["Restarts"]) >= 1
+        assert job.log().count("epoch 0 ") == 1
+        assert job.summary()["status"] == "converged"
+        assert coefficient_bits(job.folder / "model.h5") == coefficient_bits(unbroken.model)
+
+
+@pytest.mark.parametrize("launcher", LAUNCHERS)
+def test_a_cancelled_job_checkpoints_and_stays_cancelled(launcher, slurm, data, tmp_path):
+    words = [data, *ENDLESS, "--max-passes", "1e9", "--checkpoint", "my state.h5", "--resume"]
+    job = BatchJob(slurm, tmp_path, launcher, words)
+    wait_until(job.is_solving, "the job to start")
+    slurm.run("scancel", job.id)
+    facts = job.wait_for_state({"PENDING", *ENDED})
+    assert (facts["JobState"], facts["Restarts"]) == ("CANCELLED", "0"), job.log()
+    assert read_whole(tmp_path / "my state.h5")["epochs"] >= 1
+    assert not job.checkpoint.exists()
+
+
+def test_failures_and_too_many_restarts_are_not_requeued(slurm, data, tmp_path):
+    hurried = [data, *ENDLESS, "--time-limit", "0s"]
+    expected = [
+        (BatchJob(slurm, tmp_path / "a", "srun", ["absent.h5", *ENDLESS]), 2, "absent.h5"),
+        (BatchJob(slurm, tmp_path / "b", "aprun", hurried), 2, "takes srun or mpirun"),
+        (BatchJob(slurm, tmp_path / "c", "srun", hurried, SHARDFIT_MAX_RESTARTS="0"), 75, "is 0"),
+    ]
+    for job, code, message in expected:
+        facts = job.wait_for_state(ENDED)
+        assert (facts["ExitCode"], facts["Restarts"]) == (f"{code}:0", "0"), job.log()
+        assert message in job.log()
