@@ -34,18 +34,21 @@ Moves plan_moves(const Communicator& world, std::vector<std::int64_t> cuts) {
   return moves;
 }
 
-/// Works in place. Rows cross each border between ranks in one direction only, so there is no
-/// cycle in which blocking sends could wait for each other.
+/// Works in place, so a rank sends before it receives. Rows cross each border between ranks in one
+/// direction only. With the farthest destination first and the lowest source first, all ranks thus
+/// follow one order of the messages, and blocking sends cannot wait for each other in a cycle.
 template <class T>
 void move_items(const Communicator& world, const Moves& moves, Buffer<T>& items) {
   const int self = world.rank();
   const auto& [cuts, arriving] = moves;
   const std::int64_t total = std::reduce(arriving.begin(), arriving.end());
   world.agree([&] { items.reserve(total); });
-  for (int rank = 0; rank < world.size(); ++rank) {
-    const std::span leaving(items.data() + cuts[rank], items.data() + cuts[rank + 1]);
-    if (rank != self && !leaving.empty()) world.send(leaving, rank);
-  }
+  const auto send_to = [&](int rank) {
+    const std::span leaving(items.data() + moves.cuts[rank], items.data() + moves.cuts[rank + 1]);
+    if (!leaving.empty()) world.send(leaving, rank);
+  };
+  for (int rank = world.size() - 1; rank > self; --rank) send_to(rank);
+  for (int rank = 0; rank < self; ++rank) send_to(rank);
   const std::int64_t before = std::reduce(arriving.begin(), arriving.begin() + self);
   if (arriving[self] > 0 && before != cuts[self]) {
     std::memmove(items.data() + before, items.data() + cuts[self], arriving[self] * sizeof(T));

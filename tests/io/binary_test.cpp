@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <iterator>
+#include <numeric>
 #include <random>
 
 #include "io/data_set_writer.hpp"
@@ -10,6 +11,7 @@
 #include "io/metrics.hpp"
 #include "io/model_file.hpp"
 #include "io/permutation.hpp"
+#include "io/shard_edit.hpp"
 
 namespace shardfit::test {
 namespace {
@@ -125,6 +127,24 @@ TEST_F(MpiConvert, KeepsOrShufflesRowsThroughTinyBuckets) {
   }
 }
 
+TEST(MpiBalance, MovesRowsFarInEitherDirection) {
+  // The messages are too large for MPI to buffer. Two neighbours hold all rows, so that one of them
+  // both receives and sends.
+  constexpr int kRows = 30'000;
+  const io::Layout layout{.columns = 1};
+  for (int first = 0; first < world().size(); ++first) {
+    const int place = world().rank() - first;
+    Numbers values(place == 0 ? kRows : place == 1 ? kRows / (1 + first % 2 * 4) : 0);
+    std::iota(values.begin(), values.end(), world().sum_below(std::ssize(values)));
+    Shard shard;
+    io::reset(shard, layout);
+    io::append_rows(shard, layout, {Rows::dense(values.data(), std::ssize(values), 1), values});
+    io::balance(world(), shard, layout);
+    EXPECT_EQ(world().all_gather(shard.view().targets), world().all_gather(values));
+    EXPECT_LE(world().max(shard.rows), world().min(shard.rows) + 1);
+  }
+}
+
 TEST(Permutation, IsOneAndMixes) {
   for (const int count : {1, 2, 63, 64, 65, 4000}) {
     const io::Permutation place(count, Random(count, 0));
@@ -150,8 +170,9 @@ TEST(MpiMetrics, AreaUnderCurveCountsTiesAsHalf) {
     }
     double wins = 0;
     for (int i = 1; i < rows; i += 2) {
-      for (int j = 0; j < rows; j += 2)
+      for (int j = 0; j < rows; j += 2) {
         wins += scores[i] == scores[j] ? 0.5 : double(scores[i] > scores[j]);
+      }
     }
     const Range own = world().share(rows);
     const Predictions predictions{Numbers(own.size(), 1),
