@@ -9,6 +9,7 @@
 #include "fit/validation.hpp"
 #include "io/model_file.hpp"
 #include "io/output_file.hpp"
+#include "io/text.hpp"
 #include "objective/labels.hpp"
 
 namespace shardfit::cli {
@@ -68,6 +69,10 @@ FitInput load_fit_input(const Communicator& world, const Arguments& arguments, P
               : io::read_data_set(world, arguments.positional, reading);
   for (const std::string& warning : input.data_set.warnings) {
     if (world.is_root()) fmt::print(stderr, "shardfit: warning: {}\n", warning);
+  }
+  const io::Table& table = input.data_set.schema.table;
+  if (world.is_root() && table.target >= 0 && !arguments.has("target") && !arguments.has("quiet")) {
+    fmt::print("the target is {} (see --target)\n", io::in_quotes(table.names[table.target]));
   }
   check_against_loss(world, arguments, input.view(), loss);
   if (problem.model == "lenet" && problem.image_shape.empty()) {

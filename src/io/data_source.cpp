@@ -115,6 +115,10 @@ void DataSource::settle_labels() {
       throw InputError(fmt::format("{}: more than the limit of {} distinct labels",
                                    reading_.files.name(), kMostCategories));
     }
+    if (const std::string both = two_spellings(names); !both.empty()) {
+      reading_.warnings.push_back(
+          fmt::format("{}: the labels {} are read as two classes", reading_.files.name(), both));
+    }
   }
   const Dictionary classes(names);
   reading_.world.agree([&] {

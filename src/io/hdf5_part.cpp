@@ -248,8 +248,9 @@ void Hdf5Part::read_targets(Range rows, std::span<double> targets, Reading& read
     if (classes > 0 && (target < 0 || target >= classes || target != std::floor(target))) {
       file_.refuse(fmt::format("/y[{}] is {}, which is no class's number", rows.first + k, target));
     }
-    if (classes > 0 || reading.expects_text_labels())
+    if (classes > 0 || reading.expects_text_labels()) {
       target = number_of(schema_.class_label(target));
+    }
   }
 }
 

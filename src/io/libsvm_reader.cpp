@@ -72,8 +72,8 @@ class LibsvmReader : public Reader {
     const std::int64_t goal = filled() + entries;
     while (next_slice_ < slices_.size()) {
       const Slice& slice = slices_[next_slice_];
-      if (!lines_)
-        lines_ = std::make_unique<LineReader>(reading_.files.all()[slice.file], slice.range);
+      const InputFile& file = reading_.files.all()[slice.file];
+      if (!lines_) lines_ = std::make_unique<LineReader>(file, slice.range);
       for (std::string_view line; lines_->next(line);) {
         read_line(line, shard);
         if (filled() >= goal) return true;

@@ -26,7 +26,7 @@ std::string_view without_marks(std::string_view line) {
 void Place::refuse(const std::string& cause) const {
   std::int64_t number = lines + 1;
   ByteStream stream(file->path, file->name);
-  std::string block(kTextBlock, '\0');
+  std::string block(std::min<std::size_t>(start, kTextBlock), '\0');
   for (std::int64_t left = start; left > 0; left -= std::ssize(block)) {
     const std::size_t count =
         stream.read(std::span(block).first(std::min(left, std::ssize(block))));
@@ -68,8 +68,9 @@ void LineReader::fill() {
   fill_position_ = std::min(stream_.position(), file_->size - 1);
 
   if (!decoder_) {
-    if (buffer_.size() < end_ + kTextBlock) buffer_.resize(end_ + kTextBlock);
-    const std::size_t count = stream_.read({buffer_.data() + end_, kTextBlock});
+    const std::size_t block = plain_ ? std::min<std::size_t>(file_->size, kTextBlock) : kTextBlock;
+    if (buffer_.size() < end_ + block) buffer_.resize(end_ + block);
+    const std::size_t count = stream_.read({buffer_.data() + end_, block});
     ended_ = count == 0;
     end_ += count;
     return;

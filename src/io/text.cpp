@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <unordered_map>
 
 #include "data/numbers.hpp"
 #include "shardfit/error.hpp"
@@ -25,6 +26,14 @@ icu::UnicodeString to_unicode(std::string_view text) {
 std::string to_utf8(const icu::UnicodeString& text) {
   std::string utf8;
   return text.toUTF8String(utf8);
+}
+
+/// Without letter case, and with plain letters for variants such as the full-width ones.
+std::string folded(std::string_view text) {
+  UErrorCode status = U_ZERO_ERROR;
+  const icu::Normalizer2* folder = icu::Normalizer2::getNFKCCasefoldInstance(status);
+  icu::UnicodeString unicode = to_unicode(text);
+  return to_utf8(folder == nullptr ? unicode.foldCase() : folder->normalize(unicode, status));
 }
 
 }  // namespace
@@ -108,10 +117,20 @@ std::string normalized(std::string_view text) {
   return to_utf8(composer == nullptr ? plain : composer->normalize(plain, status));
 }
 
-std::string case_folded(std::string_view text) { return to_utf8(to_unicode(text).foldCase()); }
+std::string two_spellings(const std::vector<std::string>& texts) {
+  std::unordered_map<std::string, const std::string*> seen;
+  for (const std::string& text : texts) {
+    std::string key = folded(text);
+    std::erase(key, ' ');
+    if (key.ends_with('.')) key.pop_back();
+    const auto [earlier, fresh] = seen.emplace(key, &text);
+    if (!fresh) return fmt::format("{} and {}", in_quotes(*earlier->second), in_quotes(text));
+  }
+  return "";
+}
 
 std::string loose_name(std::string_view name) {
-  std::string loose = case_folded(normalized(name));
+  std::string loose = folded(normalized(name));
   std::erase_if(loose, [](char byte) {
     return std::string_view(" \t\n_.-").find(byte) != std::string_view::npos;
   });

@@ -3,6 +3,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace shardfit::io {
 
@@ -33,7 +34,9 @@ bool is_utf8(std::string_view text);
 /// invisible marks are gone. Bytes that are not UTF-8 are read as Windows-1252.
 std::string normalized(std::string_view text);
 
-std::string case_folded(std::string_view text);
+/// "'a' and 'A.'", for two of the texts that differ only in letter case, letter width, spaces or a
+/// last full stop; empty if there are none.
+std::string two_spellings(const std::vector<std::string>& texts);
 
 /// What is left of a name without its letter case and its spaces, underscores, dots and hyphens.
 std::string loose_name(std::string_view name);

@@ -71,6 +71,17 @@ TEST_F(MpiTable, TellsAHeaderFromARow) {
     EXPECT_EQ(read(text).y.size(), rows) << text;
   }
   EXPECT_EQ(read("7,9\n4,5\n", {.header = true}).y, Numbers{5});
+  EXPECT_TRUE(holds(read("7,oops\n4,5\n6,8\n").warnings, "though it holds numbers"));
+}
+
+TEST_F(MpiTable, PointsOutTwoSpellingsOfOneText) {
+  for (const char* other : {"NEW YORK", "New York.", "NewYork", "Ｎｅｗ York"}) {
+    const Joined data =
+        read(fmt::format("town,y\nNew York,New York\n{0},{0}\n", other), {.header = true});
+    EXPECT_TRUE(holds(data.warnings, "two categories")) << other;
+    EXPECT_TRUE(holds(data.warnings, "two classes")) << other;
+  }
+  EXPECT_EQ(read("grade,y\nA,1\nA-,2\nA+,3\n").warnings, "");
 }
 
 TEST_F(MpiTable, AsksOnlyWhereTwoReadingsFit) {
@@ -116,11 +127,13 @@ TEST_F(MpiTable, NamesTheCellThatItCannotRead) {
            {"a,b\n1,2\n3,4\ninf,6\n", "line 4: column 'a': 'inf'"},
            {"1,oops,2\n3,4,5\n6,7,8\n", "line 1: column 2: 'oops'"},
            {"a;b\n1.5;2\n2.5;4\n3,5;6\n", "line 4: column 'a': '3,5'"},
-           {"a,b,c\n1,2,3\n4,5,6\n7,8\n", "line 4: 2 cells, where the table has 3"},
-           {"a,b,c\n1,2,3\n4,5,6\n7,8,9,0\n", "line 4: 4 cells"},
-           {"1,2\n1,2,3\n4,5,6\n7,8,9\n", "line 1: 2 cells"},
+           {"a,b,c\n1,2,3\n4,5,6\n7,8\n", "line 4: the table has 3 columns, but this row has 2"},
+           {"a,b,c\n1,2,3\n4,5,6\n7,8,9,0\n",
+            "line 4: the table has 3 columns, but this row has 4"},
+           {"1,2\n1,2,3\n4,5,6\n7,8,9\n", "line 1: the table has 3 columns, but this row has 2"},
            {"a,b\n1,x\n2,\"y\n3,z\n", "line 3: a quote opens here and is never closed"},
            {"a,b\n", "no rows"},
+           {"a,b,c\nx,2,\nx,4,\n", "column 'c' has no values: choose another with --target"},
            {"key,y\nA,1\nB,2\nC,3\nD,4\nE,5\nF,6\nG,7\nH,8\n", "--drop key"},
            {"PK\x03\x04...", "save the sheet as CSV"}}) {
     EXPECT_TRUE(refused([&] { return read(fault.first); }, fault.second));
@@ -167,8 +180,9 @@ TEST_F(MpiTable, RandomTextSurvivesQuoting) {
 }
 
 TEST(TableCells, ReadsFormattedNumbers) {
-  for (const char* cell : {"-1234.5", "-1,234.50", "(1,234.5)", "\u22121 234.5", "-$1'234.5",
-                           "1234.5-", "-123450%", "=\"-1234.5\"", "-1.2345E3", "$-1234.5"}) {
+  for (const char* cell :
+       {"-1234.5", "-1,234.50", "(1,234.5)", "\u22121 234.5", "-$1'234.5", "1234.5-", "-123450%",
+        "=\"-1234.5\"", "-1.2345E3", "$-1234.5", "－１，２３４．５"}) {
     EXPECT_EQ(io::cell_number(cell, '.'), -1234.5) << cell;
   }
   EXPECT_EQ(io::cell_number("1.234,5 \u20AC", ','), 1234.5);

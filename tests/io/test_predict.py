@@ -114,7 +114,7 @@ def test_the_manuals_python_lines_work(tmp_path, monkeypatch):
     names = {"X": x, "y": y}
     for block in blocks("data.md"):
         exec(block, names)
-    dense = fit(tmp_path, "dense.h5", "--loss", "softmax", "--tol", 1e-12, name="dense")
+    dense = fit(tmp_path, "dense.h5", "--loss", "softmax", "--tol", 1e-12, name="first")
     sparse = fit(tmp_path, "sparse.h5", "--loss", "softmax", "--tol", 1e-12)
     np.testing.assert_allclose(sparse.coef, dense.coef, atol=1e-4)
 

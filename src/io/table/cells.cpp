@@ -57,7 +57,20 @@ bool take_whole_part(std::string_view& text, char decimal, std::string& plain) {
   return true;
 }
 
+/// Turns the full-width digits and signs of East Asian keyboards, U+FF01 to U+FF3F, into ASCII.
+std::string narrowed(std::string_view text) {
+  std::string narrow;
+  while (!text.empty()) {
+    const bool wide = text.size() >= 3 && text.starts_with("\xEF\xBC");
+    narrow += wide ? static_cast<char>(' ' + (text[2] & 0x3F)) : text[0];
+    text.remove_prefix(wide ? 3 : 1);
+  }
+  return narrow;
+}
+
 std::optional<double> formatted_number(std::string_view text, char decimal) {
+  std::string narrow;
+  if (!is_ascii(text)) text = narrow = narrowed(text);
   if (std::ranges::none_of(text, is_digit)) return std::nullopt;
   // Two ways to keep a spreadsheet from changing a number: '007 and ="007".
   if (!take_front(text, "'") && take_front(text, "=\"") && !take_back(text, "\"")) {

@@ -46,9 +46,14 @@ void weigh_column(std::string_view cell, std::size_t column, std::span<const Sam
   }
 }
 
+constexpr std::size_t kConvincingRun = 4;
+
+/// Whether numbers count up as names do. A short run of small ones is as likely to be data.
 bool counts_up(const std::vector<double>& numbers) {
+  constexpr double kEarliestYear = 1000;
   const auto breaks_run = [](double one, double next) { return next != one + 1; };
-  return numbers.size() >= 2 && std::ranges::adjacent_find(numbers, breaks_run) == numbers.end();
+  return numbers.size() >= 2 && (numbers.size() >= kConvincingRun || numbers[0] >= kEarliestYear) &&
+         std::ranges::adjacent_find(numbers, breaks_run) == numbers.end();
 }
 
 /// Whether the row repeats names from the options or from the known table.
@@ -95,10 +100,8 @@ bool is_header(const SampleRow& first, std::span<const SampleRow> body, const Re
     return evidence.new_words > evidence.words_that_recur && !has_known_category(first, known);
   }
   // Names that are numbers: years beside a named column, or the 0, 1, 2, ... of pandas.
-  constexpr std::size_t kConvincingRun = 4;
   return counts_up(numbers) && evidence.words_that_recur == 0 &&
-         (evidence.new_words_over_categories > 0 ||
-          (numbers[0] == 0 && numbers.size() >= kConvincingRun && !body.empty()));
+         (evidence.new_words_over_categories > 0 || (numbers[0] == 0 && !body.empty()));
 }
 
 }  // namespace shardfit::io

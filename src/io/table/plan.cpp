@@ -6,6 +6,7 @@
 #include <set>
 
 #include "data/numbers.hpp"
+#include "io/table/cells.hpp"
 #include "io/text.hpp"
 #include "shardfit/error.hpp"
 
@@ -93,10 +94,18 @@ void plan_afresh(Reading& reading, const ColumnChooser& choose, TablePlan& plan)
     throw InputError("--target, --weight and --drop must name different columns");
   }
 
+  const auto is_number = [](const std::string& name) { return cell_readings(name).is_number(); };
+  if (!options.header && std::ranges::any_of(first.header, is_number)) {
+    reading.warnings.push_back(reading.files.name() +
+                               ": the first row is read as names, though it holds numbers; if it "
+                               "is data, say --header no");
+  }
+
   std::vector<std::int64_t> free;
   for (std::int64_t position = 0; position < first.width; ++position) {
-    if (position == table.target || position == table.weight || dropped.contains(position))
+    if (position == table.target || position == table.weight || dropped.contains(position)) {
       continue;
+    }
     if (position == 0 && table.header && first.header[0].empty() && !categorical.contains(0)) {
       reading.warnings.push_back(reading.files.name() +
                                  ": the first column has no name, so it is left out as row names");

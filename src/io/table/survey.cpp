@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <exception>
-#include <unordered_map>
 
 #include "io/limits.hpp"
 #include "io/table/cells.hpp"
@@ -107,6 +106,11 @@ class TableSurvey {
     for (std::size_t k = 0; k < tallies_.size(); ++k) {
       const Tally& tally = tallies_[k];
       Field& field = plan_.fields[k];
+      if (field.role != Role::feature && tally.filled() == 0 && !reading_.options.predicting) {
+        throw InputError(fmt::format("{}: {} has no values: choose another with --{}",
+                                     reading_.files.name(), column_phrase(field.column),
+                                     field.role == Role::target ? "target" : "weight"));
+      }
       if (field.content != Content::unknown) continue;
       field.guessed = true;
       // A word among numbers is a slip, for the reader to point out.
@@ -210,13 +214,9 @@ class TableSurvey {
                       "would: leave it out with --drop {3}, or keep it with --categorical {3}",
                       distinct, cells, in_quotes(column.categories[0]), column_argument(column)));
     }
-    std::unordered_map<std::string, const std::string*> spellings;
-    for (const std::string& category : column.categories) {
-      const auto [earlier, fresh] = spellings.emplace(case_folded(category), &category);
-      if (fresh) continue;
-      warn(fmt::format("{} has both {} and {}, which are read as two categories",
-                       column_phrase(column), in_quotes(*earlier->second), in_quotes(category)));
-      break;
+    if (const std::string both = two_spellings(column.categories); !both.empty()) {
+      warn(fmt::format("{} has both {}, which are read as two categories", column_phrase(column),
+                       both));
     }
   }
 
