@@ -6,6 +6,7 @@ project(shardfit VERSION 0.1.0 LANGUAGES C CXX
 option(SHARDFIT_TESTS "Build the tests and the kernel benchmark" OFF)
 option(SHARDFIT_WERROR "Treat compiler warnings as errors" OFF)
 option(SHARDFIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(SHARDFIT_INSTALL "Add the install rules, man pages and completion" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -101,6 +102,9 @@ shardfit_add_folders(shardfit_data data_tools)
 set_target_properties(shardfit_data PROPERTIES OUTPUT_NAME shardfit-data)
 target_link_libraries(shardfit_data PRIVATE shardfit_cli)
 
+if(SHARDFIT_INSTALL)
+  include(launch/install.cmake)
+endif()
 if(SHARDFIT_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -28,7 +28,7 @@ Command convert_command() {
   OptionGroup output = data_output_options();
   output.options.push_back({"shuffle", "", "put the rows in a random order (default: keep it)"});
   return {.name = "convert",
-          .purpose = "Store a data set as HDF5, which loads fastest",
+          .purpose = "store a data set as HDF5, which loads fastest",
           .usage = "DATA... -o OUT.h5 [--parts P] [--float32] [--shuffle] [options]",
           .description =
               "Reads files or folders of one format and writes them as one data set. The data\n"

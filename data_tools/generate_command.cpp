@@ -84,7 +84,7 @@ int run_generate(const Communicator& world, const Arguments& arguments) {
 Command generate_command() {
   return {
       .name = "generate",
-      .purpose = "Make a synthetic data set of any size",
+      .purpose = "make a synthetic data set of any size",
       .usage = "KIND --rows N --columns D -o OUT.h5 [options]",
       .description =
           "The values depend on the kind, the shape and the seed, not on the number of ranks.\n\n"

@@ -54,7 +54,7 @@ int run_inspect(const Communicator& world, const Arguments& arguments) {
 
 Command inspect_command() {
   return {.name = "inspect",
-          .purpose = "Describe a data set, a model or a checkpoint",
+          .purpose = "describe a data set, a model or a checkpoint",
           .usage = "FILE... [options]",
           .description =
               "For a data set: reads and checks every row, and shows the shape, the classes, the\n"

@@ -96,20 +96,27 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
   return arguments;
 }
 
+std::vector<Option> program_options() {
+  return {{"help", "", "list the commands or, after one, its options"},
+          {"version", "", "print the version"},
+          {"write-manuals", "FOLDER", "write man pages and bash completion there"}};
+}
+
 std::string help_text(const Program& program) {
   std::string text = fmt::format("{}\n\nUsage: [mpirun -n P] {} COMMAND [options]\n\nCommands:\n",
                                  program.purpose, program.name);
   for (const Command& command : program.commands) {
     text += fmt::format("  {:<10}{}\n", command.name, command.purpose);
   }
+  text += "\nOptions:\n";
+  for (const Option& option : program_options()) {
+    text += fmt::format("  --{:<22}{}\n", option.name + " " + option.value, option.help);
+  }
   text += "\nExamples:\n";
   for (const Command& command : program.commands) {
     if (!command.examples.empty()) text += fmt::format("  {}\n", command.examples.front());
   }
-  return text + fmt::format(
-                    "\n'{0} COMMAND --help' lists a command's options; '{0} --version' "
-                    "prints the version.\n",
-                    program.name);
+  return text;
 }
 
 std::string help_text(const Program& program, const Command& command) {

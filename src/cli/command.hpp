@@ -19,9 +19,10 @@ enum ExitCode : int {
 };
 
 struct Option {
-  std::string name;   ///< Without dashes. "output,o" adds the short form -o.
-  std::string value;  ///< A placeholder such as FILE; empty for a flag.
-  std::string help;   ///< States the default.
+  std::string name;                    ///< Without dashes. "output,o" adds the short form -o.
+  std::string value;                   ///< A placeholder such as FILE; empty for a flag.
+  std::string help;                    ///< States the default.
+  std::vector<std::string> choices{};  ///< For completion, unless `value` lists them as in yes|no.
 
   [[nodiscard]] std::string long_name() const { return name.substr(0, name.find(',')); }
 };
@@ -72,6 +73,9 @@ struct Program {
 /// Parses the words after the command's name. If the command has a `config` option, the INI file
 /// that it names supplies the options that the words leave out.
 Arguments parse_arguments(const Command& command, const std::vector<std::string>& words);
+
+/// What a program takes in place of a command.
+std::vector<Option> program_options();
 
 std::string help_text(const Program& program);
 std::string help_text(const Program& program, const Command& command);

@@ -37,7 +37,7 @@ int run_export(const Communicator& world, const Arguments& arguments) {
 
 Command export_command() {
   return {.name = "export",
-          .purpose = "Write a model as JSON, as CSV or for LIBLINEAR",
+          .purpose = "write a model as JSON, as CSV or for LIBLINEAR",
           .usage = "MODEL.h5 --to json|csv|liblinear [-o FILE]",
           .description =
               "json holds the whole model; csv has a row of coefficients for each feature;\n"

@@ -47,15 +47,17 @@ std::vector<std::int64_t> read_image_shape(const Arguments& arguments) {
 }  // namespace
 
 OptionGroup loss_options() {
-  return {
-      "Problem",
-      {{"loss", "LOSS", fmt::format("one of {}", fmt::join(loss_names(), ", "))},
-       {"no-intercept", "", "fix b at 0 (default: b is fitted, and never penalized)"},
-       {"delta", "X", "where the huber loss turns linear (default 1)"},
-       {"class-weight", "HOW", "balanced gives each class the same total weight (default none)"},
-       {"standardize", "",
-        "penalize the coefficients of columns scaled to unit variance; the model stays on the "
-        "data's own scale"}}};
+  return {"Problem",
+          {{"loss", "LOSS", fmt::format("one of {}", fmt::join(loss_names(), ", ")), loss_names()},
+           {"no-intercept", "", "fix b at 0 (default: b is fitted, and never penalized)"},
+           {"delta", "X", "where the huber loss turns linear (default 1)"},
+           {"class-weight",
+            "HOW",
+            "balanced gives each class the same total weight (default none)",
+            {"none", "balanced"}},
+           {"standardize", "",
+            "penalize the coefficients of columns scaled to unit variance; the model stays on the "
+            "data's own scale"}}};
 }
 
 OptionGroup problem_options() {

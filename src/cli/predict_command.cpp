@@ -108,7 +108,7 @@ int run_predict(const Communicator& world, const Arguments& arguments) {
 Command predict_command() {
   return {
       .name = "predict",
-      .purpose = "Apply a model to data, and score it where the data has targets",
+      .purpose = "apply a model to data, and score it where the data has targets",
       .usage = "MODEL.h5 DATA... [-o OUT.csv] [options]",
       .description =
           "Writes one prediction for each row, in input order. Rows that have a target are also\n"

@@ -6,6 +6,7 @@
 #include <new>
 
 #include "cli/command.hpp"
+#include "cli/manuals.hpp"
 #include "data/buffer.hpp"
 #include "mpi/session.hpp"
 #include "shardfit/shardfit.hpp"
@@ -36,9 +37,24 @@ int dispatch(const Program& program, const Communicator& world, std::vector<std:
   return command->run(world, arguments);
 }
 
+/// The build runs this, perhaps on a login node where MPI cannot start.
+int write_manuals_without_mpi(const Program& program, const std::vector<std::string>& words) {
+  try {
+    if (words.size() != 1) throw InputError("--write-manuals takes one folder");
+    write_manuals(program, words[0]);
+    return kSuccess;
+  } catch (const std::exception& error) {
+    fmt::print(stderr, "{}: error: {}\n", program.name, error.what());
+    return kBadInput;
+  }
+}
+
 }  // namespace
 
 int run_program(const Program& program, int argc, char** argv) {
+  if (argc > 1 && std::string_view(argv[1]) == "--write-manuals") {
+    return write_manuals_without_mpi(program, {argv + 2, argv + argc});
+  }
   const Session session(argc, argv);
   prepare_heap();
   std::signal(SIGXFSZ, SIG_IGN);  // A file size limit becomes a write error with a message.

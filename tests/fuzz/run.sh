@@ -3,8 +3,7 @@
 #
 #   tests/fuzz/run.sh [SECONDS_EACH [libsvm|table|idx]...]
 #
-# Needs clang, libclang-rt-dev and pkg-config. The corpus, and any input that fails, stay in
-# build/fuzz.
+# The corpus, and any input that fails, stay in build/fuzz.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -12,6 +11,7 @@ work=${SHARDFIT_BUILD:-$root/build}/fuzz
 seconds=${1:-600}
 targets=("${@:2}")
 ((${#targets[@]} > 0)) || targets=(libsvm table idx)
+"$root/launch/packages.sh" build clang libclang-rt-dev pkg-config
 mkdir -p "$work"/corpus/{libsvm,table,idx}
 cd "$work"
 
@@ -44,6 +44,7 @@ for target in "${targets[@]}"; do
     clang++ "${flags[@]}" -fsanitize=fuzzer "$source" readers.o "${libraries[@]}" -o "$target"
   fi
   # Open MPI does not free all that it allocates.
-  ASAN_OPTIONS=detect_leaks=0 "./$target" -max_total_time="$seconds" -max_len=1024 -timeout=20 \
-    -verbosity=0 -print_final_stats=1 -artifact_prefix="$work/$target-" "corpus/$target"
+  ASAN_OPTIONS=detect_leaks=0:quarantine_size_mb=16:malloc_context_size=2 \
+    "./$target" -max_total_time="$seconds" -max_len=1024 -timeout=20 \
+    -verbosity=0 -print_funcs=0 -print_final_stats=1 -artifact_prefix="$work/$target-" "corpus/$target"
 done
