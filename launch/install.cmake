@@ -14,8 +14,10 @@ install(TARGETS shardfit_program shardfit_data COMPONENT programs)
 install(TARGETS shardfit EXPORT shardfit LIBRARY COMPONENT programs NAMELINK_COMPONENT dev)
 install(DIRECTORY docs/ TYPE DOC COMPONENT programs)
 install(FILES README.md TYPE DOC COMPONENT programs OPTIONAL)
-file(GLOB scripts CONFIGURE_DEPENDS data_tools/plot_*.py launch/*.sbatch launch/hostfile*)
+file(GLOB scripts CONFIGURE_DEPENDS data_tools/plot_*.py launch/*.sbatch)
 install(PROGRAMS ${scripts} DESTINATION ${CMAKE_INSTALL_DATADIR}/shardfit COMPONENT programs)
+install(FILES launch/hostfile.example DESTINATION ${CMAKE_INSTALL_DATADIR}/shardfit
+        COMPONENT programs)
 
 # Each program writes its man pages and its completion from its own tables of options.
 set(manuals ${PROJECT_BINARY_DIR}/share)

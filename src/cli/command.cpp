@@ -76,6 +76,12 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
         po::command_line_style::default_style & ~po::command_line_style::allow_guessing;
     const po::parsed_options parsed =
         po::command_line_parser(words).options(options).style(style).run();
+    for (const po::option& option : parsed.options) {
+      const std::vector<std::string>& tokens = option.original_tokens;
+      if (tokens.size() == 2 && tokens[1].starts_with("--")) {
+        throw po::error(fmt::format("{} needs a value before {}", tokens[0], tokens[1]));
+      }
+    }
     arguments.positional = po::collect_unrecognized(parsed.options, po::include_positional);
     po::store(parsed, variables);
   } catch (const po::error& error) {

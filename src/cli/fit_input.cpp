@@ -33,7 +33,15 @@ void check_against_loss(const Communicator& world, const Arguments& arguments, c
                         const LossTraits& loss) {
   try {
     check_data(world, data, loss);
-    const Labels labels(world, data, loss.task);
+    constexpr std::int64_t kFewClasses = 20;
+    const auto classes = std::ssize(Labels(world, data, loss.task).classes());
+    const std::int64_t rows = world.sum(data.rows.count);
+    if (world.is_root() && classes > kFewClasses && 2 * classes > rows) {
+      fmt::print(stderr,
+                 "shardfit: warning: {} rows have {} different labels, each read as a class; to "
+                 "predict a quantity, use --loss squared\n",
+                 rows, classes);
+    }
   } catch (const InputError& error) {
     throw InputError(fmt::format("{}: {}", fmt::join(arguments.positional, ", "), error.what()));
   }

@@ -1,8 +1,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <csignal>
 #include <cstdio>
+#include <cstring>
 #include <new>
 
 #include "cli/command.hpp"
@@ -23,6 +25,7 @@ int dispatch(const Program& program, const Communicator& world, std::vector<std:
   };
   if (words.empty()) throw InputError("no command given\n\n" + help_text(program));
   if (words[0] == "--version") return show(fmt::format("{} {}\n", program.name, version()));
+  if (words[0] == "help" && words.size() > 1) words = {words[1], "--help"};
   if (asks_for_help(words[0]) || words[0] == "help") return show(help_text(program));
 
   const auto command = std::ranges::find(program.commands, words[0], &Command::name);
@@ -63,8 +66,9 @@ int run_program(const Program& program, int argc, char** argv) {
   std::string message;
   try {
     exit_code = dispatch(program, session.world(), {argv + 1, argv + argc});
-    std::fflush(stdout);
-    return exit_code;
+    if (std::fflush(stdout) == 0) return exit_code;
+    fmt::print(stderr, "{}: error: standard output: {}\n", program.name, std::strerror(errno));
+    return exit_code == kSuccess ? kRunFailure : exit_code;
   } catch (const InputError& error) {
     exit_code = kBadInput;
     message = error.what();

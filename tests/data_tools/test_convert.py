@@ -1,13 +1,14 @@
 import fcntl
 import os
 import resource
+import shutil
 import threading
 
 import h5py
 import numpy as np
 import pytest
 import scipy.sparse
-from support.programs import ROOT, refusal, run, write_hdf5
+from support.programs import ROOT, refusal, run, sanitized, write_hdf5
 
 X = np.arange(24.0).reshape(6, 4) % 5
 Y = np.array([0.0, 1, 1, 0, 1, 1])
@@ -109,6 +110,32 @@ def test_parts_replace_only_parts_and_a_lost_one_is_noticed(tmp_path):
     assert "holds _notes" in refusal("shardfit-data", "convert", data, "--parts", 2, "-o", out)
 
 
+def test_data_larger_than_memory_is_shuffled_into_parts(tmp_path):
+    if sanitized():
+        pytest.skip("AddressSanitizer cannot start under a memory limit")
+    data, out, rows = tmp_path / "in.h5", tmp_path / "out.h5", 60_000
+    with h5py.File(data, "w") as file:
+        file.create_dataset("X", (rows, 1000), "f8", chunks=(100, 1000), fillvalue=1)
+        file["y"] = np.arange(rows)
+
+    def limit_memory():
+        resource.setrlimit(resource.RLIMIT_DATA, (400_000_000, 400_000_000))
+
+    # OpenBLAS sets memory aside for each core.
+    options = {"preexec_fn": limit_memory, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
+    refused = run("shardfit", "fit", data, "--loss", "squared", expect=2, **options)
+    assert "480.5 MB of memory" in refused.stderr
+    run("shardfit-data", "convert", data, "--parts", 3, "--shuffle", "-o", out, **options)
+    targets = []
+    for part in sorted(out.iterdir()):
+        with h5py.File(part) as file:
+            assert file["X"].shape == (rows // 3, 1000)
+            assert file["X"][-1].sum() == 1000
+            targets += file["y"][()].tolist()
+    shutil.rmtree(out)
+    assert targets != sorted(targets) == list(range(rows))
+
+
 @pytest.mark.parametrize("room", [10, 40_000, 1_500_000])
 def test_a_full_disk_leaves_the_older_output(tmp_path, room):
     data, out = write_hdf5(tmp_path / "in.h5", np.ones((300, 900)), np.ones(300)), tmp_path / "out"
@@ -139,7 +166,9 @@ def generate(folder, kind, rows, columns, *words, ranks=1):
 @pytest.mark.parametrize("kind", ["synthetic-r", "synthetic-c", "zipf"])
 def test_generated_data_is_as_described_on_any_ranks(tmp_path, kind):
     x, y = generate(tmp_path, kind, 3000, 251)
-    for ours, theirs in zip((x, y), generate(tmp_path, kind, 3000, 251, "--parts", 2, ranks=3), strict=True):
+    for ours, theirs in zip(
+        (x, y), generate(tmp_path, kind, 3000, 251, "--parts", 2, ranks=3), strict=True
+    ):
         np.testing.assert_array_equal(ours, theirs)
     norms = np.linalg.norm(x, axis=1)
     assert norms.max() == pytest.approx(1)

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 
 import pytest
-from support.programs import BUILD, ROOT, run
+from support.programs import BUILD, ROOT, run, sanitized
 
 PROGRAMS = ["shardfit", "shardfit-data"]
 MANUAL = (ROOT / "docs" / "install.md").read_text()
@@ -46,7 +46,7 @@ def check_programs(prefix, folder):
 def check_example(folder, project, *settings):
     (folder / "CMakeLists.txt").write_text(project)
     (folder / "example.cpp").write_text(EXAMPLE)
-    if "SHARDFIT_SANITIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text():
+    if sanitized():
         settings += ("-DCMAKE_EXE_LINKER_FLAGS=-fsanitize=address,undefined",)
     shell("cmake", "-S", folder, "-B", folder / "build", *settings)
     shell("cmake", "--build", folder / "build", "--target", "example", timeout=3000)

@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support.programs import fit, refusal, run
+from support.programs import command, fit, refusal, run
 
 ROWS = "".join(f"{(-1) ** row} 1:{row} 2:0.5\n" for row in range(300))
 
@@ -59,7 +59,28 @@ def test_the_usual_packers_files_are_read_by_content(tmp_path, packer):
 
 def test_the_default_target_is_named(tmp_path):
     (tmp_path / "train").write_text("price,size\n1,2\n3,5\n")
-    assert "target is 'size'" in run("shardfit", "fit", tmp_path / "train", "--loss", "huber").stdout
+    assert (
+        "target is 'size'" in run("shardfit", "fit", tmp_path / "train", "--loss", "huber").stdout
+    )
+
+
+def test_a_quantity_under_softmax_is_pointed_out(tmp_path):
+    (tmp_path / "train").write_text("".join(f"{row / 4} 1:{row % 3}\n" for row in range(30)))
+    warning = run("shardfit", "fit", tmp_path / "train", "--loss", "softmax").stderr
+    assert "30 rows have 30 different labels" in warning
+
+
+def test_an_option_is_not_taken_for_a_forgotten_value():
+    assert "-o needs a value" in refusal("shardfit", "fit", "train", "-o", "--quiet")
+    assert run("shardfit", "help", "export").stdout.startswith("Usage: shardfit export")
+
+
+def test_a_report_that_cannot_be_written_is_a_failure():
+    with open("/dev/full", "w") as full:
+        line = command("shardfit-data", "--help")
+        done = subprocess.run(line, stdout=full, stderr=subprocess.PIPE, text=True, timeout=60)
+    assert done.returncode == 1
+    assert "standard output: No space left" in done.stderr
 
 
 def save_another_way(rows, path, encoding, separator):

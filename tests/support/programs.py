@@ -16,6 +16,10 @@ BUILD = Path(os.environ.get("SHARDFIT_BUILD", ROOT / "build")).resolve()
 BIN = BUILD / "bin"
 
 
+def sanitized():
+    return "SHARDFIT_SANITIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
+
+
 def command(program, *words, ranks=1):
     launcher = ["mpirun", "-q", "-n", str(ranks)] if ranks > 1 else []
     return [*launcher, str(BIN / program), *map(str, words)]
