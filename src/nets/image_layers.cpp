@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "kernels/row.hpp"
+#include "kernels/prefetch.hpp"
 
 namespace shardfit {
 namespace {
@@ -12,6 +12,12 @@ constexpr Index kStack = Convolution::kStack;
 /// Features down, images across: a stack, and the same values as a batch's rows.
 using StackMatrix = Eigen::Matrix<float, Eigen::Dynamic, kStack, Eigen::RowMajor>;
 using FeatureMatrix = Eigen::MatrixXf;
+
+void prefetch_columns(Row dense, Index first, Index last) {
+  dense.values = static_cast<const std::byte*>(dense.values) + first * (dense.float32 ? 4 : 8);
+  dense.size = static_cast<std::int32_t>(last - first);
+  prefetch_row(dense);
+}
 
 }  // namespace
 
@@ -39,11 +45,17 @@ ImageLayers::ImageLayers(const Architecture& architecture, Index capacity)
 // earlier batch fill a short stack; their derivatives are zero, so they add nothing.
 void ImageLayers::load(const Rows& rows, std::span<const Index> batch, float* stack) const {
   if (rows.is_sparse()) std::fill_n(stack, stages_.front().shape.input_size(), 0.0F);
-  for (Index image = 0; image < std::ssize(batch); ++image) {
-    if (image + 1 < std::ssize(batch)) prefetch(row_of(rows, batch[image + 1]));
-    for_each_entry(row_of(rows, batch[image]), [&](Index column, double value) {
-      stack[places_[column] + image] = static_cast<float>(value);
-    });
+  // A band of the stack stays in the first-level cache while each image adds its pixels.
+  constexpr Index kBandPixels = 64;
+  for (Index first = 0; first < rows.columns; first += kBandPixels) {
+    const Index last = std::min(first + kBandPixels, rows.columns);
+    for (Index image = 0; image < std::ssize(batch); ++image) {
+      const Row row = row_of(rows, batch[image]);
+      if (!row.sparse) prefetch_columns(row, last, std::min(last + kBandPixels, rows.columns));
+      for_each_entry(row, first, last, [&](Index column, double value) {
+        stack[places_[column] + image] = static_cast<float>(value);
+      });
+    }
   }
 }
 

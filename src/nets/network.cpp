@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "kernels/gemm.hpp"
-#include "kernels/row.hpp"
+#include "kernels/prefetch.hpp"
 
 namespace shardfit {
 namespace {
@@ -38,7 +38,7 @@ void Network::set_parameters(std::span<const double> parameters) {
 
 void Network::load(std::span<const Index> batch) {
   for (Index i = 0; i < std::ssize(batch); ++i) {
-    if (i + 1 < std::ssize(batch)) prefetch(row_of(rows_, batch[i + 1]));
+    if (i + 1 < std::ssize(batch)) prefetch_row(row_of(rows_, batch[i + 1]));
     float* input = values_.front().col(i).data();
     for_each_entry(row_of(rows_, batch[i]),
                    [&](Index column, double value) { input[column] = static_cast<float>(value); });

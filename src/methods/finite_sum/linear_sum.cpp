@@ -5,6 +5,7 @@
 
 #include "data/random.hpp"
 #include "kernels/kernels.hpp"
+#include "kernels/prefetch.hpp"
 
 namespace shardfit {
 namespace {
@@ -27,7 +28,7 @@ class LinearSum final : public LocalSum {
     const auto count = static_cast<double>(batch.size());
     double values = count * objective_.penalty_value(x);
     for (Index at = 0; at < std::ssize(batch); ++at) {
-      if (at + 1 < std::ssize(batch)) prefetch(row_of(objective_.rows(), batch[at + 1]));
+      if (at + 1 < std::ssize(batch)) prefetch_row(row_of(objective_.rows(), batch[at + 1]));
       values += add_term(x, batch[at], factor, gradient);
     }
     if (gradient == nullptr) return values;

@@ -97,8 +97,8 @@ void RowCourier::ship(const std::vector<Index>& rows, const Vector& derivatives)
   double* end = parcel_.data() + count * kLabelLength;
   for (Index at = 0; at < count; ++at) {
     const Sample& later = outgoing_[std::min(at + kLookAhead, count - 1)];
-    prefetch(later.row);
-    __builtin_prefetch(later.anchor);
+    prefetch_row(later.row);
+    prefetch_line(later.anchor);
     const Sample& sample = outgoing_[at];
     const std::array label{sample.target, sample.share, sample.weight,
                            static_cast<double>(sample.row.size)};

@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "kernels/row.hpp"
+#include "kernels/prefetch.hpp"
 #include "methods/sampling/alias_table.hpp"
 #include "objective/objective.hpp"
 #include "shardfit/options.hpp"
@@ -59,6 +59,13 @@ class RowSampler {
             weights_.size() > 0 ? weights_[row] : 1,
             row,
             derivatives.size() > 0 ? derivatives.data() + row * objective_.outputs() : nullptr};
+  }
+
+  /// Starts loading what `describe` will read.
+  void prefetch_description(Index row) const {
+    if (objective_.rows().is_sparse()) prefetch_line(objective_.rows().offsets + row);
+    prefetch_line(objective_.data().targets.data() + row);
+    if (weights_.size() > 0) prefetch_line(weights_.data() + row);
   }
 
  private:

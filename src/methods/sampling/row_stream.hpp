@@ -81,9 +81,14 @@ class RowStream {
   void prefetch_until(Index end) {
     for (; prefetched_ < end; ++prefetched_) {
       const Sample& sample = block_.samples[prefetched_];
-      prefetch(sample.row);
-      __builtin_prefetch(demand_.table != nullptr ? demand_.table->data() + sample.slot * outputs_
-                                                  : sample.anchor);
+      prefetch_row(sample.row);
+      prefetch_line(demand_.table != nullptr ? demand_.table->data() + sample.slot * outputs_
+                                             : sample.anchor);
+      // The next block's rows are drawn already. On the root, its own are the first of the pool.
+      if (prefetched_ < std::ssize(ordered_slots_) &&
+          ordered_slots_[prefetched_] < objective_.rows().count) {
+        sampler_.prefetch_description(ordered_slots_[prefetched_]);
+      }
     }
   }
   void order_block();

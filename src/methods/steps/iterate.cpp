@@ -22,7 +22,7 @@ Vector Iterate::read(Part part) {
 
 std::unique_ptr<Iterate> make_iterate(const Objective& objective, double l1, bool keeps_sum) {
   const Layout layout(objective);
-  if (l1 == 0) return make_scaled_iterate(layout, keeps_sum);
+  if (l1 == 0) return make_scaled_iterate(layout, objective.rows().is_sparse(), keeps_sum);
   return objective.rows().is_sparse() ? make_lazy_iterate(layout, l1, keeps_sum)
                                       : make_eager_iterate(layout, l1, keeps_sum);
 }

@@ -90,7 +90,7 @@ class Iterate {
 std::unique_ptr<Iterate> make_iterate(const Objective& objective, double l1, bool keeps_sum);
 
 /// The kinds that `make_iterate` chooses from: without l1, and with it on dense or sparse rows.
-std::unique_ptr<Iterate> make_scaled_iterate(const Layout& layout, bool keeps_sum);
+std::unique_ptr<Iterate> make_scaled_iterate(const Layout& layout, bool sparse, bool keeps_sum);
 std::unique_ptr<Iterate> make_eager_iterate(const Layout& layout, double l1, bool keeps_sum);
 std::unique_ptr<Iterate> make_lazy_iterate(const Layout& layout, double l1, bool keeps_sum);
 

@@ -6,6 +6,43 @@
 namespace shardfit {
 namespace {
 
+/// u and g for dense rows: two vectors, for the vectorized kernels.
+struct SeparatePair {
+  Eigen::Matrix<double, Eigen::Dynamic, 2, Eigen::ColMajor> columns;
+
+  [[nodiscard]] Eigen::Vector2d dot(const Row& row, Index first) const {
+    return {kernels::dot(row, &columns(first, 0)), kernels::dot(row, &columns(first, 1))};
+  }
+  void add(const Row& row, Index first, const Eigen::Vector2d& factors) {
+    kernels::add_row(row, factors[0], &columns(first, 0));
+    if (factors[1] != 0) kernels::add_row(row, factors[1], &columns(first, 1));
+  }
+};
+
+/// For sparse rows: side by side, so that an entry of the row costs one load and one cache line.
+struct InterleavedPair {
+  Eigen::Matrix<double, Eigen::Dynamic, 2, Eigen::RowMajor> columns;
+
+  [[nodiscard]] Eigen::Vector2d dot(const Row& row, Index first) const {
+    const double* pairs = &columns(first, 0);
+    // Two sums in turn, so that an addition need not wait for the one before.
+    Eigen::Vector2d older = Eigen::Vector2d::Zero();
+    Eigen::Vector2d newer = Eigen::Vector2d::Zero();
+    for_each_entry(row, [&](Index column, double value) {
+      const Eigen::Vector2d sum = older + value * Eigen::Vector2d::Map(pairs + 2 * column);
+      older = newer;
+      newer = sum;
+    });
+    return older + newer;
+  }
+  void add(const Row& row, Index first, const Eigen::Vector2d& factors) {
+    for_each_entry(row, [factors, pairs = &columns(first, 0)](Index column, double value) {
+      Eigen::Vector2d::Map(pairs + 2 * column) += value * factors;
+    });
+  }
+};
+
+template <class Pair>
 class ScaledIterate final : public Iterate {
  public:
   ScaledIterate(const Layout& shape, bool keeps_sum)
@@ -20,9 +57,13 @@ class ScaledIterate final : public Iterate {
     double drift = 0;
   };
 
+  [[nodiscard]] auto combined(const Scales& scales) const {
+    return scales.base * pair_.columns.col(0) + scales.drift * pair_.columns.col(1);
+  }
+
   void reset_coefficients(const Vector& w, const Vector& drift) override {
-    base_ = w;
-    drift_ = drift;
+    pair_.columns.resize(w.size(), 2);
+    pair_.columns << w, drift;
     if (keeps_sum_) rest_.setZero(w.size());
     scales_ = {1, 0};
     sum_scales_ = {};
@@ -30,8 +71,8 @@ class ScaledIterate final : public Iterate {
 
   void multiply(const Row& row, double* out) override {
     for (Index k = 0, first = 0; k < layout().outputs; ++k, first += layout().stride) {
-      out[k] = scales_.base * kernels::dot(row, base_.data() + first) +
-               scales_.drift * kernels::dot(row, drift_.data() + first);
+      const Eigen::Vector2d dots = pair_.dot(row, first);
+      out[k] = scales_.base * dots[0] + scales_.drift * dots[1];
     }
   }
 
@@ -49,30 +90,28 @@ class ScaledIterate final : public Iterate {
     const Index first = output * layout().stride;
     const double move = -rate_ * (once + lasting);
     const double base_move = (move - scales_.drift * lasting) * inverse_scale_;
-    kernels::add_row(row, base_move, base_.data() + first);
-    if (lasting != 0) kernels::add_row(row, lasting, drift_.data() + first);
+    pair_.add(row, first, {base_move, lasting});
     if (!keeps_sum_) return;
     kernels::add_row(row, move - sum_scales_.base * base_move - sum_scales_.drift * lasting,
                      rest_.data() + first);
   }
 
   Vector coefficients(Part part) override {
-    if (part == Part::drift) return drift_;
-    if (part == Part::point) return scales_.base * base_ + scales_.drift * drift_;
-    return rest_ + sum_scales_.base * base_ + sum_scales_.drift * drift_;
+    if (part == Part::drift) return pair_.columns.col(1);
+    if (part == Part::point) return combined(scales_);
+    return rest_ + combined(sum_scales_);
   }
 
   void fold() {
-    if (keeps_sum_) rest_ += sum_scales_.base * base_ + sum_scales_.drift * drift_;
-    base_ = scales_.base * base_ + scales_.drift * drift_;
+    if (keeps_sum_) rest_ += combined(sum_scales_);
+    pair_.columns.col(0) = combined(scales_);
     scales_ = {1, 0};
     sum_scales_ = {};
   }
 
   bool keeps_sum_;
   double least_scale_;
-  Vector base_;
-  Vector drift_;
+  Pair pair_;
   Vector rest_;
   Scales scales_;
   Scales sum_scales_;
@@ -82,8 +121,9 @@ class ScaledIterate final : public Iterate {
 
 }  // namespace
 
-std::unique_ptr<Iterate> make_scaled_iterate(const Layout& layout, bool keeps_sum) {
-  return std::make_unique<ScaledIterate>(layout, keeps_sum);
+std::unique_ptr<Iterate> make_scaled_iterate(const Layout& layout, bool sparse, bool keeps_sum) {
+  if (sparse) return std::make_unique<ScaledIterate<InterleavedPair>>(layout, keeps_sum);
+  return std::make_unique<ScaledIterate<SeparatePair>>(layout, keeps_sum);
 }
 
 }  // namespace shardfit
