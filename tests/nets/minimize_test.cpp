@@ -20,26 +20,29 @@ void expect_error(const WavySum& wavy, const Options& options, const std::string
 }
 
 TEST(MpiMinimize, SnvrgPlConvergesLinearlyUnderThePlCondition) {
+  constexpr int kSeeds = 12;
   const WavySum wavy;
   std::vector<double> values;
-  const Minimum found =
-      wavy.run({.solver = "snvrg-pl",
-                .settings = {{"step", "0.05/L"}, {"batch-ratio", "2"}},
-                .tolerance = 1e-6,
-                .max_passes = 5000,
-                .on_progress = [&](const Progress& now) { values.push_back(now.objective); }});
-  EXPECT_EQ(found.summary.status, Status::converged);
-  EXPECT_LE(found.gradient_norm, 1e-6);
-  EXPECT_LT(as_vector(found.x).norm(), 1e-6);
+  Options options{.solver = "snvrg-pl",
+                  .settings = {{"step", "0.05/L"}, {"batch-ratio", "2"}},
+                  .tolerance = 1e-6,
+                  .max_passes = 5000,
+                  .on_progress = [&](const Progress& now) { values.push_back(now.objective); }};
+  for (options.seed = 0; options.seed < kSeeds; ++options.seed) {
+    const Minimum found = wavy.run(options);
+    EXPECT_EQ(found.summary.status, Status::converged);
+    EXPECT_LE(found.gradient_norm, 1e-6);
+    EXPECT_LT(as_vector(found.x).norm(), 1e-6);
+  }
 
-  // Every three decades of F - F* take about equally many stages.
-  const auto stages_to = [&](double level) {
-    return static_cast<double>(std::ranges::count_if(values, [&](double f) { return f > level; }));
-  };
-  const double mean = (stages_to(1e-12) - stages_to(1)) / 4;
-  EXPECT_GT(mean, 5);
+  // Near the minimum F is 4 |x|^2, so a step multiplies it by (1 - 8 step)^2. A stage ends on a
+  // random one of its 16 iterates, after 7.5 steps on average. That gives the stages that any three
+  // decades of F take.
+  const double expected = std::log(1e-3) / (7.5 * 2 * std::log(1 - 8 * 0.05 / 12));
   for (const double level : {1.0, 1e-3, 1e-6, 1e-9}) {
-    EXPECT_NEAR(stages_to(level / 1000) - stages_to(level), mean, mean / 2) << level;
+    const auto stages =
+        std::ranges::count_if(values, [&](double f) { return level / 1000 < f && f <= level; });
+    EXPECT_NEAR(static_cast<double>(stages) / kSeeds, expected, 0.2 * expected) << level;
   }
 }
 

@@ -35,6 +35,8 @@ class NestedMethod : public SumMethod {
     return nesting_.base_batch == context_.sum.total_rows();
   }
 
+  [[nodiscard]] bool has_proven_step() const final { return nesting_.from_theory; }
+
  protected:
   /// Algorithm 1, which takes x from x_0 to x_T. If `chosen` is a uniformly random iterate of
   /// `earlier` rounds, it is afterwards one of those rounds and this; it may be null.

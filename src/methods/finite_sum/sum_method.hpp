@@ -40,6 +40,8 @@ class SumMethod {
   [[nodiscard]] virtual Step default_step() const = 0;
   /// Whether it takes full gradients, so that its noise vanishes at a stationary point.
   [[nodiscard]] virtual bool uses_all_rows() const = 0;
+  /// Whether its default step is a theorem's, which holds for a constant step.
+  [[nodiscard]] virtual bool has_proven_step() const { return false; }
 
   /// Collective. Does the least work after which the method can stop.
   virtual void advance(SumIterate& iterate, double step) = 0;

@@ -70,7 +70,7 @@ double SumRun::decayed_step() const {
   if (profile_.is_net()) {
     return passes() >= kShareBeforeDecay * max_passes_ ? step_ * decay_factor_ : step_;
   }
-  if (given_step_ || method_->uses_all_rows()) return step_;
+  if (given_step_ || method_->uses_all_rows() || method_->has_proven_step()) return step_;
   return step_ / (1 + passes() / kPassesToHalveTheStep);
 }
 
