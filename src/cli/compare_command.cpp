@@ -63,10 +63,24 @@ Entrant read_entrant(const std::string& label, Options options) {
   return {label, std::move(options)};
 }
 
+/// The items of --solvers. A comma before a digit is part of a setting, as in loop-lengths=2,4.
+std::vector<std::string> read_labels(const Arguments& arguments) {
+  std::vector<std::string> labels;
+  for (const std::string& item : arguments.list("solvers")) {
+    if (!labels.empty() && labels.back().find('=') != std::string::npos && item[0] >= '0' &&
+        item[0] <= '9') {
+      labels.back().append(",").append(item);
+    } else {
+      labels.push_back(item);
+    }
+  }
+  return labels;
+}
+
 std::vector<Entrant> read_entrants(const Arguments& arguments, const Problem& problem,
                                    const Options& shared) {
   std::vector<Entrant> entrants;
-  for (const std::string& label : arguments.list("solvers")) {
+  for (const std::string& label : read_labels(arguments)) {
     if (std::ranges::count(entrants, label, &Entrant::label) > 0) {
       throw InputError(fmt::format("--solvers names {} twice", label));
     }
@@ -162,8 +176,10 @@ int run_compare(const Communicator& world, const Arguments& arguments) {
     entrant.options.interrupt = catch_stop_signals();
     Attempt best = contest.best_attempt(entrant);
     const Summary& summary = best.summary;
+    const bool has_comma = entrant.label.find(',') != std::string::npos;
+    const std::string cell = has_comma ? fmt::format("\"{}\"", entrant.label) : entrant.label;
     for (Progress& progress : best.epochs) {
-      progress.solver = entrant.label;
+      progress.solver = cell;
       trace.add(progress);
     }
     if (talks) {
@@ -192,10 +208,9 @@ Command compare_command() {
       .purpose = "run several solvers on one problem, and tabulate them",
       .usage = "DATA... --loss LOSS --solvers A,B,C [--trace FILE] [options]",
       .description =
-          "Loads the data once and runs each solver on it, with the same limits for each. A "
-          "solver\n"
-          "that diverges or stops short is a row of the table, and the exit code is still 0. The\n"
-          "seconds leave out the work done only to certify each epoch's gap.\n"
+          "Loads the data once and runs each solver on it, with the same limits for each.\n"
+          "A solver that diverges or stops short is a row of the table, and the exit code is\n"
+          "still 0. The seconds leave out the work done only to certify each epoch's gap.\n"
           "data_tools/plot_trace.py draws the trace.",
       .groups = {{"Comparison",
                   {{"solvers", "LIST",

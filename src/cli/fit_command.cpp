@@ -67,7 +67,7 @@ int run_fit(const Communicator& world, const Arguments& arguments) {
     }
     std::fflush(stdout);
     if (code != kSuccess) {
-      fmt::print(stderr, "shardfit: {}\n", shortfall_text(result.summary, options));
+      fmt::print(stderr, "shardfit: {}\n", shortfall_text(result.summary, problem, options));
     }
   });
   return code;

@@ -21,6 +21,15 @@ double relative_gap(const Summary& summary) {
   return summary.objective > 0 ? summary.gap.value_or(0) / summary.objective : 0;
 }
 
+/// What may help a fit that is too slow, as the end of a sentence.
+std::string remedy(const Problem& problem, const Options& options) {
+  // Discriminant analysis has one solver, which scales the columns itself.
+  if (problem.model == "lda") return "; a larger --l2 makes its systems easier";
+  if (options.solver == "auto" || options.solver == "newton") return "";
+  if (problem.model != "linear") return "; try --solver auto, which also scales the columns";
+  return "; try --solver auto, or --standardize";
+}
+
 }  // namespace
 
 std::string summary_json(const Summary& summary, double load_seconds) {
@@ -70,14 +79,12 @@ std::string summary_text(const Summary& summary, double load_seconds) {
       summary.objective, gap, load_seconds, summary.solve_seconds);
 }
 
-std::string shortfall_text(const Summary& summary, const Options& options) {
+std::string shortfall_text(const Summary& summary, const Problem& problem, const Options& options) {
   const std::string distance =
       summary.gap ? fmt::format(" with a relative gap of {:.2g}, against --tol {:.2g}",
                                 relative_gap(summary), options.tolerance)
                   : fmt::format(" short of --tol {:.2g}", options.tolerance);
-  const std::string advice = options.solver == "auto" || options.solver == "newton"
-                                 ? ""
-                                 : "; try --solver auto, or --standardize";
+  const std::string advice = remedy(problem, options);
   const std::string saved = options.checkpoint.empty()
                                 ? ""
                                 : fmt::format("; --resume goes on from {}", options.checkpoint);
@@ -91,11 +98,16 @@ std::string shortfall_text(const Summary& summary, const Options& options) {
     case Status::stalled:
       return fmt::format("stalled{}: rounding allows no more progress{}", distance, advice);
     case Status::unbounded:
+      if (problem.model == "lda") {
+        return "unbounded: the covariance within the classes is singular along a direction that "
+               "separates them; add a penalty such as --l2 0.01";
+      }
       return "unbounded: no finite optimum exists, since some rows are perfectly separable; add a "
              "penalty such as --l2 1/n";
     case Status::diverged:
       return fmt::format("{} diverged, so no model is written: use a smaller --step{}",
-                         summary.solver, advice);
+                         summary.solver,
+                         options.settings.contains("step") ? ", or leave it out" : advice);
     case Status::converged:
       break;
   }

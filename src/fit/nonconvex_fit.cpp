@@ -81,9 +81,20 @@ void check_float_range(const Objective& objective) {
   }
 }
 
+/// A net needs no --loss, so a forgotten one would make a class of each value of a response.
+void check_implied_classes(const Job& job) {
+  const Index classes = std::ssize(job.classes);
+  if (!job.problem.loss.empty() || classes <= std::max<Index>(100, job.total_rows / 10)) return;
+  throw InputError(
+      fmt::format("the {} rows have {} distinct labels: give --loss squared for a numeric "
+                  "response, or --loss softmax if they are classes",
+                  job.total_rows, classes));
+}
+
 void pose_net(const Job& job, PosedSum& posed) {
   // The iterate, its averages, a copy of them all for the epoch, and the gradients.
   constexpr double kBytesForAParameter = 14 * sizeof(double);
+  check_implied_classes(job);
   const Objective& objective = *posed.objective;
   const Architecture net = make_architecture(job.problem.model, job.problem.image_shape,
                                              objective.columns(), objective.outputs());

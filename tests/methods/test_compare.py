@@ -19,7 +19,9 @@ def compare(data, solvers, *words, ranks=1):
     """The table's rows and the trace's, each by solver."""
     trace = data.with_name("trace.csv")
     line = ["compare", data, "--loss", "squared", "--solvers", solvers, "--trace", trace, *words]
-    header, *lines = map(str.split, programs.run("shardfit", *line, ranks=ranks).stdout.splitlines())
+    header, *lines = map(
+        str.split, programs.run("shardfit", *line, ranks=ranks).stdout.splitlines()
+    )
     epochs = {}
     with trace.open() as file:
         for row in csv.DictReader(file):

@@ -60,7 +60,9 @@ def test_constant_and_duplicated_columns_change_no_score(tmp_path):
     padded = np.column_stack([x, np.full(len(y), 0.1), np.zeros(len(y)), x[:, 0]])
     fit = fit_lda(tmp_path, padded, y, "--tol", 1e-10)
     coef, intercept = solve_directly(x, y, 0)
-    np.testing.assert_allclose(padded @ fit.coef.T + fit.intercept, x @ coef.T + intercept, atol=1e-7)
+    np.testing.assert_allclose(
+        padded @ fit.coef.T + fit.intercept, x @ coef.T + intercept, atol=1e-7
+    )
 
 
 def test_a_singular_covariance_is_unbounded_until_it_is_regularized(tmp_path):
@@ -68,6 +70,7 @@ def test_a_singular_covariance_is_unbounded_until_it_is_regularized(tmp_path):
     for x in (wide, np.column_stack([wide[:, :3], y])):
         fit = fit_lda(tmp_path, x, y, expect=3)
         assert fit.summary["status"] == "unbounded"
+        assert "covariance" in fit.process.stderr and "--l2" in fit.process.stderr
         assert np.isfinite(fit.coef).all()
         fit = fit_lda(tmp_path, x, y, "--l2", 1, "--tol", 1e-9)
         np.testing.assert_allclose(fit.coef, solve_directly(x, y, 1)[0], atol=1e-6)

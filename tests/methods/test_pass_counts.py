@@ -47,7 +47,9 @@ def test_ridge_on_sonar(lab, l2, ratio, optimum, passes):
         f"lsvrg:step={1 / 6}/L",
     )
     expected = dict(zip(solvers, passes, strict=True))
-    expect_passes(lab, "sonar", redo_paper.standardized, f"--loss squared --l2 {l2}", optimum, expected)
+    expect_passes(
+        lab, "sonar", redo_paper.standardized, f"--loss squared --l2 {l2}", optimum, expected
+    )
 
 
 def test_ridge_on_ijcnn1(lab):
@@ -78,7 +80,13 @@ def test_lasso_on_ijcnn1(lab):
 
 
 def test_ill_conditioned_logistic_regression(lab):
-    expected = {"mbsvrp": 100, "mbsvrp-2": 100, "svrg:step=1/L": 285, "saga:step=1/L": 190, "katyusha": 150}
+    expected = {
+        "mbsvrp": 100,
+        "mbsvrp-2": 100,
+        "svrg:step=1/L": 285,
+        "saga:step=1/L": 190,
+        "katyusha": 150,
+    }
     problem = "--loss logistic --l2 0.01/n"
     prepare = redo_paper.unit_longest_row
     expect_passes(lab, "svmguide3", prepare, problem, 0.4917359780723328, expected)

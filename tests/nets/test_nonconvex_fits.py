@@ -2,11 +2,11 @@
 
 import csv
 import gzip
+import itertools
 import json
 import shutil
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import scipy.optimize
@@ -46,7 +46,7 @@ def clouds(tmp_path):
 
 def mlp_layers(coef, sizes):
     """The weights and biases in a model file, as the manual lays them out."""
-    for inputs, outputs in zip(sizes, sizes[1:]):
+    for inputs, outputs in itertools.pairwise(sizes):
         weights, biases, coef = np.split(coef, [inputs * outputs, (inputs + 1) * outputs])
         yield weights.reshape(inputs, outputs), biases
     assert coef.size == 0
@@ -84,6 +84,7 @@ def test_an_mlp_fits_a_regression_with_large_targets(tmp_path):
     data = write_hdf5(tmp_path / "prices.h5", x, 3e5 + 1e5 * x[:, 0] * x[:, 1])
     found = fit(tmp_path, data, "--model", "mlp:32", "--loss", "squared", "--max-passes", 100)
     assert score(tmp_path, found.model, data)["r2"] > 0.95
+    assert "--loss squared" in refusal("shardfit", "fit", data, "--model", "mlp:32")
 
 
 def test_a_net_stops_on_its_gradient_and_starts_warm(tmp_path, rings):
@@ -202,9 +203,10 @@ def test_a_resumed_run_repeats_an_unbroken_one(tmp_path, clouds, words):
 def test_compare_traces_a_nets_true_loss(tmp_path, rings):
     trace = tmp_path / "trace.csv"
     words = [rings, "--model", "mlp:8", "--max-passes", 3]
-    run("shardfit", "compare", *words, "--solvers", ",".join(METHODS), "--trace", trace)
+    solvers = [*METHODS, "snvrg:loop-lengths=2,4"]
+    run("shardfit", "compare", *words, "--solvers", ",".join(solvers), "--trace", trace)
     last = {row["solver"]: row for row in csv.DictReader(trace.read_text().splitlines())}
-    assert list(last) == METHODS
+    assert list(last) == solvers
     alone = fit(tmp_path, *words, "--solver", "snvrg").summary["objective"]
     assert float(last["snvrg"]["objective"]) == pytest.approx(alone, rel=1e-9)
 
@@ -215,9 +217,8 @@ def test_a_diverging_step_is_an_error(tmp_path, rings, solver, step):
     words = ["--model", "mlp:32,16", "--solver", solver, "--step", step, "-o", model]
     message = run("shardfit", "fit", rings, *words, ranks=2, expect=1).stderr
     assert "diverged" in message and "--step" in message
-    if model.exists():
-        with h5py.File(model) as file:
-            assert np.isfinite(file["coef"][()]).all()
+    assert "--standardize" not in message
+    assert not model.exists()
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,8 @@ def measure(context: Context) -> Iterator[Figure]:
         raise Unavailable("Debian's package dataset-fashion-mnist is not installed")
     rates = {}
     for solver, options in SOLVERS.items():
-        one, two = rates[solver] = [_our_rate(context, ranks, options) for ranks in (1, 2)]
+        rates[solver] = [_our_rate(context, ranks, options) for ranks in (1, 2)]
+        one, two = rates[solver]
         yield Figure(
             f"Speed on 2 ranks over 1, LeNet with `{solver}`",
             two / one,

@@ -2,12 +2,11 @@
 """Redoes the SNVRG paper's comparison of five methods on LeNet, with Fashion-MNIST as the data.
 
 Every method gets six trials, and the one with the least training loss is then run in full. Finished
-runs are kept in the output folder and are not repeated. See docs/nonconvex-results.md.
+runs are kept in the output folder and are not repeated. See docs/papers.md.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -17,7 +16,6 @@ from typing import Any
 from matplotlib.figure import Figure
 
 FASHION = Path("/usr/share/datasets/fashion-mnist")
-BIN = Path(os.environ.get("SHARDFIT_BUILD", Path(__file__).parents[2] / "build")) / "bin"
 
 PLAIN_BATCHES = ("--batch 256", "--batch 512")
 NESTED_BATCHES = ("--batch 256 --batch-ratio 2", "--batch 512 --batch-ratio 4")
@@ -40,13 +38,14 @@ class Point:
 
 @dataclass(frozen=True)
 class Experiment:
+    programs: Path
     folder: Path
     ranks: int
     seed: int
 
     def run(self, program: str, *words: object) -> subprocess.CompletedProcess[str]:
         launcher = ["mpirun", "-n", str(self.ranks)] if self.ranks > 1 else []
-        command = [*launcher, str(BIN / program), *map(str, words)]
+        command = [*launcher, str(self.programs / program), *map(str, words)]
         return subprocess.run(command, capture_output=True, text=True, check=False)
 
     def data(self, part: str) -> Path:
@@ -99,7 +98,9 @@ class Experiment:
         model, checkpoint = self.folder / f"{name}.model.h5", self.folder / f"{name}.state.h5"
         points = []
         for done in range(1, passes + 1):
-            fit = self.fit(options, done, decay, "-o", model, "--checkpoint", checkpoint, "--resume")
+            fit = self.fit(
+                options, done, decay, "-o", model, "--checkpoint", checkpoint, "--resume"
+            )
             if fit["status"] == "diverged":
                 break
             test = self.summary(f"{name}_{done}_test", "predict", model, self.data("t10k"))
@@ -125,13 +126,25 @@ def draw(curves: dict[str, list[Point]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the runs and the figure, snvrg.png")
-    parser.add_argument("--passes", type=int, default=15, help="of a full run (default: 15)")
+    parser.add_argument("--passes", type=int, default=10, help="of a full run (default: 10)")
     parser.add_argument("--trial-passes", type=int, default=3, help="of a trial (default: 3)")
-    parser.add_argument("--ranks", type=int, default=1)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--ranks", type=int, default=1, help="of each run (default: 1)")
+    parser.add_argument("--seed", type=int, default=0, help="of each run (default: 0)")
+    parser.add_argument(
+        "--programs",
+        type=Path,
+        default=Path(__file__).resolve().parents[1] / "build" / "bin",
+        help="the folder of shardfit and shardfit-data (default: build/bin)",
+    )
     arguments = parser.parse_args()
+    if not (arguments.programs / "shardfit").is_file():
+        parser.error(f"{arguments.programs} holds no shardfit: build it, or give --programs")
+    if not FASHION.is_dir():
+        parser.error(f"{FASHION} is missing: install Debian's package dataset-fashion-mnist")
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    experiment = Experiment(arguments.folder, arguments.ranks, arguments.seed)
+    experiment = Experiment(
+        arguments.programs.resolve(), arguments.folder, arguments.ranks, arguments.seed
+    )
 
     best = {solver: experiment.tune(solver, arguments.trial_passes) for solver in GRIDS}
     curves = {solver: experiment.curve(best[solver], arguments.passes) for solver in GRIDS}
@@ -139,7 +152,9 @@ def main() -> None:
     print("| Options | Training loss | Test error |\n|---|---|---|")
     for solver, points in curves.items():
         finished = len(points) == arguments.passes
-        cells = f"{points[-1].loss:.3f} | {points[-1].test_error:.1f}%" if finished else "diverged |"
+        cells = (
+            f"{points[-1].loss:.3f} | {points[-1].test_error:.1f}%" if finished else "diverged |"
+        )
         print(f"| `{best[solver]}` | {cells} |")
 
 
