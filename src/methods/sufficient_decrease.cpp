@@ -60,7 +60,8 @@ class SufficientDecrease final : public Method {
     Vector scaled = x;
     Vector next_scaled(x.size());
     Vector sum = Vector::Zero(x.size());
-    for (auto [k, due] = std::pair{Index{0}, chosen.begin()}; k < count; ++k) {
+    auto due = chosen.begin();
+    for (Index k = 0; k < count; ++k) {
       estimator.measure(epoch.rows.next(), x);
       double theta = 1;
       if (due != chosen.end() && *due == k) {
