@@ -26,10 +26,33 @@ void check_strength(const char* name, const std::optional<Strength>& strength) {
          name, strength->value);
 }
 
+/// A quick test: the indices may fail to rise only where a row starts.
+bool indices_are_sound(const Rows& rows) {
+  constexpr Index kBlockRows = 64;
+  const auto limit = static_cast<std::int32_t>(rows.columns);
+  const std::int32_t* indices = rows.indices;
+  bool sound = true;
+  for (Index first = 0; first < rows.count; first += kBlockRows) {
+    const Index last = std::min(first + kBlockRows, rows.count);
+    const Index start = rows.offsets[first];
+    std::uint32_t falls = 0;
+    for (Index k = start + 1; k < rows.offsets[last]; ++k) falls += indices[k] <= indices[k - 1];
+    for (Index i = first; i < last; ++i) {
+      const Index at = rows.offsets[i];
+      if (at == rows.offsets[i + 1]) continue;
+      sound &= indices[at] >= 0 && indices[rows.offsets[i + 1] - 1] < limit;
+      falls -= at > start && indices[at] <= indices[at - 1];
+    }
+    sound &= falls == 0;
+  }
+  return sound;
+}
+
 void check_sparse_structure(const Rows& rows, Index first_row) {
   bool sound = rows.offsets[0] >= 0;
   for (Index i = 0; i < rows.count; ++i) sound &= rows.offsets[i] <= rows.offsets[i + 1];
   demand(sound, "the offsets of sparse rows must start at 0 or above and never fall");
+  if (indices_are_sound(rows)) return;
   for (Index i = 0; i < rows.count; ++i) {
     const Index start = rows.offsets[i];
     const Index end = rows.offsets[i + 1];

@@ -16,13 +16,16 @@ struct Panel {
   std::int64_t outputs = 1;  ///< K.
   /// Dense rows: entry j of vector k is at k * stride + j.
   /// Sparse rows: it is at j * stride + k, so that a stored value touches one run of memory;
-  /// the stride is `interleaved_stride(K)`, or for one vector any number.
+  /// the stride is `interleaved_stride(K)`, or 2 for one vector that alternates with another.
   std::int64_t stride = 1;
 };
 
 constexpr std::int64_t interleaved_stride(std::int64_t outputs) {
   return outputs == 1 ? 1 : (outputs + 3) / 4 * 4;
 }
+
+/// Beyond this a vector over the columns outgrows the second-level cache.
+constexpr std::int64_t kWideColumns = 150000;
 
 /// x.w
 double dot(const Row& row, const double* w);
@@ -32,8 +35,8 @@ void add_row(const Row& row, double factor, double* w);
 /// margins[i K + k] = x_i.w_k
 /// For dense rows, `ahead` may point to memory needed soon: half the block's size is prefetched
 /// from there, so that memory stays busy while the block is worked on in cache.
-/// For sparse rows it may point to the end of the shard's indices: the entries of `w` that later
-/// rows need are then prefetched, which pays when `w` outgrows the cache.
+/// For sparse rows it is the end of the shard's indices, up to which later rows may be looked at,
+/// or null for a block that is in cache already.
 void multiply(const Rows& block, Panel<const double> w, double* margins, const void* ahead);
 /// sums_k += sum_i factors[i K + k] x_i
 void accumulate(const Rows& block, const double* factors, Panel<double> sums, const void* ahead);

@@ -8,6 +8,8 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
+
 #include "kernels/kernels.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -21,18 +23,36 @@ using Tag = hn::CappedTag<double, 4>;
 constexpr Tag kTag;
 constexpr Index kLanes = hn::MaxLanes(kTag);
 
-// With one output the loops are scalar: gather and scatter instructions are no faster on most CPUs.
-template <class T>
-HWY_INLINE double dot(const T* x, const std::int32_t* indices, Index size, const double* w) {
+/// Whether a vector over the columns outgrows the second-level cache.
+HWY_INLINE bool is_wide(const Rows& block) { return block.columns > kWideColumns; }
+
+struct NoFetcher {
+  HWY_INLINE void operator()(Index /*k*/) const {}
+};
+
+// With one output the loops are scalar: gather and scatter instructions are no faster on most CPUs,
+// and several times slower on some.
+template <int Stride, class T, class Fetcher>
+HWY_INLINE double dot_range(const T* x, const std::int32_t* indices, Index first, Index last,
+                            const double* w, Fetcher fetch) {
+  const auto term = [&](Index k) __attribute__((always_inline)) HWY_ATTR {
+    fetch(k);
+    return x[k] * w[Stride * Index{indices[k]}];
+  };
   double even = 0;
   double odd = 0;
-  Index k = 0;
-  for (; k + 4 <= size; k += 4) {
-    even += x[k] * w[indices[k]] + x[k + 2] * w[indices[k + 2]];
-    odd += x[k + 1] * w[indices[k + 1]] + x[k + 3] * w[indices[k + 3]];
+  Index k = first;
+  for (; k + 4 <= last; k += 4) {
+    even += term(k) + term(k + 2);
+    odd += term(k + 1) + term(k + 3);
   }
-  for (; k < size; ++k) even += x[k] * w[indices[k]];
+  for (; k < last; ++k) even += term(k);
   return even + odd;
+}
+
+template <class T>
+HWY_INLINE double dot(const T* x, const std::int32_t* indices, Index size, const double* w) {
+  return dot_range<1>(x, indices, 0, size, w, NoFetcher());
 }
 
 template <class T>
@@ -106,84 +126,129 @@ HWY_INLINE void fetch_ahead(const T* x, const std::int32_t* indices, Index start
   }
 }
 
-/// Calls visit(k, column) on a row's entries. Before `end`, if that is given, it also requests
-/// table[column * stride] for the entries some way ahead.
-template <class Visit>
-HWY_INLINE void walk(const Rows& block, Index row, const double* table, Index stride,
-                     const void* end, Visit visit) {
-  constexpr Index kDistance = 48;
-  const std::int32_t* indices = block.indices;
-  const Index last = block.offsets[row + 1];
-  if (end != nullptr && last + kDistance <= static_cast<const std::int32_t*>(end) - indices) {
-#pragma GCC unroll 2
-    for (Index k = block.offsets[row]; k < last; ++k) {
-      __builtin_prefetch(table + indices[k + kDistance] * stride, 0, 2);
-      visit(k, indices[k]);
-    }
-    return;
+/// Requests table[Stride column] for the entries some way past k. The shard's indices end at `end`.
+template <int Stride>
+struct TableFetcher {
+  static constexpr Index kDistance = 48;
+
+  HWY_INLINE TableFetcher(const Rows& block, const double* columns, const void* end)
+      : table(columns), indices(block.indices) {
+    const Index room = static_cast<const std::int32_t*>(end) - indices - block.offsets[block.count];
+    indices += std::min(room, kDistance);
   }
+  HWY_INLINE void operator()(Index k) const {
+    __builtin_prefetch(table + Stride * Index{indices[k]}, 0, 2);
+  }
+
+  const double* table;
+  const std::int32_t* indices;
+};
+
+template <int Stride, class T, class Fetcher>
+HWY_NOINLINE void multiply_one(const T* x, const Rows& block, const double* w, double* margins,
+                               Fetcher fetch) {
+  const std::int32_t* indices = block.indices;
+  const Index* offsets = block.offsets;
+  for (Index i = 0, count = block.count; i < count; ++i) {
+    const Index last = offsets[i + 1];
+    fetch_ahead(x, indices, offsets[i], last - offsets[i]);
+    margins[i] = dot_range<Stride>(x, indices, offsets[i], last, w, fetch);
+  }
+}
+
+template <int Stride, bool Cached, class T, class Fetcher>
+HWY_NOINLINE void accumulate_one(const T* x, const Rows& block, const double* factors, double* sums,
+                                 Fetcher fetch) {
+  const std::int32_t* indices = block.indices;
+  const Index* offsets = block.offsets;
+  for (Index i = 0, count = block.count; i < count; ++i) {
+    const double factor = factors[i];
+    const Index last = offsets[i + 1];
+    if constexpr (!Cached) fetch_ahead(x, indices, offsets[i], last - offsets[i]);
+    if (factor == 0) continue;
 #pragma GCC unroll 4
-  for (Index k = block.offsets[row]; k < last; ++k) visit(k, indices[k]);
+    for (Index k = offsets[i]; k < last; ++k) {
+      fetch(k);
+      sums[Stride * Index{indices[k]}] += factor * x[k];
+    }
+  }
+}
+
+template <class T, class Fetcher>
+HWY_NOINLINE void add_moments(const T* x, const Rows& block, const double* factors, double* moments,
+                              Fetcher fetch) {
+  const std::int32_t* indices = block.indices;
+  const Index* offsets = block.offsets;
+  for (Index i = 0, count = block.count; i < count; ++i) {
+    const double factor = factors[i];
+    const Index last = offsets[i + 1];
+    fetch_ahead(x, indices, offsets[i], last - offsets[i]);
+#pragma GCC unroll 2
+    for (Index k = offsets[i]; k < last; ++k) {
+      fetch(k);
+      const double value = x[k];
+      double* pair = moments + 2 * Index{indices[k]};
+      pair[0] += factor * value;
+      pair[1] += factor * value * value;
+    }
+  }
 }
 
 template <class T>
 void multiply(const T* x, const Rows& block, Panel<const double> w, double* margins,
               const void* end) {
-  for (Index i = 0; i < block.count; ++i) {
-    const Index start = block.offsets[i];
-    const Index size = block.offsets[i + 1] - start;
-    fetch_ahead(x, block.indices, start, size);
-    if (w.stride == 1 && end == nullptr) {
-      margins[i] = dot(x + start, block.indices + start, size, w.values);
-    } else if (w.outputs == 1) {
-      double sum = 0;
-      walk(block, i, w.values, w.stride, end,
-           [&](Index k, Index j) HWY_ATTR { sum += x[k] * w.values[j * w.stride]; });
-      margins[i] = sum;
-    } else {
+  if (w.outputs > 1) {
+    for (Index i = 0; i < block.count; ++i) {
+      const Index start = block.offsets[i];
+      const Index size = block.offsets[i + 1] - start;
+      fetch_ahead(x, block.indices, start, size);
       for_each_run(w.stride, [&](auto vectors, Index first) HWY_ATTR {
         multiply_outputs<vectors>(x + start, block.indices + start, size, w, first,
                                   margins + i * w.outputs);
       });
     }
+  } else if (w.stride == 2) {
+    const void* limit = end != nullptr ? end : block.indices + block.offsets[block.count];
+    multiply_one<2>(x, block, w.values, margins, TableFetcher<2>(block, w.values, limit));
+  } else if (end != nullptr && is_wide(block)) {
+    multiply_one<1>(x, block, w.values, margins, TableFetcher<1>(block, w.values, end));
+  } else {
+    multiply_one<1>(x, block, w.values, margins, NoFetcher());
   }
 }
 
 template <class T>
 void accumulate(const T* x, const Rows& block, const double* factors, Panel<double> sums,
                 const void* end) {
-  for (Index i = 0; i < block.count; ++i) {
-    const Index start = block.offsets[i];
-    const Index size = block.offsets[i + 1] - start;
-    const double factor = factors[i];
-    fetch_ahead(x, block.indices, start, size);
-    if (sums.outputs > 1) {
+  if (sums.outputs > 1) {
+    for (Index i = 0; i < block.count; ++i) {
+      const Index start = block.offsets[i];
+      const Index size = block.offsets[i + 1] - start;
+      if (end != nullptr) fetch_ahead(x, block.indices, start, size);
       for_each_run(sums.stride, [&](auto vectors, Index first) HWY_ATTR {
         accumulate_outputs<vectors>(x + start, block.indices + start, size,
                                     factors + i * sums.outputs, first, sums);
       });
-    } else if (factor == 0) {
-      continue;
-    } else if (sums.stride == 1 && end == nullptr) {
-      add_row(x + start, block.indices + start, size, factor, sums.values);
-    } else {
-      walk(block, i, sums.values, sums.stride, end,
-           [&](Index k, Index j) HWY_ATTR { sums.values[j * sums.stride] += factor * x[k]; });
     }
+  } else if (sums.stride == 2) {
+    accumulate_one<2, true>(x, block, factors, sums.values, NoFetcher());
+  } else if (end == nullptr) {
+    accumulate_one<1, true>(x, block, factors, sums.values, NoFetcher());
+  } else if (is_wide(block)) {
+    accumulate_one<1, false>(x, block, factors, sums.values,
+                             TableFetcher<1>(block, sums.values, end));
+  } else {
+    accumulate_one<1, false>(x, block, factors, sums.values, NoFetcher());
   }
 }
 
 template <class T>
 void accumulate_moments(const T* x, const Rows& block, const double* factors, double* moments,
                         const void* end) {
-  for (Index i = 0; i < block.count; ++i) {
-    const double factor = factors[i];
-    fetch_ahead(x, block.indices, block.offsets[i], block.offsets[i + 1] - block.offsets[i]);
-    walk(block, i, moments, 2, end, [&](Index k, Index j) HWY_ATTR {
-      const double value = x[k];
-      moments[2 * j] += factor * value;
-      moments[2 * j + 1] += factor * value * value;
-    });
+  if (end != nullptr && is_wide(block)) {
+    add_moments(x, block, factors, moments, TableFetcher<2>(block, moments, end));
+  } else {
+    add_moments(x, block, factors, moments, NoFetcher());
   }
 }
 

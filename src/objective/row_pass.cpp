@@ -3,9 +3,6 @@
 namespace shardfit {
 namespace {
 
-/// Whether a vector over the columns outgrows the second-level cache.
-bool is_wide(const Rows& rows) { return rows.is_sparse() && rows.columns > 150000; }
-
 /// A block stays in the first-level cache between its two products. With several outputs the
 /// products are bound by arithmetic, and longer blocks spread each tile's set-up.
 Index rows_in_a_block(const Rows& rows, Index outputs) {
@@ -26,7 +23,8 @@ RowPass::RowPass(const Rows& rows, Index outputs, const Vector* w, Vector* sums)
       w_(w),
       sums_(sums) {
   const Index columns = rows.columns;
-  if (is_wide(rows) && outputs == 1 && w != nullptr && sums != nullptr) {
+  const bool wide = rows.is_sparse() && columns > kernels::kWideColumns;
+  if (wide && outputs == 1 && w != nullptr && sums != nullptr) {
     pairs_.resize(2, columns);
     for (Index j = 0; j < columns; ++j) {
       pairs_(0, j) = (*w)[j];
@@ -58,9 +56,8 @@ RowPass::RowPass(const Rows& rows, Index outputs, const Vector* w, Vector* sums)
 
 const void* RowPass::ahead(Index first, Index count, int half) const {
   if (rows_.is_sparse()) {
-    const bool fetched_already = half == 1 && pairs_.size() > 0;
-    return is_wide(rows_) && !fetched_already ? rows_.indices + rows_.offsets[rows_.count]
-                                              : nullptr;
+    const bool in_cache = half == 1 && w_ != nullptr;
+    return in_cache ? nullptr : rows_.indices + rows_.offsets[rows_.count];
   }
   const Index row = first + count + half * count / 2;
   return row < rows_.count ? row_of(rows_, row).values : nullptr;

@@ -77,6 +77,33 @@ TEST_P(Twins, BlockProducts) {
   });
 }
 
+TEST_P(Twins, SparseProductsThatLookAhead) {
+  for_each_block([&](Rows block) {
+    if (!block.is_sparse()) return;
+    const void* end = block.indices + block.offsets[block.count];
+    const std::int64_t used = block.columns;
+    for (const std::int64_t columns : {used, kernels::kWideColumns + 1}) {
+      block.columns = columns;
+      for (const std::int64_t stride : {1, 2}) {
+        const Values w = normals(2 * used);
+        Values margins(block.count);
+        Values twin_margins = margins;
+        kernels::multiply(block, {w.data(), 1, stride}, margins.data(), end);
+        plain::multiply(block, {w.data(), 1, stride}, twin_margins.data());
+        expect_close(margins, twin_margins);
+
+        Values sums = w;
+        Values twin_sums = w;
+        kernels::accumulate(block, margins.data(), {sums.data(), 1, stride}, end);
+        plain::accumulate(block, margins.data(), {twin_sums.data(), 1, stride});
+        kernels::accumulate_moments(block, margins.data(), sums.data(), end);
+        plain::accumulate_moments(block, margins.data(), twin_sums.data());
+        expect_close(sums, twin_sums);
+      }
+    }
+  });
+}
+
 TEST_P(Twins, RowSteps) {
   for_each_block([&](const Rows& block) {
     Values w = normals(block.columns);
