@@ -7,6 +7,7 @@ namespace shardfit::cli {
 Command fit_command();
 Command predict_command();
 Command compare_command();
+Command path_command();
 Command export_command();
 
 }  // namespace shardfit::cli

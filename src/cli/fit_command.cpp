@@ -5,7 +5,6 @@
 #include "cli/fit_input.hpp"
 #include "cli/fit_options.hpp"
 #include "cli/progress_display.hpp"
-#include "cli/signals.hpp"
 #include "cli/summary_report.hpp"
 #include "cli/trace.hpp"
 #include "fit/catalog.hpp"
@@ -40,11 +39,7 @@ void write_fit_outputs(const Arguments& arguments, const FitInput& input, Result
 int run_fit(const Communicator& world, const Arguments& arguments) {
   Problem problem = read_problem(arguments);
   Options options = read_fit_options(arguments);
-  // With nothing to save yet, a signal during the load may simply end the process.
-  if (!options.checkpoint.empty()) catch_stop_signals_while_loading();
-  const FitInput input = load_fit_input(world, arguments, problem, options);
-  options.interrupt = catch_stop_signals();
-  options.time_limit = std::max(options.time_limit - input.load_seconds, 0.0);
+  const FitInput input = load_stoppable_input(world, arguments, problem, options);
   const bool talks = world.is_root() && !arguments.has("quiet");
   if (talks) announce_data(world, input);
 

@@ -5,6 +5,7 @@
 #include <chrono>
 
 #include "cli/data_options.hpp"
+#include "cli/signals.hpp"
 #include "cli/summary_report.hpp"
 #include "fit/validation.hpp"
 #include "io/model_file.hpp"
@@ -97,6 +98,16 @@ FitInput load_fit_input(const Communicator& world, const Arguments& arguments, P
   }
   input.load_seconds =
       world.max(std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+  return input;
+}
+
+FitInput load_stoppable_input(const Communicator& world, const Arguments& arguments,
+                              Problem& problem, Options& options) {
+  // With nothing to save yet, a signal during the load may simply end the process.
+  if (!options.checkpoint.empty()) catch_stop_signals_while_loading();
+  FitInput input = load_fit_input(world, arguments, problem, options);
+  options.interrupt = catch_stop_signals();
+  options.time_limit = std::max(options.time_limit - input.load_seconds, 0.0);
   return input;
 }
 

@@ -24,6 +24,11 @@ struct FitInput {
 FitInput load_fit_input(const Communicator& world, const Arguments& arguments, Problem& problem,
                         Options& options);
 
+/// The same for a job that signals and --time-limit stop. It sets `options.interrupt`, and counts
+/// the load against the limit.
+FitInput load_stoppable_input(const Communicator& world, const Arguments& arguments,
+                              Problem& problem, Options& options);
+
 /// Writes the model for -o, if that is given, on the data's own scale. For rank 0.
 void write_fitted_model(const Arguments& arguments, const FitInput& input, Model model,
                         const std::string& summary_json);

@@ -16,20 +16,22 @@ ProgressDisplay::ProgressDisplay() {
 }
 
 void ProgressDisplay::show(const Progress& progress) {
-  // A log gets the first epochs, then ever fewer, but one at least every few seconds.
-  const double pause = width_ > 0 ? 0.1 : 5;
-  const auto report = static_cast<std::uint64_t>(reports_++);
-  const bool milestone =
-      report == 0 || (width_ == 0 && (report < 8 || std::has_single_bit(report)));
-  if (!milestone && progress.seconds < last_seconds_ + pause) return;
-  last_seconds_ = progress.seconds;
-
   std::string line =
       fmt::format("epoch {:<4} passes {:<6.4g} {:7.2f} s  objective {:<14.9g}", progress.epoch,
                   progress.passes, progress.seconds, progress.objective);
   if (progress.gap) {
     line += fmt::format(" gap {}{:.1e}", progress.gap_is_certified ? ' ' : '~', *progress.gap);
   }
+  // A log gets the first epochs, and then ever fewer.
+  const auto report = static_cast<std::uint64_t>(reports_++);
+  show(line, progress.seconds,
+       report == 0 || (width_ == 0 && (report < 8 || std::has_single_bit(report))));
+}
+
+void ProgressDisplay::show(std::string line, double seconds, bool urgent) {
+  const double pause = width_ > 0 ? 0.1 : 5;
+  if (!urgent && seconds < last_seconds_ + pause) return;
+  last_seconds_ = seconds;
   live_line_ = width_ > 0;
   line = live_line_ ? fmt::format("\r{}\x1b[K", line.substr(0, width_ - 1)) : line + "\n";
   std::fputs(line.c_str(), stdout);

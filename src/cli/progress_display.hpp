@@ -13,6 +13,8 @@ class ProgressDisplay {
   ProgressDisplay& operator=(const ProgressDisplay&) = delete;
 
   void show(const Progress& progress);
+  /// A line that is not urgent is dropped if the last one is recent.
+  void show(std::string line, double seconds, bool urgent);
   /// Removes the live line, before other output.
   void clear();
 

@@ -44,6 +44,16 @@ void ConvexIteration::start() {
   judge();
 }
 
+void ConvexIteration::follow_penalty() {
+  point_.value = point_.loss + objective_.communicator().max(objective_.penalty_value(point_.w));
+  solver_->follow_penalty();
+  outcome_ = EpochOutcome::moved;
+  best_value_ = std::numeric_limits<double>::infinity();
+  least_error_ = std::numeric_limits<double>::infinity();
+  record_progress();
+  judge();
+}
+
 void ConvexIteration::epoch() {
   Vector margins = watches_infinity() ? point_.margins : Vector();
   outcome_ = solver_->epoch(point_);

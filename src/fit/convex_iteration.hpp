@@ -25,6 +25,8 @@ class ConvexIteration : public Iteration {
   /// Makes loading take only the point and the passes, and start the solver there. For a
   /// checkpoint on which another iteration has thrown io::ChangedState.
   void load_point_only() { loads_point_only_ = true; }
+  /// Goes on from the present point after the objective's penalty has changed. Collective.
+  void follow_penalty();
 
   void start() override;
   void state(Archive& archive) override;

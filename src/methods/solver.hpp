@@ -47,6 +47,9 @@ class Solver {
   /// there. It must leave the point untouched until its last StopRequest::poll.
   virtual EpochOutcome epoch(Point& point) = 0;
 
+  /// Call after the objective's penalty has changed, with the point still near its optimum.
+  virtual void follow_penalty() {}
+
   /// Everything but the point and `passes` that the next epoch depends on.
   virtual void state(Archive& archive) = 0;
 

@@ -80,7 +80,9 @@ SHAPES = [
 def test_auto_converges_on_every_shape(make, rows, columns, classes, penalty, tmp_path):
     rng = np.random.default_rng(rows + columns)
     x = make(rng, rows, columns)
-    signal = x @ (rng.normal(size=columns) / (1e-3 + np.asarray(abs(x).mean(axis=0)).ravel() ** 0.9))
+    signal = x @ (
+        rng.normal(size=columns) / (1e-3 + np.asarray(abs(x).mean(axis=0)).ravel() ** 0.9)
+    )
     order = np.argsort(np.argsort(np.argsort(signal)) + rng.normal(size=rows) * rows / 8)
     x, y = x[order], np.arange(rows) * classes // rows
     strength = 1 / rows if penalty == "--l2" else 5 / rows

@@ -1,10 +1,10 @@
-#include "methods/newton/knob.hpp"
 #include "methods/newton/preconditioner.hpp"
 
 namespace shardfit::newton {
 namespace {
 
 /// M^-1 = T D^-1 T', where T takes the intercept of centred columns to the model's own.
+/// Without an intercept M = D + h c c', for the centres c and the mean curvature h.
 /// A rank keeps only its share of D and of the centres.
 class DiagonalPreconditioner final : public Preconditioner {
  public:
@@ -12,7 +12,7 @@ class DiagonalPreconditioner final : public Preconditioner {
       : objective_(objective),
         share_(objective.communicator().share(objective.size())),
         inverses_(Vector::Zero(share_.size())),
-        centres_(Vector::Zero(objective.has_intercept() ? share_.size() : 0)),
+        centres_(Vector::Zero(share_.size())),
         totals_(objective.outputs()) {
     for (Index k = 0; k < objective.outputs(); ++k) {
       totals_[k] = curvature.mean(k);
@@ -27,12 +27,7 @@ class DiagonalPreconditioner final : public Preconditioner {
   }
 
   void solve(Vector& v) const override {
-    Tm tm("solve");
-    auto own = v.segment(share_.first, share_.size());
-    if (!objective_.has_intercept()) {
-      own.array() *= inverses_.array();
-      return;
-    }
+    if (!objective_.has_intercept()) return solve_without_intercept(v);
     Vector excess = Vector::Zero(objective_.outputs());
     for_each_own_intercept([&](Index k, Index at) { excess[k] = v[at]; });
     objective_.communicator().sum_in_place(excess);
@@ -51,6 +46,29 @@ class DiagonalPreconditioner final : public Preconditioner {
   }
 
  private:
+  /// By the Sherman-Morrison formula.
+  void solve_without_intercept(Vector& v) const {
+    Vector along = Vector::Zero(objective_.outputs());
+    for_each_run([&](Index k, Index first, Index count) {
+      v.segment(share_.first + first, count).array() *= inverses_.segment(first, count).array();
+      along[k] = centres_.segment(first, count).dot(v.segment(share_.first + first, count));
+    });
+    objective_.communicator().sum_in_place(along);
+    for_each_run([&](Index k, Index first, Index count) {
+      v.segment(share_.first + first, count) -=
+          along[k] / divisors_[k] *
+          centres_.segment(first, count).cwiseProduct(inverses_.segment(first, count));
+    });
+  }
+
+  /// Calls visit(output, first, count) on this rank's coefficients, counted from its first.
+  template <class Visit>
+  void for_each_run(Visit visit) const {
+    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
+      visit(first / objective_.stride(), first - share_.first, count);
+    });
+  }
+
   template <class Visit>
   void for_each_own_intercept(Visit visit) const {
     for (Index k = 0; k < objective_.outputs(); ++k) {
@@ -62,19 +80,20 @@ class DiagonalPreconditioner final : public Preconditioner {
   void set_entry(Index place, Index column, double total, const Matrix& moments) {
     const ColumnStatistics& statistics = objective_.statistics();
     double centre = statistics.means[column];
-    double bend = total * objective_.spread(statistics, column);
+    double bend = total * statistics.variances[column];
     if (moments.size() > 0) {
       const double sum = moments(0, column);
       const double squares = moments(1, column);
-      const double centred = objective_.has_intercept() ? squares - sum * sum / total : squares;
+      const double centred = squares - sum * sum / total;
       // Where centring cancels the digits, the unweighted variance stands.
       if (centred > 1e-10 * squares) {
         centre = sum / total;
         bend = centred;
       }
     }
-    inverses_[place] = bend;
-    if (objective_.has_intercept()) centres_[place] = centre;
+    // Without an intercept nothing else bends along a constant column.
+    inverses_[place] = objective_.has_intercept() ? bend : bend + 1e-8 * total * centre * centre;
+    centres_[place] = centre;
   }
 
   /// Where the columns that outweigh l2 are many beside the rows, the loss is flat along most of
@@ -84,12 +103,18 @@ class DiagonalPreconditioner final : public Preconditioner {
     const double heavy = (inverses_.array() / (inverses_.array() + (l2 + 1e-290))).sum();
     const double crowding = objective_.communicator().sum(heavy) /
                             static_cast<double>(objective_.total_rows() * objective_.outputs());
-    const double trust = knob("MIX", std::max(1 / (1 + knob("CROWD", 30) * crowding), 0.03));
-    if (knob("V", 0) > 1) std::fprintf(stderr, "crowd %g trust %g\n", crowding, trust);
+    const double trust = std::max(1 / (1 + 30 * crowding), 0.03);
     for (double& entry : inverses_) {
       const double bend = trust * entry + l2;
       entry = bend > 1e-290 ? 1 / bend : 0;
     }
+    divisors_.setZero(totals_.size());
+    for_each_run([&](Index k, Index first, Index count) {
+      const auto centres = centres_.segment(first, count);
+      divisors_[k] = centres.dot(centres.cwiseProduct(inverses_.segment(first, count)));
+    });
+    objective_.communicator().sum_in_place(divisors_);
+    divisors_ += totals_.cwiseInverse();
     totals_ *= trust;
   }
 
@@ -98,6 +123,7 @@ class DiagonalPreconditioner final : public Preconditioner {
   Vector inverses_;
   Vector centres_;
   Vector totals_;
+  Vector divisors_;  ///< 1/h + c' D^-1 c
 };
 
 }  // namespace

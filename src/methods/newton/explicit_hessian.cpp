@@ -1,6 +1,5 @@
 #include "methods/newton/explicit_hessian.hpp"
 
-#include "methods/newton/knob.hpp"
 #include "methods/newton/sampled_hessian.hpp"
 #include "methods/newton/shared_cholesky.hpp"
 
@@ -8,7 +7,6 @@ namespace shardfit::newton {
 
 void ExplicitHessian::build(const Curvature& curvature, const Coordinates& coordinates,
                             const RowSample& sample, bool precise, bool blind) {
-  Tm tm("hess");
   if (precise) {
     sample_hessian(objective_, curvature, coordinates, sample, matrix_);
   } else {
@@ -40,7 +38,6 @@ void ExplicitHessian::learn(const Vector& step, const Vector& gradient_change) {
 }
 
 void ExplicitHessian::solve(double accuracy, LassoSubproblem& problem) const {
-  Tm tm("lasso");
   if (objective_.communicator().is_root()) solve_lasso(matrix_, accuracy, problem);
   objective_.communicator().broadcast(problem.position);
 }

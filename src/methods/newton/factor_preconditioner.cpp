@@ -1,7 +1,6 @@
 #include <limits>
 
 #include "methods/newton/cost_model.hpp"
-#include "methods/newton/knob.hpp"
 #include "methods/newton/preconditioner.hpp"
 #include "methods/newton/sampled_hessian.hpp"
 #include "methods/newton/shared_cholesky.hpp"
@@ -29,28 +28,20 @@ class FactorPreconditioner final : public Preconditioner {
           all_parameters(objective_, shared_ ? Range{0, outputs} : Range{k, k + 1}));
       const RowSample sample = sampler.draw(shared_ ? importance : sampler.importance(curvature, k),
                                             plan.sample_rows, plan.draw_number * outputs + k);
-      {
-        Tm tm("hess");
-        sample_hessian(objective_, curvature, coordinates, sample, hessian);
-      }
+      sample_hessian(objective_, curvature, coordinates, sample, hessian);
       const int owner = shared_ ? -1 : static_cast<int>(k % communicator_.size());
-      {
-        Tm tm("sumtri");
-        sum_lower_triangles(communicator_, hessian, owner);
-      }
+      sum_lower_triangles(communicator_, hessian, owner);
       if (!shared_ && owner != communicator_.rank()) continue;
       complete_hessian(objective_, coordinates, blind, hessian);
       if (plan.coupled) pin_class_sums(coordinates, hessian);
       blocks_.push_back({std::move(coordinates), std::move(hessian)});
     }
-    Tm tm("chol");
     bool factored = true;
     for (Block& block : blocks_) factored = factored && factor(block.factor, most_jitter);
     return !communicator_.any(!factored);
   }
 
   void solve(Vector& v) const override {
-    Tm tm("solve");
     communicator_.gather_shares(as_span(v));
     centre_over_classes(objective_, v);
     Vector solution = Vector::Zero(v.size());

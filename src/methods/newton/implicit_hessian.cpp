@@ -1,6 +1,5 @@
 #include "methods/newton/implicit_hessian.hpp"
 
-#include "methods/newton/knob.hpp"
 #include "objective/row_pass.hpp"
 
 namespace shardfit::newton {
@@ -34,7 +33,6 @@ bool copy_columns(const Rows& rows, const std::vector<std::int32_t>& numbers, In
 }  // namespace
 
 Coordinates ImplicitHessian::restrict_rows(const Coordinates& coordinates) {
-  Tm tm("restrict");
   const Rows& rows = objective_.rows();
   std::vector<std::int32_t> numbers(rows.columns + 1, -1);
   for (Index v = 0; v < coordinates.size(); ++v) numbers[coordinates.column(v)] = 0;
@@ -63,21 +61,25 @@ Coordinates ImplicitHessian::restrict_rows(const Coordinates& coordinates) {
   return compact;
 }
 
-Vector ImplicitHessian::diagonal(const Curvature& curvature, const Coordinates& compact) const {
-  Tm tm("diag");
-  Vector result = Vector::Ones(compact.size());
+ImplicitHessian::Outline ImplicitHessian::outline(const Curvature& curvature,
+                                                  const Coordinates& compact) const {
+  Outline result{Vector::Ones(compact.size()), Vector::Zero(compact.size())};
   for (const Range run : compact.runs) {
     const Index output = compact.output(run.first);
+    const double total = curvature.mean(output);
     const Matrix moments = curvature.column_moments(rows_, output);
+    const bool tilted = !objective_.has_intercept() && compact.runs.size() == 1;
     for (Index v = run.first; v < run.last; ++v) {
       if (compact.is_intercept(v)) continue;
-      const double centre = compact.centres[v];
+      const double sum = moments(0, compact.column(v));
       const double squares = moments(1, compact.column(v));
-      const double centred =
-          squares + centre * (centre * curvature.mean(output) - 2 * moments(0, compact.column(v)));
+      const double centre = tilted ? sum / total : compact.centres[v];
+      const double centred = squares + centre * (centre * total - 2 * sum);
       // Where centring cancels the digits, the coordinates' own estimate of 1 stands.
       if (centred <= 1e-10 * squares) continue;
-      result[v] = (centred + objective_.penalty().l2) * compact.scales[v] * compact.scales[v];
+      const double scale = compact.scales[v];
+      result.bends[v] = (centred + objective_.penalty().l2) * scale * scale;
+      if (tilted) result.tilt[v] = scale * sum / std::sqrt(total);
     }
   }
   return result;
@@ -85,7 +87,6 @@ Vector ImplicitHessian::diagonal(const Curvature& curvature, const Coordinates& 
 
 Vector ImplicitHessian::multiply(const Curvature& curvature, const Coordinates& compact,
                                  const Vector& step) {
-  Tm tm("hv");
   ++products_;
   const Index width = objective_.outputs();
   Vector direction = Vector::Zero(compact.stride * width);
@@ -113,32 +114,37 @@ double ImplicitHessian::solve(const Curvature& curvature, const Coordinates& coo
                               double accuracy, int most_products, LassoSubproblem& problem) {
   products_ = 0;
   const Coordinates compact = restrict_rows(coordinates);
-  const Vector bends = diagonal(curvature, compact);
+  const Outline shape = outline(curvature, compact);
+  const Vector& bends = shape.bends;
   // A little damping keeps a step finite where there are more columns than rows.
   const auto hessian = [&](const Vector& step) -> Vector {
     return multiply(curvature, compact, step) + 1e-6 * bends.cwiseProduct(step);
   };
 
-  const double goal =
-      accuracy * accuracy * problem.residual().cwiseAbs2().cwiseQuotient(bends).sum();
+  double goal = 0;
   while (products_ < most_products) {
     Vector residual = -problem.residual();
     const Vector inverses =
         (problem.position.array() != 0 || residual.array() != 0 || problem.thresholds.array() == 0)
             .select(bends.cwiseInverse(), 0.0);
+    // By the Sherman-Morrison formula.
+    const Vector lean = inverses.cwiseProduct(shape.tilt);
+    const auto precondition = [&](const Vector& v) -> Vector {
+      return inverses.cwiseProduct(v) - lean.dot(v) / (1 + lean.dot(shape.tilt)) * lean;
+    };
     Vector direction = Vector::Zero(residual.size());
-    Vector search = inverses.cwiseProduct(residual);
+    Vector search = precondition(residual);
     double size = search.dot(residual);
+    if (goal == 0) goal = accuracy * accuracy * size;
     if (!(size > goal)) break;
-    for (int step = 0;
-         step < std::max(most_products / 4, static_cast<int>(knob("CG", 8))) && size > goal;
-         ++step) {
+    for (int step = 0; step < std::max(most_products / 4, 8) && size > goal; ++step) {
       const Vector bent = hessian(search);
       const double length = size / search.dot(bent);
       direction += length * search;
       residual -= length * bent;
-      const double last_size = std::exchange(size, residual.cwiseAbs2().dot(inverses));
-      search = inverses.cwiseProduct(residual) + size / last_size * search;
+      const Vector preconditioned = precondition(residual);
+      const double last_size = std::exchange(size, residual.dot(preconditioned));
+      search = preconditioned + size / last_size * search;
     }
     for (double t = 1; t > 1e-6; t /= 3) {
       const Vector step = problem.clipped_step(direction, t);

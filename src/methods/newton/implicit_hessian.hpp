@@ -19,9 +19,16 @@ class ImplicitHessian {
                int most_products, LassoSubproblem& problem);
 
  private:
+  /// The Hessian is roughly diag(bends) + tilt tilt'. The second term stands for the columns'
+  /// means, where no intercept has taken them out.
+  struct Outline {
+    Vector bends;
+    Vector tilt;
+  };
+
   /// Sets `rows_`, and returns the coordinates with their columns numbered as there.
   Coordinates restrict_rows(const Coordinates& coordinates);
-  [[nodiscard]] Vector diagonal(const Curvature& curvature, const Coordinates& compact) const;
+  [[nodiscard]] Outline outline(const Curvature& curvature, const Coordinates& compact) const;
   [[nodiscard]] Vector multiply(const Curvature& curvature, const Coordinates& compact,
                                 const Vector& step);
 

@@ -7,7 +7,11 @@ namespace {
 
 Vector null_intercepts(const Objective& objective) {
   Vector means = Vector::Zero(objective.outputs());
-  if (!objective.has_intercept()) return means;
+  // At a rare class's best intercept its curvature is tiny, and Newton's steps overshoot for long.
+  // With l1 that start is still worth it, since it shows which columns matter.
+  const bool from_zero =
+      objective.loss().traits().task != Task::regression && objective.penalty().l1 == 0;
+  if (!objective.has_intercept() || from_zero) return means;
   if (objective.outputs() > 1) {
     for (Index i = 0; i < objective.rows().count; ++i) {
       means[static_cast<Index>(objective.target(i))] += objective.share(i);
@@ -20,6 +24,7 @@ Vector null_intercepts(const Objective& objective) {
   }
   objective.communicator().sum_in_place(means);
   Vector intercepts = means.unaryExpr([&](double mean) { return objective.loss().link(mean); });
+
   if (objective.outputs() > 1) intercepts.array() -= intercepts.mean();
   return intercepts;
 }

@@ -9,7 +9,6 @@
 #include "methods/newton/cost_model.hpp"
 #include "methods/newton/explicit_hessian.hpp"
 #include "methods/newton/implicit_hessian.hpp"
-#include "methods/newton/knob.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/newton/null_model.hpp"
 #include "methods/newton/working_set.hpp"
@@ -19,6 +18,12 @@ namespace {
 
 /// Steps on one level of effort before the next is tried.
 constexpr Index kStepsBeforeEscalation = 8;
+/// The relative change of the rows' curvature that outdates a matrix.
+constexpr double kMostDrift = 0.1;
+/// How far a subproblem's residual must fall, where steps on it are cheap and where they are dear.
+constexpr double kMatrixAccuracy = 0.01;
+constexpr double kImplicitAccuracy = 0.03;
+constexpr int kLeastProducts = 8;
 
 class ProximalNewton final : public Solver {
  public:
@@ -41,16 +46,20 @@ class ProximalNewton final : public Solver {
   [[nodiscard]] bool monotone() const override { return true; }
 
   void start(const Objective& objective, Point& point) override {
-    Tm tm("start");
     uniform_ = start_point(objective, point);
     passes += 1;
   }
 
   EpochOutcome epoch(Point& point) override {
-    Tm tm("EPOCH");
     if (step(point)) return EpochOutcome::moved;
     escalate();
     return step(point) ? EpochOutcome::moved : EpochOutcome::stuck;
+  }
+
+  void follow_penalty() override {
+    stale_ = stale_ || objective_.penalty().l2 > 0;
+    slow_steps_ = 0;
+    last_fall_ = std::numeric_limits<double>::max();
   }
 
   void state(Archive& archive) override {
@@ -86,8 +95,8 @@ class ProximalNewton final : public Solver {
   }
 
   [[nodiscard]] Index sample_rows(Index size) const {
-    const double cheap =
-        knob("BUDGET1", 0.5) * costs_.pass() / costs_.hessian_row(size, objective_.outputs());
+    // As many as cost half a pass, but enough to span the set.
+    const double cheap = 0.5 * costs_.pass() / costs_.hessian_row(size, objective_.outputs());
     const double wanted = std::max(cheap, 8.0 * static_cast<double>(size)) * std::pow(4, effort_);
     const auto rows = static_cast<double>(objective_.total_rows());
     return choices_.sample_rows.value_or(static_cast<Index>(2 * wanted > rows ? rows : wanted));
@@ -98,8 +107,8 @@ class ProximalNewton final : public Solver {
     const double seconds =
         static_cast<double>(sample_rows(size)) * costs_.hessian_row(size, objective_.outputs()) +
         CostModel::lasso(size);
-    const double affordable =
-        (objective_.rows().is_sparse() ? knob("AFF", 3) : 20) * std::pow(8, effort_);
+    // In passes. A copy of some sparse columns is cheap, which favours conjugate gradients.
+    const double affordable = (objective_.rows().is_sparse() ? 3 : 20) * std::pow(8, effort_);
     return choices_.factor.value_or(seconds <= affordable * costs_.pass());
   }
 
@@ -108,7 +117,7 @@ class ProximalNewton final : public Solver {
     WorkingSet set = choose_working_set(objective_, point);
     const bool quadratic = objective_.loss().traits().quadratic;
     if (has_matrix_ && !stale_ && std::ranges::includes(coordinates_->parameters, set.needed) &&
-        (quadratic || curvature_.drift_to(point) < knob("DRIFT1", 0.1))) {
+        (quadratic || curvature_.drift_to(point) < kMostDrift)) {
       return;
     }
     stale_ = false;
@@ -160,10 +169,10 @@ class ProximalNewton final : public Solver {
     const LassoSubproblem start = subproblem_at(point);
     LassoSubproblem solved = start;
     if (has_matrix_) {
-      explicit_.solve(knob("ACC", 0.01), solved);
+      explicit_.solve(kMatrixAccuracy, solved);
     } else {
-      passes += implicit_.solve(curvature_, *coordinates_, knob("ACC2", 0.1),
-                                static_cast<int>(knob("PROD", 8)) << std::min(effort_, 4), solved);
+      passes += implicit_.solve(curvature_, *coordinates_, kImplicitAccuracy,
+                                kLeastProducts << std::min(effort_, 4), solved);
     }
     stop_.poll();
 
@@ -182,10 +191,6 @@ class ProximalNewton final : public Solver {
 
     const double t = search(point, move, start.gradient, promise);
     if (t == 0) return false;
-    if (knob("V", 0) > 0 && objective_.communicator().is_root())
-      std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f nz %ld eff %d p %.1f %s\n", steps_,
-                   trial_.value, -promise / point.value, t, (solved.position.array() != 0).count(),
-                   effort_, passes, detail().c_str());
     std::swap(point, trial_);
     if (has_matrix_) explicit_.learn(t * move, pulled_gradient(point) - start.gradient);
     ++steps_;
@@ -197,7 +202,6 @@ class ProximalNewton final : public Solver {
 
   /// Backtracks from the whole step, which lands on exact zeros. Leaves the result in `trial_`.
   double search(const Point& point, const Vector& move, const Vector& gradient, double promise) {
-    Tm tm("fused");
     trial_.w = point.w + direction_;
     const bool samples = has_matrix_ && sample_rows(move.size()) < objective_.total_rows();
     objective_.evaluate(trial_, samples ? sampler_.norm_visitor() : Objective::BlockVisitor());

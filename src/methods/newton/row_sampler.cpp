@@ -1,6 +1,5 @@
 #include "methods/newton/row_sampler.hpp"
 
-#include "methods/newton/knob.hpp"
 #include "objective/row_pass.hpp"
 
 namespace shardfit::newton {
@@ -8,6 +7,7 @@ namespace {
 
 constexpr std::uint64_t kHessianStream = 0x4845535349414e;
 constexpr Index kSamplerBlock = 256;
+constexpr Index kRun = 8;
 
 }  // namespace
 
@@ -52,7 +52,6 @@ void RowSampler::measure_block(Index first, Index count) {
 }
 
 Importance RowSampler::importance(const Curvature& curvature, Index output) const {
-  Tm tm("imp");
   const Index width = objective_.outputs();
   const Index rows = objective_.rows().count;
   const std::span<const double> weights = objective_.data().weights;
@@ -88,7 +87,6 @@ Importance RowSampler::importance(const Curvature& curvature, Index output) cons
 
 RowSample RowSampler::draw(const Importance& importance, Index wanted,
                            std::uint64_t draw_number) const {
-  Tm tm("draw");
   const double rate = wanted >= objective_.total_rows() || importance.total == 0
                           ? 1e200
                           : static_cast<double>(wanted) / importance.total;
@@ -102,7 +100,15 @@ RowSample RowSampler::draw(const Importance& importance, Index wanted,
     return stratum + random_.uniform(draw_number, objective_.first_row() + std::llround(stratum));
   };
   double mark = next_mark();
-  for (Index row = 0; row < importance.values.size(); ++row) {
+  const Index rows = importance.values.size();
+  for (Index row = 0; row < rows; ++row) {
+    // Most runs of rows hold no mark.
+    while (row % kRun == 0 && row + kRun < rows) {
+      const double length = importance.values.segment<kRun>(row).sum() * rate;
+      if (length >= 1 || position + length > mark) break;
+      position += length;
+      row += kRun;
+    }
     const double chance = importance.values[row] * rate;
     double hits = 1;
     if (chance < 1) {

@@ -2,7 +2,6 @@
 
 #include "kernels/kernels.hpp"
 #include "methods/newton/cost_model.hpp"
-#include "methods/newton/knob.hpp"
 
 namespace shardfit::newton {
 /// Turns rows of the data into rows in the variables of one output.
@@ -119,7 +118,6 @@ void add_gram_of(Index count, T sign, Fill fill, blas::MatrixOf<T>& gram) {
   for (Index first = 0; first < count; first += kPanelRows) {
     const Index length = std::min(kPanelRows, count - first);
     for (Index t = 0; t < length; ++t) fill(first + t, panel.col(t).data());
-    Tm tm("syrk");
     blas::add_gram(panel.data(), length, sign, gram);
   }
 }

@@ -4,12 +4,10 @@
 //
 // L-BFGS pairs correct the sample's errors. Where a factor costs too much, the Hessian's diagonal
 // takes its place. An iteration is one pass over the data.
-#include <fmt/format.h>
 
 #include <array>
 
 #include "methods/newton/cost_model.hpp"
-#include "methods/newton/knob.hpp"
 #include "methods/newton/line_search.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/newton/null_model.hpp"
@@ -36,13 +34,11 @@ class SmoothNewton final : public Solver {
   [[nodiscard]] bool monotone() const override { return true; }
 
   void start(const Objective& objective, Point& point) override {
-    Tm tm("start");
     uniform_ = start_point(objective, point);
     passes += 1;
   }
 
   EpochOutcome epoch(Point& point) override {
-    Tm tm("EPOCH");
     const bool hard = strategy_.wants_better();
     if (hard) strategy_.escalate();
     const bool can_drift = !objective_.loss().traits().quadratic;
@@ -56,6 +52,12 @@ class SmoothNewton final : public Solver {
     pairs_.reset(strategy_.pair_capacity());
     refresh(point);
     return step(point) ? EpochOutcome::moved : EpochOutcome::stuck;
+  }
+
+  void follow_penalty() override {
+    strategy_.restart_pace();
+    preconditioner_.reset();
+    row_space_.reset();
   }
 
   void state(Archive& archive) override {
@@ -81,13 +83,10 @@ class SmoothNewton final : public Solver {
   [[nodiscard]] auto own(Vector& v) const { return v.segment(share_.first, share_.size()); }
 
   void refresh(const Point& point) {
-    Tm tm("refresh");
-    const bool far = !preconditioner_ || curvature_.drift_to(point) > knob("DROP", 1);
+    // Pairs from a very different curvature would mislead.
+    const bool far = !preconditioner_ || curvature_.drift_to(point) > 1;
     uniform_ = uniform_ && (strategy_.iterations() == 0 || objective_.loss().traits().quadratic);
-    {
-      Tm t2("take");
-      curvature_.take(point, strategy_.iterations());
-    }
+    curvature_.take(point, strategy_.iterations());
     strategy_.note_refresh();
     if (far || pairs_.capacity() != strategy_.pair_capacity()) {
       pairs_.reset(strategy_.pair_capacity());
@@ -129,7 +128,6 @@ class SmoothNewton final : public Solver {
 
   /// Sets `direction_` on all ranks.
   Ray find_direction() {
-    Tm tm("direction");
     direction_.resize(objective_.size());
     own(direction_) = -gradient_;
     pairs_.solve(*preconditioner_, direction_);
@@ -151,12 +149,6 @@ class SmoothNewton final : public Solver {
     double t = strategy_.probe_rows() > 0 ? try_fused_step(point, ray) : 0;
     if (t == 0) t = take_exact_step(point, ray);
     if (t == 0) return false;
-    if (knob("V", 0) > 0 && communicator_.is_root())
-      std::fprintf(stderr, "it %ld F %.12g dec %.2e t %.3f pairs %ld %s\n", strategy_.iterations(),
-                   point.value, -ray.slope * t / 2 / point.value, t, pairs_.count(),
-                   detail().c_str());
-
-    Tm tm("pairs");
     own_gradient(point, change_);
     change_ -= gradient_;
     own(direction_) *= t;
@@ -168,12 +160,8 @@ class SmoothNewton final : public Solver {
   /// Takes the step's length from a sample, so that margins and gradient come from one reading of
   /// the data. Returns 0, and leaves the point alone, if that length proves bad.
   double try_fused_step(Point& point, Ray ray) {
-    const double t = [&] {
-      Tm tm("ls");
-      return search_sample(objective_, point, direction_, probe_, ray);
-    }();
+    const double t = search_sample(objective_, point, direction_, probe_, ray);
     if (t == 0) return 0;
-    Tm tm("fused");
     trial_.w = point.w + t * direction_;
     objective_.evaluate(trial_, norm_visitor());
     passes += 1;
@@ -190,17 +178,10 @@ class SmoothNewton final : public Solver {
 
   double take_exact_step(Point& point, Ray ray) {
     Vector& changes = trial_.margins;
-    {
-      Tm tm("mult");
-      objective_.multiply(direction_, changes);
-    }
-    const double t = [&] {
-      Tm tm("ls");
-      return search_margins(objective_, point, changes, ray);
-    }();
+    objective_.multiply(direction_, changes);
+    const double t = search_margins(objective_, point, changes, ray);
     passes += 1;
     if (t == 0) return 0;
-    Tm tm("accum");
     point.w += t * direction_;
     point.margins += t * changes;
     objective_.evaluate_from_margins(point, norm_visitor());

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "methods/newton/knob.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::newton {
@@ -14,6 +13,12 @@ constexpr Index kPaceWindow = 6;
 constexpr double kFinalFall = 1e-9;
 /// After this many steps without an end, a better preconditioner is worth any price.
 constexpr Index kPatience = 100;
+/// A first sample has this many rows, within 1 to 10 for each variable, even where they are dear.
+constexpr double kSpanningRows = 2500;
+/// It has no more than this many, or 100 for each variable, even where they are cheap.
+constexpr double kAmpleRows = 20000;
+/// In passes: above this, softmax starts with one factor a class rather than one for all.
+constexpr double kMostCoupledPrice = 8;
 
 }  // namespace
 
@@ -59,10 +64,10 @@ Plan Strategy::first_factor(bool coupled) const {
   // As many rows as cost a part of a pass, but enough to span the columns.
   const double row = static_cast<double>(blocks(plan)) *
                      costs_.hessian_row(block_size(plan), objective_.outputs() / blocks(plan));
-  const double cheap = knob("BUDGET", 0.8) * costs_.pass() / row;
-  const double needed = std::clamp(knob("NEED", 2500), size, 10 * size);
+  const double cheap = 0.8 * costs_.pass() / row;
+  const double needed = std::clamp(kSpanningRows, size, 10 * size);
   const auto wanted =
-      static_cast<Index>(std::clamp(cheap, needed, std::max(knob("CAP", 20000), 100 * size)));
+      static_cast<Index>(std::clamp(cheap, needed, std::max(kAmpleRows, 100 * size)));
   plan.sample_rows =
       std::min(choices_.sample_rows.value_or(2 * wanted > rows_ ? rows_ : wanted), rows_);
   return plan;
@@ -70,7 +75,7 @@ Plan Strategy::first_factor(bool coupled) const {
 
 Plan Strategy::first_matrix_plan() const {
   Plan factor = first_factor(objective_.outputs() > 1);
-  if (factor.coupled && (!has_room(factor) || price(factor) > knob("COUPLE", 8)))
+  if (factor.coupled && (!has_room(factor) || price(factor) > kMostCoupledPrice))
     factor = first_factor(false);
   const Plan row_space{.kind = Kind::row_space};
   const bool wide = rows_ < objective_.columns() && !choices_.sample_rows && has_room(row_space);
@@ -79,7 +84,10 @@ Plan Strategy::first_matrix_plan() const {
 }
 
 Plan Strategy::better_plan() const {
-  if (plan_.kind == Kind::diagonal) return choices_.factor ? plan_ : first_matrix_plan();
+  if (plan_.kind == Kind::diagonal) {
+    const Plan matrix = first_matrix_plan();
+    return choices_.factor || matrix.kind == Kind::diagonal ? plan_ : matrix;
+  }
   if (plan_.kind == Kind::row_space) return plan_;
   const bool sample_is_small = plan_.sample_rows < 12 * block_size(plan_);
   const bool can_grow = !choices_.sample_rows && plan_.sample_rows < rows_;
@@ -103,16 +111,15 @@ double Strategy::sampled_passes() const {
 
 Index Strategy::probe_rows() const {
   constexpr Index kProbeRows = 1024;
-  if (plan_.kind == Kind::row_space || rows_ < static_cast<Index>(knob("FUSE", 8)) * kProbeRows)
-    return 0;
+  if (plan_.kind == Kind::row_space || rows_ < 8 * kProbeRows) return 0;
   return std::max(kProbeRows, std::min(rows_ / 200, kProbeRows * objective_.communicator().size()));
 }
 
 Index Strategy::pair_capacity() const {
   // As many as cost a part of a pass to apply, and more once the problem has proved hard.
-  const double budget = (escalated_at_ > 0 ? 2 : 0.15) * costs_.pass();
-  return static_cast<Index>(knob(
-      "MEM", std::clamp(budget / costs_.secant_pair(), 2.0, escalated_at_ > 0 ? 100.0 : 30.0)));
+  const double budget = (escalated_at_ > 0 ? 2 : 0.35) * costs_.pass();
+  const double most = escalated_at_ > 0 ? 100 : 30;
+  return static_cast<Index>(std::clamp(budget / costs_.secant_pair(), 2.0, most));
 }
 
 std::string Strategy::describe() const {
@@ -132,7 +139,7 @@ void Strategy::record(double fall, double value) {
 }
 
 double Strategy::iterations_left() const {
-  const Index window = std::min(falls_.size(), iterations_ - escalated_at_) / 2;
+  const Index window = std::min(falls_.size(), iterations_ - paced_from_) / 2;
   if (2 * window < kPaceWindow) return 0;
   const double recent = falls_.tail(window).mean();
   const double earlier = falls_.segment(falls_.size() - 2 * window, window).mean();
@@ -142,7 +149,7 @@ double Strategy::iterations_left() const {
 
 // Like renting skis: buy once the steps already taken, and those still ahead, both cost more.
 bool Strategy::wants_better() const {
-  const Index spent = iterations_ - escalated_at_;
+  const Index spent = iterations_ - paced_from_;
   const double better = price(better_plan());
   const bool slow = iterations_left() > 15 + 3 * better && static_cast<double>(spent) >= better;
   return spent >= kPatience || (slow && better_plan() != plan_);
@@ -151,16 +158,19 @@ bool Strategy::wants_better() const {
 void Strategy::escalate() {
   escalated_at_ = std::max<Index>(iterations_, 1);
   plan_ = better_plan();
+  restart_pace();
 }
+
+void Strategy::restart_pace() { paced_from_ = iterations_; }
 
 bool Strategy::wants_refresh(double drift) const {
   // The drift is a mean, and overlooks the few rows of a rare column; slow progress betrays them.
   const Index last = falls_.size() - 1;
-  const bool slow = last > 0 && falls_[last] > knob("SLOWR", 0.15) * falls_[last - 1] &&
-                    plan_.kind != Kind::diagonal;
-  const double harm = std::clamp(drift, slow && drift > 0 ? knob("SLOWH", 0.15) : 0, 1.0);
-  const double cost = plan_.kind == Kind::diagonal ? knob("DDRIFT", 1.2) * price(plan_)
-                                                   : knob("DRIFT", 0.3) * price(plan_);
+  const bool slow =
+      last > 0 && falls_[last] > 0.15 * falls_[last - 1] && plan_.kind != Kind::diagonal;
+  const double harm = std::clamp(drift, slow && drift > 0 ? 0.15 : 0, 1.0);
+  // Staleness wastes about `harm` of each step, and less of a step on the diagonal.
+  const double cost = (plan_.kind == Kind::diagonal ? 1.2 : 0.3) * price(plan_);
   return harm > 0.03 && static_cast<double>(iterations_ - refreshed_at_) * harm > cost;
 }
 
@@ -178,6 +188,7 @@ void Strategy::state(Archive& archive) {
   archive.scalar("iterations", iterations_);
   archive.scalar("refreshed_at", refreshed_at_);
   archive.scalar("escalated_at", escalated_at_);
+  archive.scalar("paced_from", paced_from_);
   archive.vector("falls", falls_);
 }
 

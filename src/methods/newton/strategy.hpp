@@ -34,6 +34,8 @@ class Strategy {
   /// `drift` is the relative change of the rows' curvature since the last refresh.
   [[nodiscard]] bool wants_refresh(double drift) const;
   void note_refresh();
+  /// Forgets the pace, when the problem has changed.
+  void restart_pace();
 
   void state(Archive& archive);
 
@@ -60,7 +62,8 @@ class Strategy {
   Index iterations_ = 0;
   Index refreshed_at_ = 0;
   Index escalated_at_ = 0;
-  Vector falls_;  ///< Of the latest steps, relative to F, oldest first.
+  Index paced_from_ = 0;  ///< The last escalation, or change of the problem.
+  Vector falls_;          ///< Of the latest steps, relative to F, oldest first.
 };
 
 }  // namespace shardfit::newton

@@ -2,16 +2,14 @@
 
 #include <algorithm>
 
-#include "methods/newton/knob.hpp"
-
 namespace shardfit::newton {
 
 WorkingSet choose_working_set(const Objective& objective, const Point& point) {
-  Tm tm("ws");
-  const Index kLeastGrowth = knob("GROW", 150);
+  // A sparse column adds little to the cost of a Hessian.
+  const Index least_growth = objective.rows().is_sparse() ? 400 : 150;
   const ColumnStatistics& statistics = objective.statistics();
   const double l1 = objective.penalty().l1;
-  const double near = objective.size() <= kLeastGrowth ? -1 : 0.7 * l1;
+  const double near = objective.size() <= least_growth ? -1 : 0.7 * l1;
 
   WorkingSet set;
   std::vector<std::pair<double, Index>> candidates;  // Minus the urge to move, and the place.
@@ -31,9 +29,8 @@ WorkingSet choose_working_set(const Objective& objective, const Point& point) {
     if (objective.has_intercept()) set.needed.push_back(offset + objective.columns());
   }
 
-  const Index growth = std::min(
-      std::ssize(candidates),
-      std::max(kLeastGrowth, static_cast<Index>(knob("MULT", 1) * std::ssize(set.needed))));
+  const Index growth =
+      std::min(std::ssize(candidates), std::max(least_growth, std::ssize(set.needed)));
   std::ranges::nth_element(candidates, candidates.begin() + growth);
   set.roomy = set.needed;
   for (const auto& [reluctance, place] : std::span(candidates).first(growth)) {

@@ -1,4 +1,4 @@
-# The R end of glmnet.py: reads a problem, then answers each tolerance with a model, in binary.
+# The R end of glmnet.py: reads a problem, then answers each tolerance with models, in binary.
 suppressMessages(library(glmnet))
 family <- commandArgs(trailingOnly = TRUE)[1]
 requests <- file("stdin", "rb")
@@ -11,8 +11,9 @@ reply <- function(values) {
 }
 
 header <- as.list(doubles(6))
-names(header) <- c("rows", "columns", "nonzeros", "lambda", "alpha", "intercept")
+names(header) <- c("rows", "columns", "nonzeros", "penalties", "alpha", "intercept")
 shape <- as.integer(c(header$rows, header$columns))
+lambda <- doubles(header$penalties)
 y <- doubles(header$rows)
 if (family != "gaussian") y <- factor(y)
 if (header$nonzeros < 0) {
@@ -31,9 +32,13 @@ reply(0)
 
 while (length(tolerance <- doubles(1)) == 1) {
   fit <- glmnet(x, y, family,
-    alpha = header$alpha, lambda = header$lambda, intercept = header$intercept != 0,
+    alpha = header$alpha, lambda = lambda, intercept = header$intercept != 0,
     standardize = FALSE, thresh = tolerance, maxit = 1e8
   )
   blocks <- if (is.list(fit$beta)) fit$beta else list(fit$beta)
-  reply(rbind(as.vector(fit$a0), sapply(blocks, as.vector)))
+  intercepts <- matrix(fit$a0, nrow = length(blocks))
+  if (ncol(intercepts) < length(lambda)) stop("the path ended early")
+  reply(sapply(seq_along(lambda), function(step) {
+    rbind(intercepts[, step], sapply(blocks, function(block) block[, step]))
+  }))
 }

@@ -1,0 +1,115 @@
+#include <fmt/format.h>
+
+#include "cli/commands.hpp"
+#include "cli/data_options.hpp"
+#include "cli/fit_options.hpp"
+#include "cli/path_report.hpp"
+#include "cli/progress_display.hpp"
+#include "cli/summary_report.hpp"
+#include "io/output_file.hpp"
+
+namespace shardfit::cli {
+namespace {
+
+PathOptions read_path_options(const Arguments& arguments) {
+  PathOptions path{.min_ratio = arguments.number("min-ratio"),
+                   .folds = arguments.integer("folds", 2).value_or(0),
+                   .one_standard_error = arguments.choice("choose", {"best", "1se"}) == "1se"};
+  path.l1_ratio = arguments.number("l1-ratio").value_or(path.l1_ratio);
+  path.count = arguments.integer("count", 1).value_or(path.count);
+  if (arguments.has("choose") && path.folds == 0) throw InputError("--choose needs --folds K");
+  return path;
+}
+
+std::string path_shortfall(const Summary& summary, const Options& options) {
+  if (summary.status == Status::interrupted || summary.status == Status::time_limit) {
+    const std::string saved = options.checkpoint.empty()
+                                  ? ""
+                                  : fmt::format("; --resume goes on from {}", options.checkpoint);
+    return fmt::format("stopped early ({}): the model is {}{}", to_string(summary.status),
+                       summary.detail, saved);
+  }
+  return fmt::format("some fits of the path ended short of --tol ({}); try a larger --min-ratio",
+                     to_string(summary.status));
+}
+
+int run_path(const Communicator& world, const Arguments& arguments) {
+  Problem problem = read_problem(arguments);
+  Options options = read_fit_options(arguments);
+  const PathOptions path = read_path_options(arguments);
+  check_path_request(problem, path);
+  const FitInput input = load_stoppable_input(world, arguments, problem, options);
+
+  const bool talks = world.is_root() && !arguments.has("quiet");
+  ProgressDisplay display;
+  const Index fits = (path.folds + 1) * path.count + 1;
+  options.on_progress = [&](const Progress& progress) {
+    if (!talks) return;
+    display.show(fmt::format("fit {} of {}  passes {:<6.4g} {:7.2f} s", progress.epoch, fits,
+                             progress.passes, progress.seconds),
+                 progress.seconds, false);
+  };
+  const PathResult result = fit_path(world.handle(), input.view(), problem, path, options);
+  display.clear();
+
+  const Summary& summary = result.fit.summary;
+  const ExitCode code = exit_code(summary, problem, options);
+  world.agree([&] {
+    if (!world.is_root()) return;
+    const std::string json = summary_json(summary, input.load_seconds);
+    if (summary.status != Status::diverged) {
+      write_fitted_model(arguments, input, result.fit.model, json);
+    }
+    if (const auto file = arguments.text("trace")) {
+      io::write_text_file(*file, path_trace(result, path, input));
+    }
+    if (const auto file = arguments.text("summary")) io::write_text_file(*file, json);
+    if (talks || !arguments.has("summary")) {
+      fmt::print("{}\npenalty      --l1 {:.6g} --l2 {:.6g}\n{}", path_table(result), summary.l1,
+                 summary.l2, summary_text(summary, input.load_seconds));
+    }
+    std::fflush(stdout);
+    if (code != kSuccess) fmt::print(stderr, "shardfit: {}\n", path_shortfall(summary, options));
+  });
+  return code;
+}
+
+}  // namespace
+
+Command path_command() {
+  return {
+      .name = "path",
+      .purpose = "fit a range of penalties, and choose one by cross-validation",
+      .usage = "DATA... --loss LOSS [--l1-ratio R] [--folds K] [-o MODEL.h5] [options]",
+      .description =
+          "Fits falling penalties P, with l1 = P R and l2 = P (1 - R), from the least that zeroes\n"
+          "the model. Each fit starts from the one before, and has --tol and --max-passes to\n"
+          "itself. Exit codes are those of fit.",
+      .groups =
+          {{"Path",
+            {{"l1-ratio", "R", "1 is the lasso and 0 is ridge (default 1)"},
+             {"count", "N", "the number of penalties (default 100)"},
+             {"min-ratio", "X",
+              "the last penalty over the first (default 1e-4, or 1e-2 with more columns than "
+              "rows; a thousandth of that for R under 0.01)"},
+             {"folds", "K", "cross-validate on K folds, stratified by class (default: do not)"},
+             {"choose", "RULE",
+              "best takes the least validation loss, 1se the largest penalty within one standard "
+              "error of it (default best)"}}},
+           {"Output",
+            {{"output,o", "MODEL.h5", "write the chosen model, or without --folds the last one"},
+             {"summary", "FILE", "write its penalty, objective and gap, and the times, as JSON"},
+             {"trace", "FILE", "write each penalty's figures and coefficients as CSV"}}},
+           loss_options(),
+           data_options(),
+           stopping_options(),
+           checkpoint_options(),
+           general_options()},
+      .examples =
+          {"shardfit path prices.csv --target price --loss squared --standardize --folds 10 "
+           "-o model.h5",
+           "mpirun -n 4 shardfit path train.h5 --loss logistic --l1-ratio 0.5 --trace p.csv"},
+      .run = run_path};
+}
+
+}  // namespace shardfit::cli

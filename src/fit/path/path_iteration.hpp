@@ -1,0 +1,61 @@
+#pragma once
+
+#include "fit/path/folds.hpp"
+#include "fit/path/path.hpp"
+#include "fit/path/sweep.hpp"
+
+namespace shardfit {
+
+/// A path as the outer loop drives it. An epoch is one fit: first each strength on all rows, then
+/// each strength without each fold, and last the chosen strength on all rows.
+class PathIteration final : public Iteration {
+ public:
+  /// Collective. `finish` fills in the steps and the choice of `result`.
+  PathIteration(const Job& job, const PathOptions& path, Index weighted_rows, PathResult& result);
+
+  [[nodiscard]] std::string solver() const override { return "newton"; }
+  [[nodiscard]] double passes() const override { return passes_; }
+  [[nodiscard]] Standing standing() const override { return standing_; }
+
+  void start() override;
+  void state(Archive& archive) override;
+  void epoch() override;
+  void finish(Result& result) override;
+
+ private:
+  [[nodiscard]] Index last_epoch() const { return (path_.folds + 1) * path_.count; }
+  [[nodiscard]] double strength_at(Index step) const;
+  [[nodiscard]] Penalty penalty_at(Index step) const;
+  /// Sweep 0 is on all rows, and sweep k leaves out fold k - 1.
+  void open_sweep(Index number);
+  Status solve(Index step, const Vector& initial = {});
+  void keep_model(Index step);
+  void record_step(Status status, double passes);
+  void refit();
+  /// Sets the steps' validation losses, and returns the step that they favour.
+  Index validate();
+
+  const Job& job_;
+  PathOptions path_;
+  double min_ratio_;
+  PathResult& result_;
+  std::unique_ptr<Loss> loss_;
+  std::optional<Folds> folds_;
+  std::optional<Sweep> sweep_;
+  std::vector<double> held_out_weights_;
+  std::optional<Objective> held_out_;
+
+  Index epochs_ = 0;
+  double first_strength_ = 0;
+  double passes_ = 0;
+  Status worst_ = Status::converged;
+  Standing standing_;
+  Matrix losses_;        ///< Steps x folds.
+  Vector fold_weights_;  ///< The sum of each fold's weights.
+  /// The latest fit on all rows, which belongs to the step `result_.chosen`.
+  Vector model_;
+  double model_objective_ = 0;
+  double model_gap_ = 0;
+};
+
+}  // namespace shardfit

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+
+#include "fit/convex_iteration.hpp"
+#include "fit/job.hpp"
+#include "methods/newton/compressed_rows.hpp"
+
+namespace shardfit {
+
+/// Fits one penalty after another on the same rows, each from the last one's optimum, working set
+/// and Hessian. All calls but the getters are collective.
+class Sweep {
+ public:
+  /// `weights` replace the job's unless empty. `fits` is how many are to come.
+  Sweep(const Job& job, const Loss& loss, std::vector<double> weights, Index fits);
+
+  /// `initial` is where the sweep's first fit starts, if it is on the rows themselves.
+  /// May throw EpochAbandoned.
+  Status solve(Penalty penalty, double tolerance, const Vector& initial = {});
+  /// The state after a `solve` for the given penalty.
+  void state(Archive& archive, Penalty penalty);
+
+  [[nodiscard]] const Objective& objective() const { return *objective_; }
+  [[nodiscard]] const ConvexIteration& iteration() const { return *iteration_; }
+  /// Over the job's rows.
+  [[nodiscard]] double passes() const;
+  [[nodiscard]] Vector parameters() const;
+  /// The mean loss of the last fit under other weights on the job's rows.
+  [[nodiscard]] double loss_on(const Objective& other) const;
+
+ private:
+  void begin(Penalty penalty, double tolerance, const Vector& initial);
+
+  const Job& job_;
+  std::vector<double> weights_;
+  std::optional<newton::CompressedRows> compressed_;
+  std::optional<Objective> objective_;
+  std::optional<ConvexIteration> iteration_;
+};
+
+}  // namespace shardfit
