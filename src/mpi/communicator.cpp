@@ -127,15 +127,37 @@ void Communicator::broadcast_bytes(std::span<std::byte> data, int owner) const {
   });
 }
 
+// Bruck's algorithm: each round doubles the run of shares that a rank holds, from its own upwards
+// and around the end. For long vectors MPI_Allgatherv takes a round for every rank or two.
 void Communicator::gather_shares(std::span<double> values) const {
-  const auto total = static_cast<std::int64_t>(values.size());
-  std::vector<std::int64_t> lengths(size_);
-  for (int rank = 0; rank < size_; ++rank) {
-    lengths[rank] = even_share(total, rank, size_).size() * std::int64_t{sizeof(double)};
+  constexpr int kTag = 2;
+  const std::int64_t total = std::ssize(values);
+  // Calls visit(data, length) on the pieces of `count` shares, beginning with rank `from`'s.
+  const auto for_each_piece = [&](int from, int count, auto visit) {
+    const auto start = [&](int rank) { return even_share(total, rank, size_).first; };
+    for (const Range run : {Range{start(from), start(std::min(from + count, size_))},
+                            Range{0, start(std::max(from + count - size_, 0))}}) {
+      for_each_slab(run.size(), slab_bytes_ / sizeof(double), [&](std::size_t first, int length) {
+        visit(values.data() + run.first + first, length);
+      });
+    }
+  };
+
+  const Stopwatch stopwatch(*this, share(total).size() * sizeof(double));
+  std::vector<MPI_Request> requests;
+  for (int held = 1; held < size_; held *= 2) {
+    const int count = std::min(held, size_ - held);
+    const int source = (rank_ + held) % size_;
+    const int destination = (rank_ - held + size_) % size_;
+    requests.clear();
+    for_each_piece(source, count, [&](double* data, int length) {
+      MPI_Irecv(data, length, MPI_DOUBLE, source, kTag, handle_, &requests.emplace_back());
+    });
+    for_each_piece(rank_, count, [&](double* data, int length) {
+      MPI_Isend(data, length, MPI_DOUBLE, destination, kTag, handle_, &requests.emplace_back());
+    });
+    MPI_Waitall(static_cast<int>(requests.size()), requests.data(), MPI_STATUSES_IGNORE);
   }
-  const Range own = share(total);
-  gather_bytes(std::as_bytes(values.subspan(own.first, own.size())), lengths,
-               std::as_writable_bytes(values), kEveryRank);
 }
 
 std::vector<std::int64_t> Communicator::all_lengths(std::size_t length) const {
