@@ -2,8 +2,28 @@
 
 #include <cblas.h>
 #include <f77blas.h>
+#include <sys/mman.h>
+
+#include <mutex>
+#include <new>
+#include <tuple>
 
 namespace shardfit::blas {
+namespace {
+
+/// OpenBLAS maps a work buffer on its first call and keeps it. Under a memory limit that leaves no
+/// room, it tries again for ever; so the first call is made while there is room, or not at all.
+void claim_work_buffer() {
+  constexpr std::size_t kBufferBytes = std::size_t{129} << 20;
+  void* room =
+      mmap(nullptr, kBufferBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (room == MAP_FAILED) throw std::bad_alloc();
+  munmap(room, kBufferBytes);
+  MatrixOf<double> one = MatrixOf<double>::Ones(1, 1);
+  std::ignore = cholesky(one);
+}
+
+}  // namespace
 
 template <class T>
 void add_gram(const T* a, Eigen::Index count, T factor, MatrixOf<T>& gram) {
@@ -88,6 +108,8 @@ template void solve_cholesky(const MatrixOf<float>&, VectorOf<float>&);
 template void solve_cholesky(const MatrixOf<double>&, VectorOf<double>&);
 
 SingleThread::SingleThread() : previous_(openblas_get_num_threads()) {
+  static std::once_flag claimed;
+  std::call_once(claimed, claim_work_buffer);
   openblas_set_num_threads(1);
 }
 
