@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -190,6 +191,10 @@ void Hdf5File::write(const std::string& name, std::int64_t first_row, std::span<
   state_->check(H5Dwrite(array, native_type(values.data()), *selection.memory, *selection.file,
                          H5P_DEFAULT, values.data()),
                 name);
+  // The disk works while the next chunks are made, which leaves little for the final sync.
+  if (values.size_bytes() >= kChunkBytes) {
+    sync_file_range(state_->output->descriptor(), 0, 0, SYNC_FILE_RANGE_WRITE);
+  }
 }
 
 void Hdf5File::write_texts(const std::string& name, const std::vector<std::string>& texts) {
