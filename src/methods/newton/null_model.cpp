@@ -7,11 +7,7 @@ namespace {
 
 Vector null_intercepts(const Objective& objective) {
   Vector means = Vector::Zero(objective.outputs());
-  // At a rare class's best intercept its curvature is tiny, and Newton's steps overshoot for long.
-  // With l1 that start is still worth it, since it shows which columns matter.
-  const bool from_zero =
-      objective.loss().traits().task != Task::regression && objective.penalty().l1 == 0;
-  if (!objective.has_intercept() || from_zero) return means;
+  if (!objective.has_intercept()) return means;
   if (objective.outputs() > 1) {
     for (Index i = 0; i < objective.rows().count; ++i) {
       means[static_cast<Index>(objective.target(i))] += objective.share(i);
@@ -26,6 +22,13 @@ Vector null_intercepts(const Objective& objective) {
   Vector intercepts = means.unaryExpr([&](double mean) { return objective.loss().link(mean); });
 
   if (objective.outputs() > 1) intercepts.array() -= intercepts.mean();
+  // At a rare class's best intercept its curvature is tiny, and Newton's steps overshoot for long.
+  // With l1 that start is still worth it, since it shows which columns matter.
+  constexpr double kRareLogOdds = 2.5;
+  const double log_odds = objective.outputs() > 1 ? intercepts.maxCoeff() - intercepts.minCoeff()
+                                                  : std::abs(intercepts[0]);
+  const bool classifies = objective.loss().traits().task != Task::regression;
+  if (classifies && objective.penalty().l1 == 0 && log_odds > kRareLogOdds) intercepts.setZero();
   return intercepts;
 }
 

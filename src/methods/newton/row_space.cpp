@@ -63,18 +63,31 @@ class RowSpace::Factored final : public Preconditioner {
   std::vector<Matrix> factors_;
 };
 
-RowSpace::RowSpace(const Objective& objective)
+double RowSpace::padding_for(const Objective& objective, const Curvature& curvature) {
+  double widest = 0;
+  for (Index j = 0; j < objective.columns(); ++j) {
+    widest = std::max(widest, objective.spread(objective.statistics(), j));
+  }
+  double padding = 1e-10;
+  while (padding > 1e-7 * curvature.means().maxCoeff() &&
+         padding * widest > objective.penalty().l2) {
+    padding /= 1000;
+  }
+  return padding;
+}
+
+RowSpace::RowSpace(const Objective& objective, double padding)
     : objective_(objective),
+      padding_(padding),
       centres_(objective.has_intercept() ? objective.statistics().means
                                          : Vector::Zero(objective.columns())),
       inverses_(objective.stride()) {
-  // D gets a trace of each column's size, or the subtraction above would cancel every digit.
   const ColumnStatistics& statistics = objective.statistics();
   for (Index j = 0; j < objective.columns(); ++j) {
-    const double bend = objective.penalty().l2 + 1e-10 * objective.spread(statistics, j);
+    const double bend = objective.penalty().l2 + padding * objective.spread(statistics, j);
     inverses_[j] = bend > 1e-290 ? 1 / bend : 0;
   }
-  inverses_[objective.columns()] = objective.has_intercept() ? 1e8 : 0;
+  inverses_[objective.columns()] = objective.has_intercept() ? 0.01 / padding : 0;
 
   // In each round every rank is sent all rows of a few columns, and multiplies those.
   constexpr Index kColumnsARound = 256;

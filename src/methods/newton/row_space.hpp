@@ -11,7 +11,12 @@ namespace shardfit::newton {
 class RowSpace {
  public:
   /// Collective. Computes X D^-1 X', which all later preconditioners share.
-  explicit RowSpace(const Objective& objective);
+  RowSpace(const Objective& objective, double padding);
+
+  /// D gets this part of each column's variance, or the subtraction above would cancel every
+  /// digit. It follows the curvature down in coarse steps, for as long as it outweighs l2.
+  static double padding_for(const Objective& objective, const Curvature& curvature);
+  [[nodiscard]] double padding() const { return padding_; }
 
   /// Collective. It refers to this object, and takes two passes for each solve. Null if rounding
   /// defeats the factorization.
@@ -26,6 +31,7 @@ class RowSpace {
   void divide(Vector& v) const;
 
   const Objective& objective_;
+  double padding_;
   Vector centres_;
   Vector inverses_;  ///< Of D, with the intercept's last.
   Matrix gram_;

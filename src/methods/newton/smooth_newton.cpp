@@ -111,7 +111,8 @@ class SmoothNewton final : public Solver {
     if (plan.kind == Kind::factor) {
       preconditioner_ = make_factor(objective_, curvature_, sampler_, importance, plan);
     } else if (plan.kind == Kind::row_space) {
-      if (!row_space_) row_space_.emplace(objective_);
+      const double padding = RowSpace::padding_for(objective_, curvature_);
+      if (!row_space_ || row_space_->padding() != padding) row_space_.emplace(objective_, padding);
       preconditioner_ = row_space_->factor(curvature_);
     }
     if (!preconditioner_) preconditioner_ = make_diagonal(objective_, curvature_, uniform_);
