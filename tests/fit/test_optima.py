@@ -100,3 +100,18 @@ def test_auto_converges_on_every_shape(make, rows, columns, classes, penalty, tm
     losses = logsumexp(scores - scores[np.arange(rows), y][:, None], axis=1)
     assert result.summary["objective"] == pytest.approx(losses.mean() + strength * size, rel=1e-7)
     assert result.summary["gap"] <= 1e-6 * result.summary["objective"]
+
+
+@pytest.mark.parametrize(
+    ("loss", "rows", "columns"),
+    [("huber", 1000, 200), ("huber-hinge", 200, 2500), ("squared-hinge", 200, 300)],
+)
+def test_auto_converges_where_most_rows_lie_beyond_a_kink(loss, rows, columns, tmp_path):
+    rng = np.random.default_rng(columns)
+    x = np.tile(rng.normal(size=(rows, columns // 2)), 2)
+    signal = x @ rng.normal(size=columns) / np.sqrt(columns) + 0.3 * rng.normal(size=rows)
+    data = write_hdf5(
+        tmp_path / "data.h5", x, 5000 * signal if loss == "huber" else np.sign(signal)
+    )
+    summary = fit(tmp_path, data, "--loss", loss, "--l2", "0.01/n").summary
+    assert summary["gap"] <= 1e-6 * summary["objective"]

@@ -17,9 +17,12 @@ void Curvature::take(const Point& point, Index age) {
   const Index rows = objective_.rows().count;
   derivatives_ = point.derivatives;
   on_straight_rows_ = 0;
+  blurred_.resize(0);
+  if (reach_ > 0) blur(point);
 
-  // Per output: the mean curvature and the share of straight rows. Last: the mean squared slope.
-  Vector sums = Vector::Zero(2 * width + 1);
+  // Per output: the mean curvature and the share of straight rows. Then the mean squared slope,
+  // and the number of rows with no curvature.
+  Vector sums = Vector::Zero(2 * width + 2);
   Vector values(kCurvatureBlock * width);
   Vector shares(kCurvatureBlock);
   for (Index first = 0; first < rows; first += kCurvatureBlock) {
@@ -35,9 +38,13 @@ void Curvature::take(const Point& point, Index age) {
     sums[0] += shares.head(count).dot(values.head(count));
     sums[2] += shares.head(count).dot(slopes.cwiseAbs2());
     if (values.head(count).minCoeff() > 0) continue;
+    sums[3] += static_cast<double>(
+        (values.head(count).array() == 0 && shares.head(count).array() > 0).count());
     for (Index i = 0; i < count; ++i) sums[1] += values[i] == 0 && slopes[i] != 0 ? shares[i] : 0;
   }
   objective_.communicator().sum_in_place(sums);
+
+  has_kinks_ = has_kinks_ || sums[2 * width + 1] > 0;
 
   // The parabola with the loss's value and slope and a minimum of zero has the curvature
   // slope^2 / (2 loss). Its weight fades, so that the last steps are Newton's.
@@ -46,6 +53,36 @@ void Curvature::take(const Point& point, Index age) {
     on_straight_rows_ = weight * sums[2 * width] / (2 * point.loss);
   }
   means_ = (sums.head(width) + on_straight_rows_ * sums.segment(width, width)).cwiseMax(1e-100);
+}
+
+// A Hessian blind to the rows just beyond a kink gives steps that those rows cut short. They
+// get differences of the slope over two spans instead, which vanish as the steps shrink.
+void Curvature::blur(const Point& point) {
+  const Index rows = objective_.rows().count;
+  blurred_.setZero(rows);
+  Vector margins(kCurvatureBlock);
+  Vector slopes(kCurvatureBlock);
+  for (Index first = 0; first < rows; first += kCurvatureBlock) {
+    const Index count = std::min(kCurvatureBlock, rows - first);
+    for (const auto& [span, part] : {std::pair{reach_, 0.5}, {8 * reach_, 0.05}}) {
+      for (const double shift : {span, -span}) {
+        margins.head(count) = point.margins.segment(first, count).array() + shift;
+        objective_.loss().evaluate_sum(margins.data(), objective_.data().targets.data() + first,
+                                       count, slopes.data());
+        blurred_.segment(first, count) += part / shift * slopes.head(count);
+      }
+    }
+  }
+}
+
+void Curvature::note_step(const Point& before, const Point& after, double t) {
+  if (!has_kinks_) return;
+  double moved = 0;
+  for (Index i = 0; i < objective_.rows().count; ++i) {
+    moved += objective_.share(i) * std::abs(after.margins[i] - before.margins[i]);
+  }
+  // Between the step that was taken and the one that the Hessian proposed.
+  reach_ = objective_.communicator().sum(moved) / std::sqrt(std::min(t, 1.0));
 }
 
 double Curvature::drift_to(const Point& point) const {
@@ -75,6 +112,11 @@ double Curvature::drift_to(const Point& point) const {
 void Curvature::block(Index first, Index count, double* out) const {
   const double* slopes = derivatives_.data() + first * objective_.outputs();
   objective_.loss().curvature(slopes, objective_.data().targets.data() + first, count, out);
+  if (blurred_.size() > 0) {
+    for (Index i = 0; i < count; ++i) {
+      if (out[i] == 0) out[i] = std::max(blurred_[first + i], 0.0);
+    }
+  }
   if (on_straight_rows_ == 0) return;
   for (Index at = 0; at < count * objective_.outputs(); ++at) {
     if (out[at] == 0 && slopes[at] != 0) out[at] = on_straight_rows_;
@@ -131,6 +173,14 @@ void Curvature::state(Archive& archive) {
   derivatives_.conservativeResizeLike(Vector::Zero(objective_.rows().count * objective_.outputs()));
   archive.vector("curvature_derivatives", derivatives_, Placement::spread);
   archive.vector("curvature_means", means_);
+  archive.scalar("curvature_has_kinks", has_kinks_);
+  archive.scalar("curvature_reach", reach_);
+  bool blurred = objective_.communicator().any(blurred_.size() > 0);
+  archive.scalar("curvature_is_blurred", blurred);
+  if (blurred) {
+    blurred_.conservativeResize(objective_.rows().count);
+    archive.vector("curvature_blurred", blurred_, Placement::spread);
+  }
   archive.scalar("curvature_on_straight_rows", on_straight_rows_);
 }
 

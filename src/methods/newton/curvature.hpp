@@ -15,6 +15,8 @@ class Curvature {
 
   /// Collective. `age` counts the solver's iterations.
   void take(const Point& point, Index age);
+  /// Collective. Call after each step, which was `t` times the direction.
+  void note_step(const Point& before, const Point& after, double t);
   /// Collective: the relative change, in the 1-norm, from here to the point's curvature.
   [[nodiscard]] double drift_to(const Point& point) const;
   void state(Archive& archive);
@@ -34,11 +36,17 @@ class Curvature {
   [[nodiscard]] const Vector& means() const { return means_; }
 
  private:
+  /// Sets `blurred_`.
+  void blur(const Point& point);
+
   const Objective& objective_;
   Vector derivatives_;
   Vector means_;
   /// Stands in on rows where the loss is straight but not flat, which may be all of them at first.
   double on_straight_rows_ = 0;
+  bool has_kinks_ = false;  ///< Whether the curvature jumps to zero, as far as the rows show.
+  double reach_ = 0;        ///< About how far a step moves a margin; kept only with kinks.
+  Vector blurred_;          ///< The mean curvature within that reach of each row; or empty.
 };
 
 }  // namespace shardfit::newton

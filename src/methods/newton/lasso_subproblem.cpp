@@ -63,10 +63,14 @@ bool step_on_face(const Matrix& hessian, LassoSubproblem& problem) {
 }  // namespace
 
 void solve_lasso(const Matrix& hessian, double accuracy, LassoSubproblem& problem) {
-  constexpr int kMostRounds = 50;
   constexpr int kMostFaceSteps = 4;
+  // The rounds on a large matrix must not take more than seconds.
+  const double rounds =
+      std::clamp(4e10 / std::pow(static_cast<double>(hessian.rows()), 3), 2.0, 50.0);
   const double goal = accuracy * problem.residual().norm();
-  for (int round = 0; round < kMostRounds; ++round) {
+  const LassoSubproblem start = problem;
+  double last_gain = 0;
+  for (int round = 0; round < rounds; ++round) {
     const Index sweeps = 5 + std::ssize(free_variables(problem)) / 50;
     for (Index sweep = 0; sweep < sweeps; ++sweep) {
       sweep_coordinates(hessian, problem);
@@ -75,6 +79,11 @@ void solve_lasso(const Matrix& hessian, double accuracy, LassoSubproblem& proble
     for (int step = 0; step < kMostFaceSteps; ++step) {
       if (step_on_face(hessian, problem)) break;
     }
+    const double gain =
+        start.thresholds.dot(start.position.cwiseAbs() - problem.position.cwiseAbs()) -
+        (start.gradient + problem.gradient).dot(problem.position - start.position) / 2;
+    if (gain < 1.01 * last_gain) return;
+    last_gain = gain;
   }
 }
 

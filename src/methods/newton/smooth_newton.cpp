@@ -173,6 +173,7 @@ class SmoothNewton final : public Solver {
     const bool lower = trial_.value <= point.value + 0.01 * t * ray.slope ||
                        (slope < -0.5 * ray.slope && trial_.value <= point.value * (1 + 1e-12));
     if (!lower) return 0;
+    curvature_.note_step(point, trial_, t);
     std::swap(point, trial_);
     return t;
   }
@@ -184,7 +185,9 @@ class SmoothNewton final : public Solver {
     passes += 1;
     if (t == 0) return 0;
     point.w += t * direction_;
-    point.margins += t * changes;
+    changes = point.margins + t * changes;
+    curvature_.note_step(point, trial_, t);
+    point.margins.swap(changes);
     objective_.evaluate_from_margins(point, norm_visitor());
     return t;
   }
