@@ -5,9 +5,8 @@ import subprocess
 
 import pytest
 import scipy.sparse
-from support.programs import command, fit, refusal, write_hdf5
-
 from cluster.jobs import PATIENCE
+from support.programs import command, fit, refusal, write_hdf5
 
 
 def test_a_rank_that_runs_out_of_memory_ends_the_job(tmp_path):
