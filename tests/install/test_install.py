@@ -91,7 +91,7 @@ def test_the_debian_packages_name_what_they_need(tmp_path):
         if package in named
     }
     assert "libmpi.so.40" in needed
-    assert needed - provided <= {"libgcc_s.so.1"}  # Its package lists symbols instead.
+    assert needed <= provided
     assert "libopenmpi-dev" in shell("dpkg-deb", "--field", dev, "Depends").stdout
     assert "shardfit-config.cmake" in shell("dpkg-deb", "--contents", dev).stdout
 

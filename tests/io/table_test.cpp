@@ -38,8 +38,7 @@ TEST_F(MpiTable, ReadsATableHoweverItWasSaved) {
            "1,5;Köln;1200\n-2;Bern;30,25\n3,25;Köln;7\n",
            "sep=|\nsize|town|price\n1.5|Köln|1200\n-2|Bern|30.25\n3.25|Köln|7\n",
            "\"size\",\"town\",\"price\"\n\"1.5\",\"Köln\",\"1,200\"\n-2,Bern,30.25\n3.25,Köln,7",
-           " SIZE , Town ,PRICE\n\n1.5, \"Köln\" , 1200\n,,\n-2 ,Bern\u00A0,30.25\n3.25,Köln,7\n "
-           "\n",
+           " SIZE , Town ,PRICE\n\n1.5, \"Köln\" , 1200\n,,\n-2 ,Bern\u00A0,30.25\n3.25,Köln,7\n ",
            "Prices, 2024\n\nsize,town,price\n1.5,Köln,1200\n-2,Bern,30.25\n3.25,Köln,7\n",
            "Prices,,\n,,\nsize,town,price\n1.5,Köln,1200\n-2,Bern,30.25\n3.25,Köln,7\n",
            "Prices\n1.5,Köln,1200\n-2,Bern,30.25\n3.25,Köln,7\n",
