@@ -16,6 +16,9 @@ Schema schema_of_array(const std::vector<std::int64_t>& shape, const std::string
     throw InputError(fmt::format("{}: the shape {} is above the limit of {} columns", name,
                                  fmt::join(shape, " x "), kMostColumns));
   }
+  if (columns == 0) {
+    throw InputError(fmt::format("{}: the shape {} has no columns", name, fmt::join(shape, " x ")));
+  }
   Schema schema{.columns = static_cast<std::int64_t>(columns)};
   if (shape.size() == 3 || (shape.size() == 4 && shape[3] == 1)) {
     schema.image_shape = {1, shape[1], shape[2]};

@@ -81,6 +81,18 @@ def test_damaged_and_impossible_files_are_refused(tmp_path):
     assert "4.0 PB of memory" in message(bad)
 
 
+def test_many_rows_without_columns_are_refused_by_their_shape(tmp_path):
+    (tmp_path / "idx").write_bytes(bytes.fromhex("00000d02 10000000 00000000"))
+    with h5py.File(tmp_path / "hdf5", "w") as file:
+        file.create_dataset("X", (2**28, 0), "f8")
+        file.create_dataset("y", (2**28,), "f8", chunks=(1000,))
+    model = ROOT / "tests" / "formats" / "model_v1.h5"
+    for name in ("idx", "hdf5"):
+        assert "268435456 x 0 has no columns" in refusal(
+            "shardfit", "predict", model, tmp_path / name
+        )
+
+
 def test_an_endless_line_is_refused(tmp_path):
     with (tmp_path / "line.svm").open("wb") as file:
         file.write(b"1 1:1" + b" " * 100_000)
