@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "kernels/kernels.hpp"
+#include "kernels/prefetch.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -130,7 +131,7 @@ double search_sample(const Objective& objective, const Point& point, const Vecto
   Vector changes(count * width);
   Vector targets(count);
   for (Index t = 0; t < count; ++t) {
-    if (t + 4 < count) prefetch(row_of(objective.rows(), sample.rows[t + 4]));
+    if (t + 4 < count) prefetch_row(row_of(objective.rows(), sample.rows[t + 4]));
     const Index i = sample.rows[t];
     targets[t] = objective.target(i);
     for (Index k = 0; k < width; ++k) {

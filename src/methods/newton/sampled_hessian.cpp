@@ -1,6 +1,7 @@
 #include "methods/newton/sampled_hessian.hpp"
 
 #include "kernels/kernels.hpp"
+#include "kernels/prefetch.hpp"
 #include "methods/newton/cost_model.hpp"
 
 namespace shardfit::newton {
@@ -93,7 +94,7 @@ class RunReader {
     if (t + 8 < std::ssize(sample.rows) && rows_.is_sparse()) {
       __builtin_prefetch(rows_.offsets + sample.rows[t + 8]);
     }
-    if (t + 3 < std::ssize(sample.rows)) prefetch(row_of(rows_, sample.rows[t + 3]));
+    if (t + 3 < std::ssize(sample.rows)) prefetch_row(row_of(rows_, sample.rows[t + 3]));
   }
 
  private:
