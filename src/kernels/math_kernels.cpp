@@ -133,8 +133,8 @@ void logistic(const double* margins, const double* targets, std::int64_t count, 
 // 512-bit instruction would lower the clock for all of that.
 double logistic_sum(const double* margins, const double* targets, std::int64_t count,
                     double* derivatives) {
-  return count <= 16 ? Narrow::logistic_sum(margins, targets, count, derivatives)
-                     : Wide::logistic_sum(margins, targets, count, derivatives);
+  if (count <= 16) return Narrow::logistic_sum(margins, targets, count, derivatives);
+  return Wide::logistic_sum(margins, targets, count, derivatives);
 }
 
 }  // namespace shardfit::kernels::HWY_NAMESPACE

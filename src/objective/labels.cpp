@@ -52,6 +52,8 @@ Labels::Labels(const Communicator& communicator, const Data& data, Task task)
   classes_ = sorted_distinct(communicator.all_gather(sorted_distinct(given_, data.weights)), {});
   check_class_count(std::ssize(classes_), task);
 
+  const bool signs = task == Task::binary && classes_ == std::vector{-1.0, 1.0};
+  if (signs && data.weights.empty()) return;
   encoded_.resize(std::ssize(given_));
   for (Index i = 0; i < encoded_.size(); ++i) {
     // A row of weight zero may have a label of its own; any class will do for it.

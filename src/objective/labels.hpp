@@ -22,13 +22,13 @@ class Labels {
   /// Sorted; empty for regression.
   [[nodiscard]] const std::vector<double>& classes() const { return classes_; }
   [[nodiscard]] std::span<const double> targets() const {
-    return classes_.empty() ? given_ : std::span<const double>(encoded_.data(), given_.size());
+    return encoded_.size() == 0 ? given_ : std::span<const double>(encoded_.data(), given_.size());
   }
 
  private:
   std::span<const double> given_;
   std::vector<double> classes_;
-  Vector encoded_;
+  Vector encoded_;  ///< Empty where the given targets will do.
 };
 
 }  // namespace shardfit

@@ -45,6 +45,10 @@ double CostModel::row_gram() const {
 
 double CostModel::secant_pair() const { return parameters_ * 4e-9 / ranks_; }
 
+double CostModel::roomy_pairs() const {
+  return std::max(32e6 * ranks_, 0.05 * entries_ * entry_bytes_) / (16 * parameters_);
+}
+
 double CostModel::lasso(Index size) {
   const auto n = static_cast<double>(size);
   return n * n * 12e-9 + n * n * n / 100e9;

@@ -25,6 +25,8 @@ class CostModel {
   [[nodiscard]] double row_gram() const;
   /// Applying one L-BFGS pair.
   [[nodiscard]] double secant_pair() const;
+  /// The L-BFGS pairs that fit beside the data without adding much to it.
+  [[nodiscard]] double roomy_pairs() const;
   /// Solving a lasso problem on such a matrix.
   [[nodiscard]] static double lasso(Index size);
   /// Whether a rank has room for its share of them in the given precision.

@@ -75,11 +75,10 @@ void Curvature::blur(const Point& point) {
   }
 }
 
-void Curvature::note_step(const Point& before, const Point& after, double t) {
-  if (!has_kinks_) return;
+void Curvature::note_step(const Vector& margin_changes, double t) {
   double moved = 0;
   for (Index i = 0; i < objective_.rows().count; ++i) {
-    moved += objective_.share(i) * std::abs(after.margins[i] - before.margins[i]);
+    moved += objective_.share(i) * std::abs(margin_changes[i]);
   }
   // Between the step that was taken and the one that the Hessian proposed.
   reach_ = objective_.communicator().sum(moved) / std::sqrt(std::min(t, 1.0));

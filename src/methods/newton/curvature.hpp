@@ -15,8 +15,10 @@ class Curvature {
 
   /// Collective. `age` counts the solver's iterations.
   void take(const Point& point, Index age);
-  /// Collective. Call after each step, which was `t` times the direction.
-  void note_step(const Point& before, const Point& after, double t);
+  /// Whether the curvature jumps to zero, as far as the rows have shown.
+  [[nodiscard]] bool has_kinks() const { return has_kinks_; }
+  /// Collective. With kinks, call after each step, which was `t` times the direction.
+  void note_step(const Vector& margin_changes, double t);
   /// Collective: the relative change, in the 1-norm, from here to the point's curvature.
   [[nodiscard]] double drift_to(const Point& point) const;
   void state(Archive& archive);
@@ -44,9 +46,9 @@ class Curvature {
   Vector means_;
   /// Stands in on rows where the loss is straight but not flat, which may be all of them at first.
   double on_straight_rows_ = 0;
-  bool has_kinks_ = false;  ///< Whether the curvature jumps to zero, as far as the rows show.
-  double reach_ = 0;        ///< About how far a step moves a margin; kept only with kinks.
-  Vector blurred_;          ///< The mean curvature within that reach of each row; or empty.
+  bool has_kinks_ = false;
+  double reach_ = 0;  ///< About how far a step moves a margin; kept only with kinks.
+  Vector blurred_;    ///< The mean curvature within that reach of each row; or empty.
 };
 
 }  // namespace shardfit::newton

@@ -191,7 +191,7 @@ class ProximalNewton final : public Solver {
 
     const double t = search(point, move, start.gradient, promise);
     if (t == 0) return false;
-    curvature_.note_step(point, trial_, t);
+    if (curvature_.has_kinks()) curvature_.note_step(trial_.margins - point.margins, t);
     std::swap(point, trial_);
     if (has_matrix_) explicit_.learn(t * move, pulled_gradient(point) - start.gradient);
     ++steps_;

@@ -159,35 +159,48 @@ class SmoothNewton final : public Solver {
   }
 
   /// Takes the step's length from a sample, so that margins and gradient come from one reading of
-  /// the data. Returns 0, and leaves the point alone, if that length proves bad.
+  /// the data. Returns 0, and brings the point back, if that length proves bad. A second point
+  /// would make that cheaper, but it is rare, and a point is large beside sparse rows.
   double try_fused_step(Point& point, Ray ray) {
     const double t = search_sample(objective_, point, direction_, probe_, ray);
     if (t == 0) return 0;
-    trial_.w = point.w + t * direction_;
-    objective_.evaluate(trial_, norm_visitor());
+    const double value = point.value;
+    const Vector margins = curvature_.has_kinks() ? point.margins : Vector();
+    change_ = own(point.w);
+    point.w += t * direction_;
+    objective_.evaluate(point, norm_visitor());
     passes += 1;
 
-    own_gradient(trial_, change_);
-    const double slope = communicator_.sum(change_.dot(own(direction_)));
     // Near the optimum rounding hides the fall of F, but not that of its slope.
-    const bool lower = trial_.value <= point.value + 0.01 * t * ray.slope ||
-                       (slope < -0.5 * ray.slope && trial_.value <= point.value * (1 + 1e-12));
-    if (!lower) return 0;
-    curvature_.note_step(point, trial_, t);
-    std::swap(point, trial_);
+    const bool lower = point.value <= value + 0.01 * t * ray.slope ||
+                       (point.value <= value * (1 + 1e-12) && slope_at(point) < -0.5 * ray.slope);
+    if (!lower) {
+      own(point.w) = change_;
+      communicator_.gather_shares(as_span(point.w));
+      objective_.evaluate(point);
+      passes += 1;
+      return 0;
+    }
+    if (curvature_.has_kinks()) curvature_.note_step(point.margins - margins, t);
     return t;
   }
 
+  [[nodiscard]] double slope_at(const Point& point) const {
+    Vector gradient;
+    own_gradient(point, gradient);
+    return communicator_.sum(gradient.dot(own(direction_)));
+  }
+
   double take_exact_step(Point& point, Ray ray) {
-    Vector& changes = trial_.margins;
+    Vector changes;
     objective_.multiply(direction_, changes);
     const double t = search_margins(objective_, point, changes, ray);
     passes += 1;
     if (t == 0) return 0;
+    changes *= t;
     point.w += t * direction_;
-    changes = point.margins + t * changes;
-    curvature_.note_step(point, trial_, t);
-    point.margins.swap(changes);
+    point.margins += changes;
+    if (curvature_.has_kinks()) curvature_.note_step(changes, t);
     objective_.evaluate_from_margins(point, norm_visitor());
     return t;
   }
@@ -212,7 +225,6 @@ class SmoothNewton final : public Solver {
   Vector gradient_;
   Vector change_;
   Vector direction_;
-  Point trial_;
 };
 
 }  // namespace

@@ -118,7 +118,7 @@ Index Strategy::probe_rows() const {
 Index Strategy::pair_capacity() const {
   // As many as cost a part of a pass to apply, and more once the problem has proved hard.
   const double budget = (escalated_at_ > 0 ? 2 : 0.35) * costs_.pass();
-  const double most = escalated_at_ > 0 ? 100 : 30;
+  const double most = escalated_at_ > 0 ? 100 : std::clamp(costs_.roomy_pairs(), 2.0, 30.0);
   return static_cast<Index>(std::clamp(budget / costs_.secant_pair(), 2.0, most));
 }
 

@@ -10,7 +10,7 @@ from .peer_race import PeerRace, find_optimum
 from .peers import PEERS
 from .peers.base import Peer
 from .programs import ProgramFailed
-from .results import Race
+from .results import Race, fastest
 from .search import WrongOptimum
 from .shardfit_race import ShardfitRace
 from .workloads import Workload
@@ -30,7 +30,7 @@ def run_race(
         PeerRace(context, problem, race.optimum, memory).run(race, peers, workload.first_peer)
         if not peers:
             known = [entry for name in PEERS if (entry := memory.entry(name)) and entry.times]
-            race.remembered_peer = min(known, key=lambda entry: entry.seconds, default=None)
+            race.remembered_peer = fastest(known)
         if extra_options is not None:
             options = [*workload.options(), *extra_options]
             ours = ShardfitRace(context, data, options, problem, race.optimum)

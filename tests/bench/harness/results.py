@@ -39,6 +39,10 @@ class Entry:
         return f"failed: {self.note}"
 
 
+def fastest(entries: list[Entry]) -> Entry | None:
+    return min(entries, key=lambda entry: entry.seconds) if entries else None
+
+
 @dataclass
 class Race:
     """All entrants on one workload."""
@@ -62,7 +66,7 @@ class Race:
     @property
     def fastest_peer(self) -> Entry | None:
         finishers = [entry for entry in self.peers if entry.status == "reached"]
-        return min(finishers, key=lambda entry: entry.seconds, default=None)
+        return fastest(finishers)
 
     def ratio(self, ours: Entry | None) -> float | None:
         """The fastest peer's time over shardfit's."""
