@@ -98,7 +98,9 @@ void Communicator::reduce(T* values, std::size_t count, Operation operation, int
   const Stopwatch stopwatch(*this, count * sizeof(T));
   if (size_ == 1) return;
   MPI_Op mpi_operation = operation == Operation::sum ? MPI_SUM : MPI_MAX;
-  for_each_slab(count, slab_bytes_ / sizeof(T), [&](std::size_t first, int length) {
+  // MPI allocates as much again as it reduces at once, and this much already hides the latency.
+  const std::size_t bytes = std::min(slab_bytes_, size_ * (std::size_t{1} << 18));
+  for_each_slab(count, bytes / sizeof(T), [&](std::size_t first, int length) {
     T* slab = values + first;
     if (owner == kEveryRank) {
       MPI_Allreduce(MPI_IN_PLACE, slab, length, datatype_of(slab), mpi_operation, handle_);

@@ -46,7 +46,7 @@ double CostModel::row_gram() const {
 double CostModel::secant_pair() const { return parameters_ * 4e-9 / ranks_; }
 
 double CostModel::roomy_pairs() const {
-  return std::max(32e6 * ranks_, 0.05 * entries_ * entry_bytes_) / (16 * parameters_);
+  return std::max(16e6 * ranks_, 0.04 * entries_ * entry_bytes_) / (16 * parameters_);
 }
 
 double CostModel::lasso(Index size) {
