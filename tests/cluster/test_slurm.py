@@ -57,12 +57,12 @@ class BatchJob:
         wait_until(lambda: self.slurm.facts(self.id)["JobState"] in states, str(states), 0.2)
         return self.slurm.facts(self.id)
 
-    def has_ended(self):
-        """Slurm holds a requeued job for two minutes, which this cuts short."""
-        state = self.slurm.facts(self.id)["JobState"]
-        if state == "PENDING":
-            self.slurm.run("scontrol", "update", f"JobId={self.id}", "StartTime=now", check=False)
-        return state in ENDED
+    def release(self):
+        """Slurm holds a requeued job for two minutes. This cuts that short, though not to the
+        second in which the old run's credential was revoked, and rules out another warning."""
+        update = ["scontrol", "update", f"JobId={self.id}"]
+        self.slurm.run(*update, "TimeLimit=60")
+        self.slurm.run(*update, "StartTime=now+3")
 
 
 def holds_usr1(pid):
@@ -97,11 +97,11 @@ def test_a_job_near_its_time_limit_is_requeued_and_finishes(slurm, data, tmp_pat
         job.wait_for_state({"PENDING", *ENDED})
         assert job.summary()["status"] == "interrupted", job.log()
         assert 1 <= read_whole(job.checkpoint)["epochs"] < unbroken.summary["epochs"]
-    wait_until(lambda: all([job.has_ended() for job in jobs]), "the second runs", 0.5)
+        job.release()
     for job in jobs:
-        facts = slurm.facts(job.id)
+        facts = job.wait_for_state(ENDED)
         assert (facts["JobState"], facts["ExitCode"]) == ("COMPLETED", "0:0"), job.log()
-        assert int(facts["Restarts"]) >= 1
+        assert facts["Restarts"] == "1"
         assert job.log().count("epoch 0 ") == 1
         assert job.summary()["status"] == "converged"
         assert coefficient_bits(job.folder / "model.h5") == coefficient_bits(unbroken.model)
