@@ -70,13 +70,13 @@ std::string summary_text(const Summary& summary, double load_seconds) {
                                                     *summary.gap, relative_gap(summary))
                                       : "none for this problem";
   return fmt::format(
-      "status       {} after {} epochs, {:.4g} passes\n"
+      "status       {} after {} epoch{}, {:.4g} passes\n"
       "solver       {}: {}\n"
       "objective    {:.12g}\n"
       "duality gap  {}\n"
       "seconds      {:.3f} to load, {:.3f} to solve\n",
-      to_string(summary.status), summary.epochs, summary.passes, summary.solver, summary.detail,
-      summary.objective, gap, load_seconds, summary.solve_seconds);
+      to_string(summary.status), summary.epochs, summary.epochs == 1 ? "" : "s", summary.passes,
+      summary.solver, summary.detail, summary.objective, gap, load_seconds, summary.solve_seconds);
 }
 
 std::string shortfall_text(const Summary& summary, const Problem& problem, const Options& options) {

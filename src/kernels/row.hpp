@@ -89,17 +89,4 @@ inline double entry_of(const Row& row, std::int32_t column) {
                      : static_cast<const double*>(row.values)[at];
 }
 
-/// Starts loading the head of a row; the hardware follows a long one by itself.
-inline void prefetch(const Row& row) {
-  static constexpr std::int64_t kLine = 64;
-  static constexpr std::int64_t kMostBytes = 1024;
-  const auto request = [](const void* start, std::int64_t bytes) {
-    for (std::int64_t at = 0; at < std::min(bytes + kLine - 1, kMostBytes); at += kLine) {
-      __builtin_prefetch(static_cast<const char*>(start) + at);
-    }
-  };
-  request(row.values, std::int64_t{row.size} * (row.float32 ? 4 : 8));
-  if (row.sparse) request(row.indices, std::int64_t{row.size} * 4);
-}
-
 }  // namespace shardfit

@@ -106,7 +106,8 @@ bool Strategy::samples_rows() const {
 }
 
 double Strategy::sampled_passes() const {
-  return static_cast<double>(blocks(plan_) * plan_.sample_rows) / static_cast<double>(rows_);
+  // Each class's block reads a sample for one output, where a pass reads the rows for all.
+  return static_cast<double>(plan_.sample_rows) / static_cast<double>(rows_);
 }
 
 Index Strategy::probe_rows() const {
