@@ -46,14 +46,17 @@ inline void read_twice(std::string_view bytes, io::ReadOptions options) {
   static const io::OutputFile kScratch(std::filesystem::temp_directory_path() / "shardfit-fuzz");
   const std::string& path = kScratch.temporary_path();
   std::ofstream(path, std::ios::binary) << bytes;
+  bool may_refuse = true;
   try {
     const io::DataSet data = io::read_data_set(world(), {path}, options);
     check_rows(data);
     options.predicting = true;
+    may_refuse = false;  // Not its own schema.
     const io::Schema schema = io::schema_from_json(io::to_json(data.schema), path);
+    may_refuse = true;
     check_rows(io::read_data_set_like(world(), {path}, options, schema));
-  } catch (const InputError& error) {
-    require(std::string_view(error.what()).find("attribute 'schema'") == std::string_view::npos);
+  } catch (const InputError&) {
+    require(may_refuse);
   }
 }
 
