@@ -62,7 +62,7 @@ def test_find_package(prefix, tmp_path):
     check_example(tmp_path, PROJECT, f"-DCMAKE_PREFIX_PATH={prefix}")
 
 
-@pytest.mark.skipif(not os.environ.get("SHARDFIT_SLOW"), reason="set SHARDFIT_TEST_FETCH=1")
+@pytest.mark.skipif(not os.environ.get("SHARDFIT_SLOW"), reason="SHARDFIT_SLOW is not set")
 @pytest.mark.timeout(3600)
 def test_fetch_content(tmp_path):
     commit = shell("git", "rev-parse", "HEAD", cwd=ROOT).stdout.strip()

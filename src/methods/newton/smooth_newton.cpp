@@ -6,6 +6,7 @@
 // takes its place. An iteration is one pass over the data.
 
 #include <array>
+#include <utility>
 
 #include "methods/newton/cost_model.hpp"
 #include "methods/newton/line_search.hpp"
@@ -39,6 +40,10 @@ class SmoothNewton final : public Solver {
   }
 
   EpochOutcome epoch(Point& point) override {
+    if (std::exchange(outdated_, false)) {
+      preconditioner_.reset();
+      row_space_.reset();
+    }
     const bool hard = strategy_.wants_better();
     if (hard) strategy_.escalate();
     const bool can_drift = !objective_.loss().traits().quadratic;
@@ -56,14 +61,14 @@ class SmoothNewton final : public Solver {
 
   void follow_penalty() override {
     strategy_.restart_pace();
-    preconditioner_.reset();
-    row_space_.reset();
+    outdated_ = true;
   }
 
   void state(Archive& archive) override {
     bool built = preconditioner_ != nullptr;
     bool has_norms = sampler_.has_norms();
     archive.scalar("built", built);
+    archive.scalar("outdated", outdated_);
     archive.scalar("uniform", uniform_);
     archive.scalar("has_norms", has_norms);
     archive.scalar("built_with_norms", built_with_norms_);
@@ -221,6 +226,7 @@ class SmoothNewton final : public Solver {
   RowSample probe_;       ///< The rows that estimate a step's length.
   bool uniform_ = false;  ///< Whether all rows have the same curvature.
   bool built_with_norms_ = false;
+  bool outdated_ = false;  ///< Whether the preconditioner is for another penalty.
 
   Vector gradient_;
   Vector change_;
