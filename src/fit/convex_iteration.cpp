@@ -89,6 +89,10 @@ void ConvexIteration::judge() {
     return;
   }
 
+  if (has_gap()) {
+    const Standing quick{point_.value, solver_->quick_gap(point_, tolerance_ * point_.value), true};
+    if (meets_tolerance(quick)) standing_ = quick;
+  }
   const bool stalled = outcome_ == EpochOutcome::stuck || idle_epochs_ >= kIdleEpochsToStall;
   if (stalled || meets_tolerance(standing_)) standing_ = certified_standing();
   if (point_.value <= negligible_ || meets_tolerance(standing_)) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 
 #include "data/archive.hpp"
@@ -46,6 +47,13 @@ class Solver {
   /// Takes an evaluated point to the next evaluated point, which is the model if the run ends
   /// there. It must leave the point untouched until its last StopRequest::poll.
   virtual EpochOutcome epoch(Point& point) = 0;
+
+  /// A certified gap, from what the method knows and with no pass over the data. It need give one
+  /// only where that is likely to be under `goal`.
+  [[nodiscard]] virtual std::optional<double> quick_gap(const Point& /*point*/,
+                                                        double /*goal*/) const {
+    return std::nullopt;
+  }
 
   /// Call after the objective's penalty has changed, with the point still near its optimum.
   virtual void follow_penalty() {}

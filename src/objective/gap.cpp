@@ -132,6 +132,19 @@ double settle_gap(double gap, const Point& point) {
   return gap < point.value ? std::max(gap, 0.0) + kRounding * point.value : point.value;
 }
 
+/// For the squared loss the duals are balanced by a constant, and a row's gap is
+/// (derivative - dual)^2 / 2, so no pass is needed.
+double least_squares_gap(const Objective& objective, const Point& point) {
+  const Vector& means = objective.statistics().means;
+  const double excess = point.gradient[objective.columns()];
+  const PenaltyGaps gaps = penalty_gaps(objective, point.w, [&](Index at, Index /*output*/) {
+    return point.gradient[at] - means[at] * excess;
+  });
+  const double variance = std::max(2 * point.loss - excess * excess, 0.0);
+  const double shrinkage = (1 - gaps.scale) * (1 - gaps.scale) * variance / 2;
+  return settle_gap(std::min(gaps.unscaled, gaps.scaled + shrinkage) + excess * excess / 2, point);
+}
+
 }  // namespace
 
 bool gap_estimate_is_exact(const Objective& objective) {
@@ -140,6 +153,8 @@ bool gap_estimate_is_exact(const Objective& objective) {
 
 double duality_gap(const Objective& objective, const Point& point) {
   if (gap_estimate_is_exact(objective)) return estimate_gap(objective, point);
+
+  if (objective.loss().traits().quadratic) return least_squares_gap(objective, point);
 
   Vector balanced;
   Vector product;
@@ -161,6 +176,25 @@ double duality_gap(const Objective& objective, const Point& point) {
     gap = std::min(gap, gaps.scaled + loss_gap(objective, point, duals, gaps.scale));
   }
   return settle_gap(gap, point);
+}
+
+double duality_gap(const Objective& objective, const Point& point, const DualShift& shift) {
+  const Vector v = point.gradient + shift.product;
+  const Index intercept = objective.columns();
+  // What is left of the duals' sum must be rounding, beside F.
+  const double imbalance = std::abs(v[intercept]) * (1 + std::abs(point.w[intercept]));
+  if (objective.communicator().any(!(imbalance <= 1e-15 * point.value))) return point.value;
+  double sum = 0;
+  for (Index t = 0; t < shift.changes.size(); ++t) {
+    if (shift.changes[t] == 0) continue;
+    const Index i = shift.rows[t];
+    const double dual = point.derivatives[i] + shift.changes[t];
+    sum += objective.share(i) * objective.loss().mismatch(&point.margins[i], &point.derivatives[i],
+                                                          &dual, objective.target(i));
+  }
+  const PenaltyGaps gaps =
+      penalty_gaps(objective, point.w, [&](Index at, Index /*output*/) { return v[at]; });
+  return settle_gap(gaps.unscaled + objective.communicator().sum(sum), point);
 }
 
 double estimate_gap(const Objective& objective, const Point& point) {

@@ -115,3 +115,25 @@ def test_auto_converges_where_most_rows_lie_beyond_a_kink(loss, rows, columns, t
     )
     summary = fit(tmp_path, data, "--loss", loss, "--l2", "0.01/n").summary
     assert summary["gap"] <= 1e-6 * summary["objective"]
+
+
+@pytest.mark.parametrize("loss", ["logistic", "squared", "huber", "poisson", "softmax"])
+@pytest.mark.parametrize("intercept", [[], ["--no-intercept"]])
+def test_gaps_on_tall_data_cover_the_distance_to_the_optimum(loss, intercept, tmp_path):
+    """Such fits start on a few of the rows, and take their certificate from a sample."""
+    rng = np.random.default_rng(7)
+    rows = 200_000
+    x = np.column_stack([raw_units(rng, rows, 4), rng.random(rows) < 2e-4])
+    signal = (x - x.mean(axis=0)) / x.std(axis=0) @ [1, -1, 0.5, 0, 0.02] + rng.normal(size=rows)
+    y = {"logistic": np.sign(signal), "softmax": np.digitize(signal, [-1, 4])}.get(
+        loss, abs(signal)
+    )
+    stored = scipy.sparse.csr_matrix(x) if intercept else x
+    data = write_hdf5(tmp_path / "data.h5", stored, y, rng.integers(0, 3, rows))
+    words = [data, "--loss", loss, *intercept]
+    best = fit(tmp_path, *words, "--solver", "newton", "--sample-rows", "1n").summary
+    assert best["gap"] <= 1e-6 * best["objective"]
+    for tolerance, ranks in [(1e-2, 1), (1e-4, 3), (1e-6, 2)]:
+        summary = fit(tmp_path, *words, "--tol", tolerance, ranks=ranks).summary
+        assert summary["objective"] - best["objective"] <= summary["gap"]
+        assert summary["gap"] <= tolerance * summary["objective"]

@@ -204,7 +204,9 @@ class ProximalNewton final : public Solver {
   /// Backtracks from the whole step, which lands on exact zeros. Leaves the result in `trial_`.
   double search(const Point& point, const Vector& move, const Vector& gradient, double promise) {
     trial_.w = point.w + direction_;
-    const bool samples = has_matrix_ && sample_rows(move.size()) < objective_.total_rows();
+    // A quadratic loss seldom needs a second sample.
+    const bool samples = has_matrix_ && !objective_.loss().traits().quadratic &&
+                         sample_rows(move.size()) < objective_.total_rows();
     objective_.evaluate(trial_, samples ? sampler_.norm_visitor() : Objective::BlockVisitor());
     passes += 1;
     // Near the optimum rounding hides the fall of F; the trapezoid rule on the slopes does not.

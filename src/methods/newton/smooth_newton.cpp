@@ -13,8 +13,11 @@
 #include "methods/newton/newton.hpp"
 #include "methods/newton/null_model.hpp"
 #include "methods/newton/row_space.hpp"
+#include "methods/newton/sample_shift.hpp"
 #include "methods/newton/secant_pairs.hpp"
 #include "methods/newton/strategy.hpp"
+#include "methods/newton/thinned_rows.hpp"
+#include "shardfit/error.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -22,7 +25,9 @@ namespace {
 class SmoothNewton final : public Solver {
  public:
   SmoothNewton(const SolverContext& context, const Choices& choices)
-      : objective_(context.objective),
+      : context_(context),
+        choices_(choices),
+        objective_(context.objective),
         communicator_(objective_.communicator()),
         share_(communicator_.share(objective_.size())),
         strategy_(objective_, choices),
@@ -35,8 +40,26 @@ class SmoothNewton final : public Solver {
   [[nodiscard]] bool monotone() const override { return true; }
 
   void start(const Objective& objective, Point& point) override {
-    uniform_ = start_point(objective, point);
     passes += 1;
+    if (point.w.size() == 0 && start_from_few_rows(point)) return;
+    uniform_ = start_point(objective, point);
+  }
+
+  [[nodiscard]] std::optional<double> quick_gap(const Point& point, double goal) const override {
+    const Plan& plan = strategy_.plan();
+    if (!preconditioner_ || outdated_ || !built_with_norms_ || objective_.outputs() > 1 ||
+        plan.kind != Kind::factor || 8 * plan.sample_rows > objective_.total_rows()) {
+      return std::nullopt;
+    }
+    const Vector gradient = objective_.smooth_gradient(point);
+    Vector step = gradient;
+    preconditioner_->solve(step);
+    const double decrement = communicator_.sum(own(step).dot(own(gradient))) / 2;
+    if (!(decrement < goal * strategy_.sampled_passes() * 10)) return std::nullopt;
+    const RowSample sample =
+        sampler_.draw(sampler_.importance(curvature_), plan.sample_rows, plan.draw_number);
+    return duality_gap(objective_, point,
+                       shift_sample(objective_, point, curvature_, *preconditioner_, sample));
   }
 
   EpochOutcome epoch(Point& point) override {
@@ -84,8 +107,51 @@ class SmoothNewton final : public Solver {
   }
 
  private:
-  [[nodiscard]] auto own(const Vector& v) const { return v.segment(share_.first, share_.size()); }
-  [[nodiscard]] auto own(Vector& v) const { return v.segment(share_.first, share_.size()); }
+  [[nodiscard]] Vector::ConstSegmentReturnType own(const Vector& v) const {
+    return v.segment(share_.first, share_.size());
+  }
+  [[nodiscard]] Vector::SegmentReturnType own(Vector& v) const {
+    return v.segment(share_.first, share_.size());
+  }
+
+  /// With very many rows for each parameter, a few of them take the first steps as well as all.
+  /// False, with the point still empty, if that does not apply or does not help.
+  bool start_from_few_rows(Point& point) {
+    const Index spacing =
+        std::clamp<Index>(objective_.total_rows() / (300 * objective_.size()), 16, 256);
+    const Index rows = objective_.total_rows() / spacing;
+    const double l2 = objective_.penalty().l2;
+    if (objective_.loss().traits().quadratic || l2 == 0 ||
+        rows < std::max<Index>(50 * objective_.size(), 4000)) {
+      return false;
+    }
+    // A small l2 grows, or a rare column's few rows would be fitted too well.
+    const Penalty penalty{.l2 = std::max(l2, std::min(l2 * spacing, 1.0 / rows))};
+    const Shard copy = thinned_rows(objective_, spacing, context_.options.seed);
+    const Objective few(communicator_, copy.view(), objective_.loss(), penalty,
+                        objective_.has_intercept());
+    if (!std::isfinite(few.inverse_weight())) return false;
+    SmoothNewton solver({few, context_.options, context_.settings, context_.stop}, choices_);
+    Point rough;
+    try {
+      solver.start(few, rough);
+    } catch (const InputError&) {
+      return false;  // The pass over all rows will name the bad value's true place.
+    }
+    const double first_value = rough.value;
+    for (int step = 0; step < 20 && std::isfinite(rough.value); ++step) {
+      const double before = rough.value;
+      if (solver.epoch(rough) != EpochOutcome::moved || rough.value > 0.997 * before) break;
+    }
+    passes += solver.passes / spacing;
+
+    point.w = rough.w;
+    objective_.evaluate(point);
+    if (point.value < first_value) return true;
+    point.w.resize(0);
+    passes += 1;
+    return false;
+  }
 
   void refresh(const Point& point) {
     // Pairs from a very different curvature would mislead.
@@ -214,6 +280,8 @@ class SmoothNewton final : public Solver {
     return strategy_.samples_rows() ? sampler_.norm_visitor() : Objective::BlockVisitor();
   }
 
+  SolverContext context_;
+  Choices choices_;
   const Objective& objective_;
   const Communicator& communicator_;
   Range share_;

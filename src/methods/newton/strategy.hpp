@@ -15,6 +15,7 @@ class Strategy {
   Strategy(const Objective& objective, const Choices& choices);
 
   [[nodiscard]] Plan& plan() { return plan_; }
+  [[nodiscard]] const Plan& plan() const { return plan_; }
   /// Whether a factor is made from fewer than all rows.
   [[nodiscard]] bool samples_rows() const;
   /// The rows that a factor is made from, over the number of rows.
