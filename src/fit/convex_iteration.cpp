@@ -81,7 +81,7 @@ bool ConvexIteration::meets_tolerance(const Standing& standing) const {
 void ConvexIteration::judge() {
   standing_ = {.objective = point_.value};
   if (has_gap()) {
-    standing_.gap = error_;
+    standing_.gap = std::min(point_.value, error_);
     standing_.gap_is_certified = gap_estimate_is_exact(objective_);
   }
   if (outcome_ == EpochOutcome::diverged || !(point_.value <= kHopelessRise * (first_value_ + 1))) {

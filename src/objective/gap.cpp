@@ -152,7 +152,8 @@ bool gap_estimate_is_exact(const Objective& objective) {
 }
 
 double duality_gap(const Objective& objective, const Point& point) {
-  if (gap_estimate_is_exact(objective)) return estimate_gap(objective, point);
+  if (gap_estimate_is_exact(objective))
+    return std::min(point.value, estimate_gap(objective, point));
 
   if (objective.loss().traits().quadratic) return least_squares_gap(objective, point);
 
@@ -208,7 +209,9 @@ double estimate_gap(const Objective& objective, const Point& point) {
   });
   const double shrinkage = (1 - gaps.scale) * (1 - gaps.scale) * point.loss;
   const double balancing = excess.squaredNorm() / (2 * objective.loss().traits().smoothness);
-  return settle_gap(std::min(gaps.unscaled, gaps.scaled + shrinkage) + balancing, point);
+  // It is not cut off at F, so that it shows progress while the gap itself cannot.
+  const double gap = std::min(gaps.unscaled, gaps.scaled + shrinkage) + balancing;
+  return std::max(settle_gap(gap, point), gap);
 }
 
 }  // namespace shardfit

@@ -19,6 +19,7 @@ from .workloads import Workload
 CONTENDER = 2.0  # peers within this factor of the fastest are timed again under --contenders
 CLOSE = 1.25  # peers within this factor of the fastest are repeated for a median
 BRIEF = 2.0  # seconds; in runs this short a second thread can cost more than it gains
+LONG = 3.0  # seconds; under --contenders, races this long try no new peer
 REFERENCE_TOLERANCE = 1e-10
 
 
@@ -62,6 +63,7 @@ class PeerRace:
         for peer in entrants:
             known = earlier[peer.name]
             behind = seconds[peer.name] > CONTENDER * min(seconds.values())
+            behind = behind or (not known and self.best > LONG)
             if behind and self.context.contenders_only and self.best < math.inf:
                 (race.not_timed if known else race.not_tried).append(peer.name)
                 continue
