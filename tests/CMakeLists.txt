@@ -12,6 +12,13 @@ target_compile_options(shardfit_test_main PUBLIC -O0)
 target_precompile_headers(shardfit_test_main PRIVATE
   <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <mpi.h> <filesystem> <random>)
 
+# Each test has a session folder of its own, since Open MPI removes it on ending.
+function(shardfit_add_test name processors)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300 PROCESSORS ${processors}
+    ENVIRONMENT OMPI_MCA_orte_tmpdir_base=${CMAKE_CURRENT_BINARY_DIR}/sessions/${name})
+endfunction()
+
 # The *_test.cpp files of a folder make one program, FOLDER_tests. Suites whose name starts with
 # Mpi run on 1, 2, 3 and 5 ranks; the others run once.
 file(GLOB test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
@@ -32,13 +39,11 @@ foreach(source IN LISTS test_sources)
   foreach(suite IN LISTS suites)
     if(suite MATCHES "\\(Mpi" AND NOT TEST ${folder}_1_ranks)
       foreach(ranks 1 2 3 5)
-        add_test(NAME ${folder}_${ranks}_ranks COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks}
-                 $<TARGET_FILE:${program}> --gtest_filter=Mpi*:*/Mpi*)
-        set_tests_properties(${folder}_${ranks}_ranks PROPERTIES TIMEOUT 300 PROCESSORS ${ranks})
+        shardfit_add_test(${folder}_${ranks}_ranks ${ranks} ${MPIEXEC_EXECUTABLE} -n ${ranks}
+                          $<TARGET_FILE:${program}> --gtest_filter=Mpi*:*/Mpi*)
       endforeach()
     elseif(NOT suite MATCHES "\\(Mpi" AND NOT TEST ${folder})
-      add_test(NAME ${folder} COMMAND ${program} --gtest_filter=-Mpi*:*/Mpi*)
-      set_tests_properties(${folder} PROPERTIES TIMEOUT 300)
+      shardfit_add_test(${folder} 1 ${program} --gtest_filter=-Mpi*:*/Mpi*)
     endif()
   endforeach()
 endforeach()

@@ -23,6 +23,9 @@ Session::Session(int& argc, char**& argv) {
     setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
     setenv("OMPI_MCA_pml", "ob1", 0);
     setenv("OMPI_MCA_btl", "self", 0);
+    // All of a user's lone processes would share one session folder, and the first to end would
+    // remove it under one that is starting.
+    setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
   }
   MPI_Init(&argc, &argv);
   world_ = std::make_unique<Communicator>(MPI_COMM_WORLD);

@@ -29,6 +29,15 @@ def test_help_and_version_are_printed_once(program):
     assert "unknown command" in refusal(program, "frobnicate")
 
 
+def test_a_lone_process_needs_no_session_folder(data, tmp_path):
+    """Fits that run side by side would share it, and remove it under one another."""
+    blocked = tmp_path / "a file, so no folder can be made in it"
+    blocked.touch()
+    environment = os.environ | {"OMPI_MCA_orte_tmpdir_base": str(blocked)}
+    result = fit(tmp_path, data, "--loss", "logistic", env=environment)
+    assert result.summary["status"] == "converged"
+
+
 def test_summary_and_trace_have_their_fields(data, tmp_path):
     trace = tmp_path / "trace.csv"
     result = fit(tmp_path, data, "--loss", "logistic", "--trace", trace, ranks=5)

@@ -109,7 +109,8 @@ class Job:
         line += [self._program.path, "fit", *words, "--checkpoint", self.checkpoint, "--resume"]
         line += ["-o", self.model, "--summary", self.summary_path]
         # What a killed Open MPI leaves behind goes with the test's folder.
-        litter = {"TMPDIR": str(folder), "OMPI_MCA_btl_vader_backing_directory": str(folder)}
+        places = ("TMPDIR", "OMPI_MCA_orte_tmpdir_base", "OMPI_MCA_btl_vader_backing_directory")
+        litter = dict.fromkeys(places, str(folder))
         with self._out.open("w") as out, self._errors.open("w") as errors:
             self.process = subprocess.Popen(
                 list(map(str, line)),
