@@ -21,27 +21,27 @@ def draw(races: Sequence[Race], hardware: str, path: Path) -> None:
         return
     figure = Figure(figsize=(9, 1.7 + 0.42 * len(shown)), layout="constrained")
     axes = figure.add_subplot()
-    columns = (
-        [race.ratio(race.loosest) or 0.0 for race in shown],
-        [race.ratio(race.certified) or 0.0 for race in shown],
-    )
-    for (label, colour, offset), ratios in zip(SERIES, columns, strict=True):
+    columns = ([race.loosest for race in shown], [race.certified for race in shown])
+    longest = 1.0
+    for (label, colour, offset), entries in zip(SERIES, columns, strict=True):
+        pairs = list(zip(shown, entries, strict=True))
+        ratios = [race.ratio(entry) or 0.0 for race, entry in pairs]
+        longest = max(longest, *ratios)
         places = [row + offset for row in range(len(shown))]
         bars = axes.barh(places, ratios, height=0.38, color=colour, label=label)
-        texts = [f"{ratio:.1f}x" if ratio else "failed" for ratio in ratios]
+        texts = [race.describe_ratio(entry) or "failed" for race, entry in pairs]
         axes.bar_label(bars, texts, padding=3, fontsize=8)
     axes.axvline(1, color="#b03a2e", linewidth=1, label="level with the peer")
     axes.set_yticks(range(len(shown)), [race.workload for race in shown])
     axes.set_ylim(len(shown) - 0.5, -0.5)
-    axes.set_xlim(0, 1.1 * max(1.0, *columns[0], *columns[1]))
+    axes.set_xlim(0, 1.15 * longest)
     axes.set_xlabel(f"the fastest peer's time over shardfit's\n{hardware}", fontsize=8)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(axis="y", length=0)
     for row, race in enumerate(shown):
-        if peer := race.fastest_peer:
-            place = axes.get_yaxis_transform()
-            text = f"{peer.name}, {peer.describe()}"
-            axes.text(1.01, row, text, transform=place, va="center", fontsize=8, color="#555555")
+        place = axes.get_yaxis_transform()
+        text = ", ".join(race.describe_peer())
+        axes.text(1.01, row, text, transform=place, va="center", fontsize=8, color="#555555")
     figure.suptitle("How many times faster shardfit is than the fastest peer")
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     figure.savefig(path, dpi=110)

@@ -75,7 +75,7 @@ def tuning_table(races: Sequence[Race]) -> str:
                 row += [f"{summary['passes']:.3g}", str(summary["epochs"]), f"{entry.error:.1e}"]
                 row.append(summary["solver"])
                 if race.remembered_peer and entry.status == "reached":
-                    row.append(_ratio(race.remembered_peer.seconds / entry.seconds))
+                    row.append(f"{race.remembered_peer.seconds / entry.seconds:.1f}x")
             rows.append(row)
     header = ["Workload", "--tol", "Time", "Passes", "Epochs", "Error", "Solver"]
     return _table([*header, "Against the remembered peer"], rows)
@@ -88,17 +88,12 @@ def _table(header: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in padded)
 
 
-def _ratio(ratio: float | None) -> str:
-    return "" if ratio is None else f"{ratio:.1f}x"
-
-
 def _headline(race: Race) -> list[str]:
     if race.skipped or race.failure:
         return [race.workload, f"not run: {race.skipped or race.failure}"]
-    peer = race.fastest_peer
-    row = [race.workload, *([peer.name, peer.describe()] if peer else ["none got there", ""])]
+    row = [race.workload, *race.describe_peer()]
     for ours in (race.loosest, race.certified):
-        row += [ours.describe() if ours else "", _ratio(race.ratio(ours))]
+        row += [ours.describe() if ours else "", race.describe_ratio(ours)]
     return row
 
 

@@ -68,10 +68,27 @@ class Race:
         finishers = [entry for entry in self.peers if entry.status == "reached"]
         return fastest(finishers)
 
+    @property
+    def peer_seconds(self) -> float | None:
+        """The fastest peer's time. If none got there, the shortest time that one was given."""
+        if peer := self.fastest_peer:
+            return peer.seconds
+        return min((entry.cap for entry in self.peers if entry.cap), default=None)
+
     def ratio(self, ours: Entry | None) -> float | None:
-        """The fastest peer's time over shardfit's."""
-        peer = self.fastest_peer
-        return peer.seconds / ours.seconds if peer and ours and ours.status == "reached" else None
+        """`peer_seconds` over shardfit's time."""
+        theirs = self.peer_seconds
+        return theirs / ours.seconds if theirs and ours and ours.status == "reached" else None
+
+    def describe_peer(self) -> tuple[str, str]:
+        """The fastest peer's name and time."""
+        if peer := self.fastest_peer:
+            return peer.name, peer.describe()
+        return "none got there", f"over {self.peer_seconds:.3g} s" if self.peer_seconds else ""
+
+    def describe_ratio(self, ours: Entry | None) -> str:
+        ratio = self.ratio(ours)
+        return "" if ratio is None else f"{'' if self.fastest_peer else 'over '}{ratio:.1f}x"
 
 
 @dataclass
