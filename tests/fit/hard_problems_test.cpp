@@ -180,5 +180,25 @@ TEST(MpiHardProblems, EveryPreconditionerReachesTheSameOptimum) {
   }
 }
 
+TEST(MpiHardProblems, ASketchServesOnlyWhereFewDirectionsOutweighThePenalty) {
+  for (const char* loss : {"squared", "logistic"}) {
+    const Table independent = random_table(loss, 1500, 400);
+    Table mixed = independent;
+    mixed.x = independent.x.leftCols(4) * random_table(loss, 4, 400, 2).x + 1e-3 * independent.x;
+    mixed.x.col(7).array() += 30;
+    for (const bool intercept : {true, false}) {
+      const Problem problem{.loss = loss, .l2 = Strength{0.01}, .intercept = intercept};
+      const Summary sketched = expect_converged(mixed, problem).summary;
+      EXPECT_NE(sketched.detail.find("sketch"), std::string::npos) << sketched.detail;
+      EXPECT_LE(sketched.epochs, 12);
+      const Options whole{.solver = "newton", .settings = {{"sample-rows", "1n"}}};
+      EXPECT_NEAR(sketched.objective, expect_converged(mixed, problem, whole).summary.objective,
+                  1e-6 * sketched.objective);
+      const std::string other = expect_converged(independent, problem).summary.detail;
+      EXPECT_NE(other.find("Cholesky"), std::string::npos) << other;
+    }
+  }
+}
+
 }  // namespace
 }  // namespace shardfit

@@ -43,6 +43,12 @@ double CostModel::row_gram() const {
   return parameters_ / outputs_ * (2 * gram_row_seconds(rows_) + rows_ * 8e-9) / ranks_;
 }
 
+double CostModel::sketch(Index rows) const {
+  const auto count = static_cast<double>(rows);
+  return parameters_ * (2 * gram_row_seconds(count) + count * 4e-9) / ranks_ +
+         2 * factorization(rows);
+}
+
 double CostModel::secant_pair() const { return parameters_ * 4e-9 / ranks_; }
 
 double CostModel::roomy_pairs() const {

@@ -23,6 +23,8 @@ class CostModel {
   [[nodiscard]] double factorization(Index size, Index blocks = 1) const;
   /// The rows x rows matrix of the rows' products.
   [[nodiscard]] double row_gram() const;
+  /// The same for a sample of rows, with its factorization.
+  [[nodiscard]] double sketch(Index rows) const;
   /// Applying one L-BFGS pair.
   [[nodiscard]] double secant_pair() const;
   /// The L-BFGS pairs that fit beside the data without adding much to it.

@@ -15,7 +15,7 @@ class Preconditioner {
   virtual void solve(Vector& v) const = 0;
 };
 
-enum class Kind { diagonal, factor, row_space };
+enum class Kind { diagonal, factor, row_space, sketch };
 
 struct Plan {
   Kind kind = Kind::diagonal;
@@ -40,6 +40,12 @@ inline void centre_over_classes(const Objective& objective, Vector& v) {
 std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
                                             const RowSampler& sampler, const Importance& importance,
                                             Plan& plan);
+
+/// l2 plus the Hessian of fewer rows than columns, for one output. Collective. Null if those rows
+/// cannot stand for the rest; a pilot finds that out at a small part of the cost.
+std::unique_ptr<Preconditioner> make_sketch(const Objective& objective, const Curvature& curvature,
+                                            const RowSampler& sampler, const Importance& importance,
+                                            const Plan& plan, bool with_pilot);
 
 /// The Hessian's diagonal for centred columns. Collective. It takes a pass, unless `uniform` says
 /// that all rows have the same curvature.

@@ -170,15 +170,20 @@ class SmoothNewton final : public Solver {
     built_with_norms_ = sampler_.has_norms();
     build_preconditioner();
     const Kind kind = strategy_.plan().kind;
-    passes += kind == Kind::factor ? strategy_.sampled_passes()
-                                   : (kind == Kind::diagonal && !uniform_ ? 1 : 0);
+    if (kind == Kind::factor || kind == Kind::sketch) passes += strategy_.sampled_passes();
+    if (kind == Kind::diagonal && !uniform_) passes += 1;
   }
 
   void build_preconditioner() {
     Plan& plan = strategy_.plan();
     const Importance importance = sampler_.importance(curvature_);
-    probe_ = sampler_.draw(importance, strategy_.probe_rows(), ~plan.draw_number);
     preconditioner_.reset();
+    if (plan.kind == Kind::sketch) {
+      const bool first = strategy_.iterations() == 0;
+      preconditioner_ = make_sketch(objective_, curvature_, sampler_, importance, plan, first);
+      if (!preconditioner_) strategy_.drop_sketch();
+    }
+    probe_ = sampler_.draw(importance, strategy_.probe_rows(), ~plan.draw_number);
     if (plan.kind == Kind::factor) {
       preconditioner_ = make_factor(objective_, curvature_, sampler_, importance, plan);
     } else if (plan.kind == Kind::row_space) {

@@ -19,20 +19,45 @@ constexpr double kSpanningRows = 2500;
 constexpr double kAmpleRows = 20000;
 /// In passes: above this, softmax starts with one factor a class rather than one for all.
 constexpr double kMostCoupledPrice = 8;
+/// A sketch costs at most this many passes, and is not tried with fewer rows than that.
+constexpr double kMostSketchPrice = 3;
+constexpr Index kLeastSketchRows = 128;
 
 }  // namespace
 
 Strategy::Strategy(const Objective& objective, const Choices& choices)
     : objective_(objective), costs_(objective), choices_(choices), rows_(objective.total_rows()) {
-  const Plan matrix = first_matrix_plan();
-  // Dense columns are mostly correlated, and the diagonal is then slow.
-  const double affordable = objective.rows().is_sparse() ? 20 : 40;
-  if (choices.factor.value_or(price(matrix) <= affordable)) plan_ = matrix;
+  plan_ = first_plan();
   if (choices.factor == true && plan_.kind == Kind::diagonal) {
     throw InputError(fmt::format(
         "--preconditioner factor: {} columns are too many for a Cholesky factor; use diagonal",
         objective.columns()));
   }
+  if (const auto sketch = sketch_plan()) plan_ = *sketch;
+}
+
+Plan Strategy::first_plan() const {
+  const Plan matrix = first_matrix_plan();
+  // Dense columns are mostly correlated, and the diagonal is then slow.
+  const double affordable = objective_.rows().is_sparse() ? 20 : 40;
+  return choices_.factor.value_or(price(matrix) <= affordable) ? matrix : Plan{};
+}
+
+std::optional<Plan> Strategy::sketch_plan() const {
+  if (choices_.factor || objective_.rows().is_sparse() || objective_.outputs() > 1) return {};
+  Plan sketch{.kind = Kind::sketch, .sample_rows = std::min(objective_.columns() / 2, rows_ / 4)};
+  while (sketch.sample_rows >= kLeastSketchRows && price(sketch) > kMostSketchPrice) {
+    sketch.sample_rows -= sketch.sample_rows / 8;
+  }
+  const bool saves = plan_.kind == Kind::diagonal || price(plan_) > 2 * price(sketch);
+  if (sketch.sample_rows < kLeastSketchRows || !saves) return {};
+  return sketch;
+}
+
+void Strategy::drop_sketch() {
+  const std::uint64_t draw_number = plan_.draw_number;
+  plan_ = first_plan();
+  plan_.draw_number = draw_number;
 }
 
 Index Strategy::blocks(const Plan& plan) const { return plan.coupled ? 1 : objective_.outputs(); }
@@ -47,6 +72,7 @@ bool Strategy::has_room(const Plan& plan) const {
 double Strategy::price(const Plan& plan) const {
   const auto count = static_cast<double>(blocks(plan));
   if (plan.kind == Kind::diagonal) return std::min(count, 4.0);
+  if (plan.kind == Kind::sketch) return costs_.sketch(plan.sample_rows) / costs_.pass();
   if (plan.kind == Kind::row_space) {
     const double gram = plan_.kind == Kind::row_space ? 0 : costs_.row_gram();
     return (gram + 2 * count * costs_.factorization(rows_)) / costs_.pass();
@@ -88,6 +114,7 @@ Plan Strategy::better_plan() const {
     const Plan matrix = first_matrix_plan();
     return choices_.factor || matrix.kind == Kind::diagonal ? plan_ : matrix;
   }
+  if (plan_.kind == Kind::sketch) return first_plan();
   if (plan_.kind == Kind::row_space) return plan_;
   const bool sample_is_small = plan_.sample_rows < 12 * block_size(plan_);
   const bool can_grow = !choices_.sample_rows && plan_.sample_rows < rows_;
@@ -102,7 +129,7 @@ Plan Strategy::better_plan() const {
 }
 
 bool Strategy::samples_rows() const {
-  return plan_.kind == Kind::factor && plan_.sample_rows < rows_;
+  return plan_.kind == Kind::sketch || (plan_.kind == Kind::factor && plan_.sample_rows < rows_);
 }
 
 double Strategy::sampled_passes() const {
@@ -126,6 +153,9 @@ Index Strategy::pair_capacity() const {
 std::string Strategy::describe() const {
   if (plan_.kind == Kind::diagonal) return "L-BFGS on the Hessian's diagonal";
   if (plan_.kind == Kind::row_space) return "L-BFGS on a Cholesky factor in the space of the rows";
+  if (plan_.kind == Kind::sketch) {
+    return fmt::format("L-BFGS on a sketch of {} sampled rows", plan_.sample_rows);
+  }
   return fmt::format(
       "L-BFGS on a Cholesky factor{} from {}", blocks(plan_) > 1 ? " for each class" : "",
       samples_rows() ? fmt::format("{} sampled rows", plan_.sample_rows) : "all rows");

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "methods/newton/cost_model.hpp"
@@ -16,7 +17,7 @@ class Strategy {
 
   [[nodiscard]] Plan& plan() { return plan_; }
   [[nodiscard]] const Plan& plan() const { return plan_; }
-  /// Whether a factor is made from fewer than all rows.
+  /// Whether a factor or sketch is made from fewer than all rows.
   [[nodiscard]] bool samples_rows() const;
   /// The rows that a factor is made from, over the number of rows.
   [[nodiscard]] double sampled_passes() const;
@@ -32,6 +33,8 @@ class Strategy {
   [[nodiscard]] bool wants_better() const;
   /// Moves to it, if there is one.
   void escalate();
+  /// Moves to the plan that stands behind a sketch.
+  void drop_sketch();
   /// `drift` is the relative change of the rows' curvature since the last refresh.
   [[nodiscard]] bool wants_refresh(double drift) const;
   void note_refresh();
@@ -49,6 +52,10 @@ class Strategy {
   [[nodiscard]] Plan first_factor(bool coupled) const;
   /// The cheaper of a factor and the row space; the diagonal if there is room for neither.
   [[nodiscard]] Plan first_matrix_plan() const;
+  /// That plan if it is affordable, else the diagonal.
+  [[nodiscard]] Plan first_plan() const;
+  /// A sketch to try before the present plan, if it would be much cheaper.
+  [[nodiscard]] std::optional<Plan> sketch_plan() const;
   /// The next dearer plan; the present one if there is none.
   [[nodiscard]] Plan better_plan() const;
   /// At the pace of the latest steps.
