@@ -129,7 +129,7 @@ HWY_INLINE void fetch_ahead(const T* x, const std::int32_t* indices, Index start
 /// Requests table[Stride column] for the entries some way past k. The shard's indices end at `end`.
 template <int Stride>
 struct TableFetcher {
-  static constexpr Index kDistance = 48;
+  static constexpr Index kDistance = 96;
 
   HWY_INLINE TableFetcher(const Rows& block, const double* columns, const void* end)
       : table(columns), indices(block.indices) {
@@ -166,8 +166,19 @@ HWY_NOINLINE void accumulate_one(const T* x, const Rows& block, const double* fa
     const Index last = offsets[i + 1];
     if constexpr (!Cached) fetch_ahead(x, indices, offsets[i], last - offsets[i]);
     if (factor == 0) continue;
-#pragma GCC unroll 4
-    for (Index k = offsets[i]; k < last; ++k) {
+    // A row's columns differ, so four loads need not wait for one another's stores.
+    Index k = offsets[i];
+    for (; k + 4 <= last; k += 4) {
+      double* places[4];
+      double values[4];
+      for (int u = 0; u < 4; ++u) {
+        fetch(k + u);
+        places[u] = sums + Stride * Index{indices[k + u]};
+        values[u] = *places[u] + factor * x[k + u];
+      }
+      for (int u = 0; u < 4; ++u) *places[u] = values[u];
+    }
+    for (; k < last; ++k) {
       fetch(k);
       sums[Stride * Index{indices[k]}] += factor * x[k];
     }

@@ -25,6 +25,17 @@ struct PenaltyGaps {
   double scale = 1;
 };
 
+/// Four sums at a time, so that no addition waits for the one before.
+template <class Term>
+double sum_of_squares(Index first, Index last, Term term) {
+  Eigen::Array4d sums = Eigen::Array4d::Zero();
+  for (; first + 4 <= last; first += 4) {
+    sums += Eigen::Array4d(term(first), term(first + 1), term(first + 2), term(first + 3)).square();
+  }
+  for (; first < last; ++first) sums[0] += term(first) * term(first);
+  return sums.sum();
+}
+
 /// `dual_product(at, output)` is v at one parameter. Each rank takes its share of them.
 template <class DualProduct>
 PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduct dual_product) {
@@ -35,6 +46,12 @@ PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduc
   objective.for_each_coefficient_run(
       communicator.share(objective.size()), [&](Index first, Index count) {
         const Index output = first / objective.stride();
+        if (penalty.l1 == 0) {
+          sums[0] += sum_of_squares(first, first + count, [&](Index at) {
+            return penalty.l2 * w[at] + dual_product(at, output);
+          });
+          return;
+        }
         auto [unscaled, value, product] = sums;
         for (Index at = first; at < first + count; ++at) {
           const double v = dual_product(at, output);
@@ -42,7 +59,6 @@ PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduc
           const double residual = penalty.l2 * w[at] + v - held;
           unscaled +=
               residual * residual + 2 * penalty.l2 * (penalty.l1 * std::abs(w[at]) + held * w[at]);
-          if (penalty.l1 == 0) continue;
           value += penalty.value(w[at]);
           product += v * w[at];
           largest = std::max(largest, std::abs(v));

@@ -44,6 +44,8 @@ Resistance resistance_to(const Objective& objective, const Vector& change) {
 }
 
 double negligible_loss(const Objective& objective) {
+  // Every class has the same.
+  if (objective.loss().traits().task != Task::regression) return objective.loss().rounding_error(1);
   double sum = 0;
   for (Index i = 0; i < objective.rows().count; ++i) {
     sum += objective.share(i) * objective.loss().rounding_error(objective.target(i));

@@ -200,5 +200,30 @@ TEST(MpiHardProblems, ASketchServesOnlyWhereFewDirectionsOutweighThePenalty) {
   }
 }
 
+TEST(MpiHardProblems, RawColumnsBesideRareOnesAreCertifiedNearTheTolerance) {
+  Table table = random_table("logistic", 40000, 16);
+  table.x.leftCols(4) *= 1e4;
+  table.x.rightCols(6).setZero();
+  // Each rare column has rows of one class only, whose dual values have little room.
+  for (Index i = 0; i < 3000; ++i) table.x(i, 10 + i % 6) = table.y[i];
+  const Problem problem{"logistic"};
+  const double optimum = expect_converged(table, problem, {.tolerance = 1e-11}).summary.objective;
+  const Options loose{.solver = "newton", .settings = {{"sample-rows", "400"}}, .tolerance = 1e-2};
+  const Summary summary = expect_converged(table, problem, loose).summary;
+  EXPECT_GE(summary.gap.value_or(0), summary.objective - optimum);
+  EXPECT_LE(summary.epochs, 7);
+}
+
+TEST(MpiHardProblems, SeparableRowsUnderATinyPenalty) {
+  Table table = random_table("logistic", 9000, 20);
+  table.y = (table.x.rowwise().sum().array() > 5).cast<double>();
+  const Problem problem{.loss = "logistic", .l2 = Strength{1e-7}};
+  const Summary summary = expect_converged(table, problem).summary;
+  const Options diagonal{.solver = "newton", .settings = {{"preconditioner", "diagonal"}}};
+  EXPECT_NEAR(summary.objective, expect_converged(table, problem, diagonal).summary.objective,
+              1e-6 * summary.objective);
+  EXPECT_LE(summary.epochs, 12);
+}
+
 }  // namespace
 }  // namespace shardfit

@@ -15,6 +15,10 @@ constexpr Index kCurvatureBlock = 256;
 void Curvature::take(const Point& point, Index age) {
   const Index width = objective_.outputs();
   const Index rows = objective_.rows().count;
+  if (objective_.loss().traits().quadratic) {
+    means_.setOnes(width);
+    return;
+  }
   derivatives_ = point.derivatives;
   on_straight_rows_ = 0;
   blurred_.resize(0);
@@ -109,6 +113,10 @@ double Curvature::drift_to(const Point& point) const {
 }
 
 void Curvature::block(Index first, Index count, double* out) const {
+  if (objective_.loss().traits().quadratic) {
+    std::fill_n(out, count, 1.0);
+    return;
+  }
   const double* slopes = derivatives_.data() + first * objective_.outputs();
   objective_.loss().curvature(slopes, objective_.data().targets.data() + first, count, out);
   if (blurred_.size() > 0) {

@@ -16,23 +16,20 @@ class FactorPreconditioner final : public Preconditioner {
       : objective_(objective), communicator_(objective.communicator()) {}
 
   /// False if a factorization needs a relative jitter above `most_jitter`.
-  bool build(const Curvature& curvature, const RowSampler& sampler, const Importance& importance,
-             const Plan& plan, double most_jitter) {
+  bool build(const Curvature& curvature, const FactorRows& rows, const Plan& plan,
+             double most_jitter) {
     const Index outputs = objective_.outputs();
     shared_ = plan.coupled || outputs == 1;
-    const bool blind = !sampler.has_norms() && plan.sample_rows < objective_.total_rows();
     blas::MatrixOf<T> hessian;
     for (Index k = 0; k < (shared_ ? 1 : outputs); ++k) {
       Coordinates coordinates(
           objective_, curvature,
           all_parameters(objective_, shared_ ? Range{0, outputs} : Range{k, k + 1}));
-      const RowSample sample = sampler.draw(shared_ ? importance : sampler.importance(curvature, k),
-                                            plan.sample_rows, plan.draw_number * outputs + k);
-      sample_hessian(objective_, curvature, coordinates, sample, hessian);
+      sample_hessian(objective_, curvature, coordinates, rows.of_block(k), hessian);
       const int owner = shared_ ? -1 : static_cast<int>(k % communicator_.size());
       sum_lower_triangles(communicator_, hessian, owner);
       if (!shared_ && owner != communicator_.rank()) continue;
-      complete_hessian(objective_, coordinates, blind, hessian);
+      complete_hessian(objective_, coordinates, rows.blind, hessian);
       if (plan.coupled) pin_class_sums(coordinates, hessian);
       blocks_.push_back({std::move(coordinates), std::move(hessian)});
     }
@@ -100,15 +97,14 @@ class FactorPreconditioner final : public Preconditioner {
 }  // namespace
 
 std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
-                                            const RowSampler& sampler, const Importance& importance,
-                                            Plan& plan) {
+                                            const FactorRows& rows, Plan& plan) {
   if (!plan.precise) {
     auto single = std::make_unique<FactorPreconditioner<float>>(objective);
-    if (single->build(curvature, sampler, importance, plan, 1e-4)) return single;
+    if (single->build(curvature, rows, plan, 1e-4)) return single;
   }
   plan.precise = true;
   auto precise = std::make_unique<FactorPreconditioner<double>>(objective);
-  if (precise->build(curvature, sampler, importance, plan, 10)) return precise;
+  if (precise->build(curvature, rows, plan, 10)) return precise;
   return nullptr;
 }
 

@@ -122,28 +122,54 @@ double search_margins(const Objective& objective, const Point& point, const Vect
                 point.loss, ray);
 }
 
-double search_sample(const Objective& objective, const Point& point, const Vector& direction,
-                     const RowSample& sample, Ray ray) {
+SampledLine::SampledLine(const Objective& objective, const Point& point, const Vector& direction,
+                         const RowSample& sample)
+    : objective_(objective), weights_(sample.weights.data()) {
   const Index width = objective.outputs();
   const Index count = std::ssize(sample.rows);
-  Vector margins(count * width);
-  Vector derivatives(count * width);
-  Vector changes(count * width);
-  Vector targets(count);
+  margins_.resize(count * width);
+  derivatives_.resize(count * width);
+  changes_.resize(count * width);
+  targets_.resize(count);
   for (Index t = 0; t < count; ++t) {
     if (t + 4 < count) prefetch_row(row_of(objective.rows(), sample.rows[t + 4]));
     const Index i = sample.rows[t];
-    targets[t] = objective.target(i);
+    targets_[t] = objective.target(i);
     for (Index k = 0; k < width; ++k) {
       const double* own = direction.data() + k * objective.stride();
-      margins[t * width + k] = point.margins[i * width + k];
-      derivatives[t * width + k] = point.derivatives[i * width + k];
-      changes[t * width + k] =
+      margins_[t * width + k] = point.margins[i * width + k];
+      derivatives_[t * width + k] = point.derivatives[i * width + k];
+      changes_[t * width + k] =
           kernels::dot(row_of(objective.rows(), i), own) + own[objective.columns()];
     }
   }
-  const RowsOnRay rows{margins, derivatives, changes, targets.data(), sample.weights.data(), 1};
-  return search(objective, rows, bending_at(objective, rows, 0).value, ray);
+}
+
+double SampledLine::best_step(Ray ray) const {
+  const RowsOnRay rows{margins_, derivatives_, changes_, targets_.data(), weights_, 1};
+  return search(objective_, rows, bending_at(objective_, rows, 0).value, ray);
+}
+
+double SampledLine::best_growth(double t, Ray outward) const {
+  constexpr double kFirstTrial = 0.2;
+  const Index width = objective_.outputs();
+  const Vector margins = margins_ + t * changes_;
+  Vector derivatives(margins.size());
+  objective_.loss().evaluate_sum(margins.data(), targets_.data(), targets_.size(),
+                                 derivatives.data());
+  double slope_change = 0;
+  for (Index at = 0; at < margins.size(); ++at) {
+    slope_change += weights_[at / width] * (derivatives[at] - derivatives_[at]) * margins[at];
+  }
+  const double slope = outward.slope + objective_.communicator().sum(slope_change);
+  if (!(slope < 0)) return 0;
+
+  const Vector changes = kFirstTrial * margins;
+  const RowsOnRay rows{margins, derivatives, changes, targets_.data(), weights_, 1};
+  const Ray ray{kFirstTrial * slope, kFirstTrial * kFirstTrial * outward.bend};
+  const double value = bending_at(objective_, rows, 0).value;
+  // Further out the sample may be separable where the whole is not.
+  return std::min(kFirstTrial * search(objective_, rows, value, ray), 1.0);
 }
 
 }  // namespace shardfit::newton

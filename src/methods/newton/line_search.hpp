@@ -15,9 +15,25 @@ struct Ray {
 double search_margins(const Objective& objective, const Point& point, const Vector& changes,
                       Ray ray);
 
-/// The same with the change of the loss's slope estimated from a few rows. F'(0) is exact, so the
-/// estimate stays good however near the optimum.
-double search_sample(const Objective& objective, const Point& point, const Vector& direction,
-                     const RowSample& sample, Ray ray);
+/// F near a line, from its true slope at the start and from how a sample's loss bends.
+class SampledLine {
+ public:
+  SampledLine(const Objective& objective, const Point& point, const Vector& direction,
+              const RowSample& sample);
+
+  /// Collective: about the best step, or 0 if none is found.
+  [[nodiscard]] double best_step(Ray ray) const;
+  /// Collective: about the s in [0, 1] that minimizes F((1 + s) u), for u = w + t direction.
+  /// `outward` is along u, with the loss's slope taken at w and the penalty's at u.
+  [[nodiscard]] double best_growth(double t, Ray outward) const;
+
+ private:
+  const Objective& objective_;
+  const double* weights_;
+  Vector margins_;
+  Vector derivatives_;
+  Vector changes_;
+  Vector targets_;
+};
 
 }  // namespace shardfit::newton

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "methods/newton/row_sampler.hpp"
@@ -35,11 +36,16 @@ inline void centre_over_classes(const Objective& objective, Vector& v) {
   by_class.colwise() -= Vector(by_class.rowwise().mean());
 }
 
+/// The rows that a factor is made from.
+struct FactorRows {
+  std::function<const RowSample&(Index block)> of_block;
+  bool blind = false;  ///< Whether they may have missed rare columns.
+};
+
 /// Cholesky factors of a sampled Hessian. Collective. Sets `plan.precise` if float will not do,
 /// and returns null if double will not either.
 std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
-                                            const RowSampler& sampler, const Importance& importance,
-                                            Plan& plan);
+                                            const FactorRows& rows, Plan& plan);
 
 /// l2 plus the Hessian of fewer rows than columns, for one output. Collective. Null if those rows
 /// cannot stand for the rest; a pilot finds that out at a small part of the cost.

@@ -1,28 +1,40 @@
 #include "methods/newton/sample_shift.hpp"
 
 #include "kernels/prefetch.hpp"
+#include "methods/newton/preconditioner.hpp"
 
 namespace shardfit::newton {
 
-DualShift shift_sample(const Objective& objective, const Point& point, const Curvature& curvature,
-                       const Preconditioner& factor, const RowSample& sample) {
-  const Index count = std::ssize(sample.rows);
-  const Index columns = objective.columns();
-  DualShift shift{sample.rows, Vector::Zero(count), Vector::Zero(objective.size())};
+std::optional<DualShift> shift_sample(const Objective& objective, const Point& point,
+                                      const Curvature& curvature, const std::vector<Index>& rows,
+                                      bool precise) {
+  // Each row stands for itself alone. Weighted to stand for others, the few rows of a rare column
+  // would be moved out of the dual's domain.
+  const Index count = std::ssize(rows);
+  RowSample sample{rows, std::vector<double>(count)};
+  Vector bends(count);
+  for (Index t = 0; t < count; ++t) {
+    sample.weights[t] = objective.share(rows[t]);
+    bends[t] = sample.weights[t] > 0 ? curvature.at(rows[t], 0) : 0;
+  }
+  Plan plan{.kind = Kind::factor, .precise = precise};
+  const auto factor = make_factor(
+      objective, curvature, {[&](Index /*block*/) -> const RowSample& { return sample; }}, plan);
+  if (!factor) return std::nullopt;
 
-  // Adds the sample's Hessian, without l2, times `step` to the product, and returns that.
+  const Index columns = objective.columns();
+  DualShift shift{rows, Vector::Zero(count), Vector::Zero(objective.size())};
+  // Adds the rows' Hessian, without l2, times `step` to the product, and returns that.
   const auto move = [&](const Vector& step) {
     Vector product = Vector::Zero(objective.size());
     for (Index t = 0; t < count; ++t) {
-      if (t + 4 < count) prefetch_row(row_of(objective.rows(), sample.rows[t + 4]));
-      const Index i = sample.rows[t];
-      if (objective.share(i) == 0) continue;
-      const Row row = row_of(objective.rows(), i);
-      const double change =
-          sample.weights[t] * curvature.at(i, 0) * (kernels::dot(row, step.data()) + step[columns]);
-      shift.changes[t] += change / objective.share(i);
-      kernels::add_row(row, change, product.data());
-      if (objective.has_intercept()) product[columns] += change;
+      if (t + 4 < count) prefetch_row(row_of(objective.rows(), rows[t + 4]));
+      if (bends[t] == 0) continue;
+      const Row row = row_of(objective.rows(), rows[t]);
+      const double change = bends[t] * (kernels::dot(row, step.data()) + step[columns]);
+      shift.changes[t] += change;
+      kernels::add_row(row, sample.weights[t] * change, product.data());
+      if (objective.has_intercept()) product[columns] += sample.weights[t] * change;
     }
     objective.communicator().sum_in_place(product);
     shift.product += product;
@@ -33,7 +45,7 @@ DualShift shift_sample(const Objective& objective, const Point& point, const Cur
   Vector residual = objective.smooth_gradient(point);
   for (int round = 0; round < 2; ++round) {
     Vector step = -residual;
-    factor.solve(step);
+    factor->solve(step);
     objective.communicator().gather_shares(as_span(step));
     residual += move(step);
     residual.head(columns) += objective.penalty().l2 * step.head(columns);
@@ -41,9 +53,7 @@ DualShift shift_sample(const Objective& objective, const Point& point, const Cur
   if (!objective.has_intercept()) return shift;
 
   // With an intercept the dual values must sum to zero exactly.
-  double bend = 0;
-  for (Index t = 0; t < count; ++t) bend += sample.weights[t] * curvature.at(sample.rows[t], 0);
-  bend = objective.communicator().sum(bend);
+  const double bend = objective.communicator().sum(as_vector(sample.weights).dot(bends));
   if (bend > 0) move(-residual[columns] / bend * Vector::Unit(objective.size(), columns));
   return shift;
 }

@@ -63,12 +63,14 @@ class RunReader {
   template <class Factor>
   [[nodiscard]] Matrix outer_products(const RowSample& sample, Factor factor) const {
     Matrix sums = Matrix::Zero(size_, size_);
-    std::vector<std::pair<Index, double>> kept(size_);
+    std::vector<std::pair<Index, double>> kept(size_ + 1);
     for (Index t = 0; t < std::ssize(sample.rows); ++t) {
       prefetch_ahead(sample, t);
       Index count = 0;
+      // Writing every entry and then keeping some costs less than a branch.
       for_each_entry(row_of(rows_, sample.rows[t]), [&](Index j, double x) {
-        if (variable_of_[j] >= 0) kept[count++] = {variable_of_[j], x};
+        kept[count] = {variable_of_[j], x};
+        count += variable_of_[j] >= 0 ? 1 : 0;
       });
       if (intercept_) kept[count++] = {size_ - 1, 1};
       const double weight = factor(t);

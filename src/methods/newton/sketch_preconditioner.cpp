@@ -14,14 +14,17 @@
 namespace shardfit::newton {
 namespace {
 
+/// l2 is raised by this, for the curvature along directions that the sample misses.
+constexpr double kRidgeFactor = 1.5;
 /// Each step leaves about this part of the distance to the optimum.
-constexpr double kMostLeverage = 0.35;
+constexpr double kMostLeverage = 0.3;
 /// A pilot has a quarter of the rows, and a leverage above this foretells failure.
-constexpr double kMostPilotLeverage = 0.62;
+constexpr double kMostPilotLeverage = 0.55;
 /// One row in this many is factored last, and tells how well the others cover a new row.
 constexpr Index kHeldOutSpacing = 8;
-/// Beyond this size of S S', the subtraction above cancels too many digits.
+/// Beyond this size of S S', the subtraction above cancels too many digits of a double or float.
 constexpr double kMostTrace = 1e10;
+constexpr double kMostFloatTrace = 2e5;
 
 class SketchPreconditioner final : public Preconditioner {
  public:
@@ -31,7 +34,8 @@ class SketchPreconditioner final : public Preconditioner {
       : objective_(objective),
         communicator_(objective.communicator()),
         share_(communicator_.share(objective.size())),
-        bend_(curvature.mean(0)) {
+        bend_(curvature.mean(0)),
+        ridge_(kRidgeFactor * objective.penalty().l2) {
     Vector own_weights(std::ssize(sample.rows));
     for (Index t = 0; t < own_weights.size(); ++t) {
       own_weights[t] = part * sample.weights[t] * curvature.at(sample.rows[t], 0);
@@ -46,7 +50,7 @@ class SketchPreconditioner final : public Preconditioner {
     if (objective.has_intercept() && weights.sum() > 0) {
       centres_ = rows_.transpose() * (weights / weights.sum());
     }
-    const Vector roots = (weights / objective.penalty().l2).cwiseSqrt();
+    const Vector roots = (weights / ridge_).cwiseSqrt();
     for (Index j = 0; j < rows_.cols(); ++j) {
       rows_.col(j) = (rows_.col(j).array() - centres_[j]) * roots.array();
     }
@@ -57,10 +61,9 @@ class SketchPreconditioner final : public Preconditioner {
   double factor() {
     const Index held_out = rows_.rows() / kHeldOutSpacing;
     if (held_out == 0) return 1;
-    factor_.setZero(rows_.rows(), rows_.rows());
-    blas::add_gram(rows_.data(), rows_.cols(), 1.0, factor_);
-    sum_lower_triangles(communicator_, factor_, -1);
-    if (communicator_.any(!(factor_.trace() < kMostTrace))) return 1;
+    const double trace = communicator_.max(communicator_.sum(rows_.squaredNorm()));
+    if (!(trace < kMostTrace)) return 1;
+    factor_ = trace < kMostFloatTrace ? gram<float>() : gram<double>();
     factor_.diagonal().array() += 1;
     if (!shared_cholesky(communicator_, factor_)) return 1;
     return 1 - factor_.diagonal().tail(held_out).cwiseAbs2().cwiseInverse().mean();
@@ -80,13 +83,23 @@ class SketchPreconditioner final : public Preconditioner {
     blas::solve_cholesky(factor_, along);
     Vector covered(own.size());
     kernels::multiply(columns, {along.data(), 1, along.size()}, covered.data(), nullptr);
-    own = (own - covered) / objective_.penalty().l2;
+    own = (own - covered) / ridge_;
 
     const double shift = communicator_.sum(centres_.dot(own));
     if (owns_intercept) v[intercept] = excess / bend_ - shift;
   }
 
  private:
+  /// S S'
+  template <class T>
+  [[nodiscard]] Matrix gram() const {
+    const blas::MatrixOf<T>& rows = rows_.cast<T>();
+    blas::MatrixOf<T> sums = blas::MatrixOf<T>::Zero(rows.rows(), rows.rows());
+    blas::add_gram(rows.data(), rows.cols(), T{1}, sums);
+    sum_lower_triangles(communicator_, sums, -1);
+    return sums.template cast<double>();
+  }
+
   /// Where a sampled row goes in S: the held-out ones last.
   [[nodiscard]] Index place_of(Index t) const {
     const Index earlier_held_out = t / kHeldOutSpacing;
@@ -125,6 +138,7 @@ class SketchPreconditioner final : public Preconditioner {
   const Communicator& communicator_;
   Range share_;
   double bend_;  ///< The intercept's curvature.
+  double ridge_;
   Matrix rows_;
   Vector centres_;
   Matrix factor_;

@@ -55,11 +55,9 @@ class SmoothNewton final : public Solver {
     Vector step = gradient;
     preconditioner_->solve(step);
     const double decrement = communicator_.sum(own(step).dot(own(gradient))) / 2;
-    if (!(decrement < goal * strategy_.sampled_passes() * 10)) return std::nullopt;
-    const RowSample sample =
-        sampler_.draw(sampler_.importance(curvature_), plan.sample_rows, plan.draw_number);
-    return duality_gap(objective_, point,
-                       shift_sample(objective_, point, curvature_, *preconditioner_, sample));
+    if (!(decrement < goal * strategy_.sampled_passes())) return std::nullopt;
+    const auto shift = shift_sample(objective_, point, curvature_, sample_.rows, plan.precise);
+    return shift ? std::optional(duality_gap(objective_, point, *shift)) : std::nullopt;
   }
 
   EpochOutcome epoch(Point& point) override {
@@ -185,7 +183,7 @@ class SmoothNewton final : public Solver {
     }
     probe_ = sampler_.draw(importance, strategy_.probe_rows(), ~plan.draw_number);
     if (plan.kind == Kind::factor) {
-      preconditioner_ = make_factor(objective_, curvature_, sampler_, importance, plan);
+      preconditioner_ = make_factor(objective_, curvature_, factor_rows(importance), plan);
     } else if (plan.kind == Kind::row_space) {
       const double padding = RowSpace::padding_for(objective_, curvature_);
       if (!row_space_ || row_space_->padding() != padding) row_space_.emplace(objective_, padding);
@@ -194,13 +192,26 @@ class SmoothNewton final : public Solver {
     if (!preconditioner_) preconditioner_ = make_diagonal(objective_, curvature_, uniform_);
   }
 
+  /// Draws each block's rows into `sample_`.
+  FactorRows factor_rows(const Importance& importance) {
+    const Plan& plan = strategy_.plan();
+    const Index outputs = objective_.outputs();
+    const auto draw = [this, &importance, &plan, outputs](Index block) -> const RowSample& {
+      const std::uint64_t number = plan.draw_number * outputs + block;
+      sample_ = plan.coupled || outputs == 1 ? sampler_.draw(importance, plan.sample_rows, number)
+                                             : sampler_.draw(sampler_.importance(curvature_, block),
+                                                             plan.sample_rows, number);
+      return sample_;
+    };
+    return {draw, !sampler_.has_norms() && plan.sample_rows < objective_.total_rows()};
+  }
+
   /// This rank's share of the gradient of F.
   void own_gradient(const Point& point, Vector& out) const {
-    out = own(point.gradient);
-    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
-      out.segment(first - share_.first, count) +=
-          objective_.penalty().l2 * point.w.segment(first, count);
-    });
+    out = own(point.gradient) + objective_.penalty().l2 * own(point.w);
+    for (Index at = objective_.columns(); at < share_.last; at += objective_.stride()) {
+      if (at >= share_.first) out[at - share_.first] = point.gradient[at];
+    }
   }
 
   /// Sets `direction_` on all ranks.
@@ -208,19 +219,23 @@ class SmoothNewton final : public Solver {
     direction_.resize(objective_.size());
     own(direction_) = -gradient_;
     pairs_.solve(*preconditioner_, direction_);
-    std::array sums{gradient_.dot(own(direction_)), 0.0};
+    communicator_.gather_shares(as_span(direction_));
+    return ray_along(direction_, gradient_);
+  }
+
+  [[nodiscard]] Ray ray_along(const Vector& v, const Eigen::Ref<const Vector>& gradient) const {
+    std::array sums{gradient.dot(own(v)), 0.0};
     objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
-      sums[1] += objective_.penalty().l2 * direction_.segment(first, count).squaredNorm();
+      sums[1] += objective_.penalty().l2 * v.segment(first, count).squaredNorm();
     });
     communicator_.sum_in_place(sums);
-    communicator_.gather_shares(as_span(direction_));
     return {sums[0], sums[1]};
   }
 
   /// False if no step lowers F.
   bool step(Point& point) {
     own_gradient(point, gradient_);
-    const Ray ray = find_direction();
+    Ray ray = find_direction();
     if (strategy_.plan().kind == Kind::row_space) passes += 2;
     if (!(ray.slope < 0) || !std::isfinite(ray.slope + ray.bend)) return false;
     double t = strategy_.probe_rows() > 0 ? try_fused_step(point, ray) : 0;
@@ -237,9 +252,11 @@ class SmoothNewton final : public Solver {
   /// Takes the step's length from a sample, so that margins and gradient come from one reading of
   /// the data. Returns 0, and brings the point back, if that length proves bad. A second point
   /// would make that cheaper, but it is rare, and a point is large beside sparse rows.
-  double try_fused_step(Point& point, Ray ray) {
-    const double t = search_sample(objective_, point, direction_, probe_, ray);
+  double try_fused_step(Point& point, Ray& ray) {
+    const SampledLine line(objective_, point, direction_, probe_);
+    const double t = line.best_step(ray);
     if (t == 0) return 0;
+    if (strategy_.tries_growth(-ray.slope * t / 2, point.value)) add_growth(line, point, t, ray);
     const double value = point.value;
     const Vector margins = curvature_.has_kinks() ? point.margins : Vector();
     change_ = own(point.w);
@@ -259,6 +276,21 @@ class SmoothNewton final : public Solver {
     }
     if (curvature_.has_kinks()) curvature_.note_step(point.margins - margins, t);
     return t;
+  }
+
+  /// Where most rows are classified well, Newton's steps raise the margins only a little at a
+  /// time. Scaling all parameters up does that at once. This turns the direction so that a step of
+  /// `t` includes it.
+  void add_growth(const SampledLine& line, const Point& point, double t, Ray& ray) {
+    const Vector end = point.w + t * direction_;
+    Ray outward = ray_along(end, own(point.gradient));
+    outward.slope += outward.bend;
+    const double growth = line.best_growth(t, outward);
+    const Vector turned = direction_ + growth / t * end;
+    const Ray turned_ray = ray_along(turned, gradient_);
+    if (!(turned_ray.slope < 0)) return;
+    direction_ = turned;
+    ray = turned_ray;
   }
 
   [[nodiscard]] double slope_at(const Point& point) const {
@@ -296,6 +328,7 @@ class SmoothNewton final : public Solver {
   SecantPairs pairs_;
   std::optional<RowSpace> row_space_;
   std::unique_ptr<Preconditioner> preconditioner_;
+  RowSample sample_;      ///< The rows behind the factor's last block.
   RowSample probe_;       ///< The rows that estimate a step's length.
   bool uniform_ = false;  ///< Whether all rows have the same curvature.
   bool built_with_norms_ = false;

@@ -19,6 +19,8 @@ constexpr double kSpanningRows = 2500;
 constexpr double kAmpleRows = 20000;
 /// In passes: above this, softmax starts with one factor a class rather than one for all.
 constexpr double kMostCoupledPrice = 8;
+/// Nearer the optimum than this relative fall, scaling the model up gains nothing.
+constexpr double kLeastFallForGrowth = 1e-3;
 /// A sketch costs at most this many passes, and is not tried with fewer rows than that.
 constexpr double kMostSketchPrice = 3;
 constexpr Index kLeastSketchRows = 128;
@@ -145,7 +147,7 @@ Index Strategy::probe_rows() const {
 
 Index Strategy::pair_capacity() const {
   // As many as cost a part of a pass to apply, and more once the problem has proved hard.
-  const double budget = (escalated_at_ > 0 ? 2 : 0.35) * costs_.pass();
+  const double budget = (escalated_at_ > 0 ? 2 : 0.2) * costs_.pass();
   const double most = escalated_at_ > 0 ? 100 : std::clamp(costs_.roomy_pairs(), 2.0, 30.0);
   return static_cast<Index>(std::clamp(budget / costs_.secant_pair(), 2.0, most));
 }
@@ -201,13 +203,19 @@ bool Strategy::wants_refresh(double drift) const {
       last > 0 && falls_[last] > 0.15 * falls_[last - 1] && plan_.kind != Kind::diagonal;
   const double harm = std::clamp(drift, slow && drift > 0 ? 0.15 : 0, 1.0);
   // Staleness wastes about `harm` of each step, and less of a step on the diagonal.
-  const double cost = (plan_.kind == Kind::diagonal ? 1.2 : 0.3) * price(plan_);
+  const double cost = (plan_.kind == Kind::diagonal ? 2 : 0.3) * price(plan_);
   return harm > 0.03 && static_cast<double>(iterations_ - refreshed_at_) * harm > cost;
 }
 
 void Strategy::note_refresh() {
   refreshed_at_ = iterations_;
   ++plan_.draw_number;
+}
+
+bool Strategy::tries_growth(double fall, double value) const {
+  const LossTraits& loss = objective_.loss().traits();
+  return loss.task != Task::regression && loss.may_be_unbounded && plan_.kind != Kind::diagonal &&
+         fall > kLeastFallForGrowth * value;
 }
 
 void Strategy::state(Archive& archive) {

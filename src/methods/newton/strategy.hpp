@@ -38,6 +38,8 @@ class Strategy {
   /// `drift` is the relative change of the rows' curvature since the last refresh.
   [[nodiscard]] bool wants_refresh(double drift) const;
   void note_refresh();
+  /// Whether a step that lowers F from `value` by about `fall` should also scale the model up.
+  [[nodiscard]] bool tries_growth(double fall, double value) const;
   /// Forgets the pace, when the problem has changed.
   void restart_pace();
 
