@@ -6,10 +6,12 @@ import subprocess
 import pytest
 import scipy.sparse
 from cluster.jobs import PATIENCE
-from support.programs import command, fit, refusal, write_hdf5
+from support.programs import command, fit, refusal, sanitized, write_hdf5
 
 
 def test_a_rank_that_runs_out_of_memory_ends_the_job(tmp_path):
+    if sanitized():
+        pytest.skip("AddressSanitizer cannot start under a memory limit")
     # The solver's vectors of 24 MB do not all fit on the second rank, though the least that any
     # solver needs, which is checked beforehand, does.
     x = scipy.sparse.eye(10, 3_000_000)

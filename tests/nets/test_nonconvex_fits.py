@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
-from support.programs import fit, refusal, run, write_hdf5
+from support.programs import fit, refusal, run, sanitized, write_hdf5
 
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 METHODS = ["snvrg", "snvrg-pl", "scsg", "sgd", "momentum", "adam"]
@@ -99,6 +99,8 @@ def test_a_net_stops_on_its_gradient_and_starts_warm(tmp_path, rings):
 def test_lenet_learns_fashion_from_idx_files_on_two_ranks(tmp_path):
     if not FASHION.is_dir():
         pytest.skip("Debian's package dataset-fashion-mnist is not installed")
+    if sanitized():
+        pytest.skip("too slow under AddressSanitizer; smaller tests run the same code")
 
     def part(name):
         labels = FASHION / f"{name}-labels-idx1-ubyte.gz"
