@@ -65,7 +65,9 @@ void ConvexIteration::epoch() {
 void ConvexIteration::record_progress() {
   error_ = has_gap() ? estimate_gap(objective_, point_) : relative_gradient(objective_, point_);
   const bool value_moved = std::abs(point_.value - last_value_) > 1e-13 * point_.value;
-  idle_epochs_ = value_moved || error_ < 0.99 * least_error_ ? 0 : idle_epochs_ + 1;
+  const bool active =
+      value_moved || error_ < 0.99 * least_error_ || outcome_ == EpochOutcome::retreated;
+  idle_epochs_ = active ? 0 : idle_epochs_ + 1;
   if (idle_epochs_ == 0) last_value_ = point_.value;
   if (error_ < 0.99 * least_error_) least_error_ = error_;
   if (!solver_->monotone() && point_.value < best_value_) {

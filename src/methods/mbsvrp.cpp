@@ -68,12 +68,14 @@ class Mbsvrp final : public Method {
     return w;
   }
 
-  /// As printed the method can diverge at any step. A larger batch cures that.
+  /// As printed the method can diverge at any step, which a larger batch cures. But a large batch
+  /// solves the subproblem well, making eta times Newton's step: then it is eta that must shrink.
   bool retreat(bool overrule) override {
     if (is_local() || batch_ ||
         growth() * kLeastBatch >= static_cast<double>(objective().total_rows())) {
       return Method::retreat(overrule);
     }
+    if (growth() >= kAmpleGrowth && Method::retreat(overrule)) return true;
     set_growth(2 * growth());
     return true;
   }
@@ -84,6 +86,7 @@ class Mbsvrp final : public Method {
 
  private:
   static constexpr double kLeastBatch = 40;
+  static constexpr double kAmpleGrowth = 8;
 
   /// Theorem 22's gamma, with min(d, sqrt(n)) for the effective dimension.
   Pull pull_for(const Epoch& epoch) {

@@ -22,8 +22,9 @@ struct SolverContext {
 
 enum class EpochOutcome {
   moved,
-  stuck,     ///< No step makes progress, nor will any later.
-  diverged,  ///< The point is left as it was.
+  stuck,      ///< No step makes progress, nor will any later.
+  diverged,   ///< The point is left as it was.
+  retreated,  ///< The epoch is undone, and the next will be more careful.
 };
 
 /// A method for a convex linear model, as the outer loop drives it. All calls are collective.

@@ -86,3 +86,17 @@ def test_the_plot_names_a_bad_line(tmp_path):
     assert process.returncode == 2
     assert "trace.csv, line 3" in process.stderr
     assert list(tmp_path.iterdir()) == [trace]
+
+
+@pytest.mark.parametrize("solver", ["mbsvrp", "mbsvrp-2", "acc-mbsvrp"])
+def test_a_default_step_that_no_batch_can_save_is_cut(solver, tmp_path):
+    """On rows that share a direction, eta times Newton's step overshoots whatever the batch."""
+    random = np.random.default_rng(0)
+    x = 1.0 * (random.random(size=(30_000, 12)) < 0.7)
+    y = np.sign(x[:, 0] - x[:, 1] + 2 * random.normal(size=len(x)))
+    data = programs.write_hdf5(tmp_path / "data.h5", x, y)
+    words = ["--loss", "logistic", "--solver", solver, "--inner", "root", "--max-passes", 300]
+    summary = programs.fit(tmp_path, data, *words).summary
+    assert summary["status"] == "converged"
+    optimum = programs.fit(tmp_path, data, "--loss", "logistic").summary["objective"]
+    assert summary["objective"] == pytest.approx(optimum, rel=1e-6)

@@ -43,7 +43,8 @@ class RootMode final : public Solver {
     objective_.evaluate(trial_);
 
     const Verdict verdict = judge(snapshot);
-    if (verdict != Verdict::sound && method_->retreat(false)) {
+    const bool retreats = verdict != Verdict::sound && method_->retreat(false);
+    if (retreats) {
       snapshot.w = best_w_;
       objective_.evaluate(snapshot);
       fresh_ = true;
@@ -59,7 +60,7 @@ class RootMode final : public Solver {
       }
     }
     if (polishes_) proximal_step(objective_, snapshot, point);
-    return EpochOutcome::moved;
+    return retreats ? EpochOutcome::retreated : EpochOutcome::moved;
   }
 
   void state(Archive& archive) override {
