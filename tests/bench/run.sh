@@ -2,6 +2,7 @@
 # Times shardfit beside its peers, installing and building what is missing. See docs/benchmark.md.
 #
 #   tests/bench/run.sh [NAME...] [options]      --help lists the names and options
+#   tests/bench/run.sh grid [PATTERN...] [options]
 #
 # SHARDFIT_DATA       the public data sets, as LIBSVM text compressed with xz
 # SHARDFIT_BUILD      the build folder (default: build/)
@@ -73,4 +74,7 @@ install_python_packages
 # Every entrant gets the BLAS kernels that OpenBLAS picks for this CPU.
 unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+# mpirun starts and ends quickly when it probes no network. Ranks stay bound, and poll.
+export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_odls_base_sigkill_timeout=0
+unset OMPI_MCA_hwloc_base_binding_policy OMPI_MCA_mpi_yield_when_idle
 PYTHONPATH=$here exec "$venv/bin/python" -m harness "$@"

@@ -1,14 +1,15 @@
 """The benchmark's objective, against sums worked out by hand and against scikit-learn."""
 
 import math
+from typing import get_args
 
 import numpy as np
 import pytest
 from harness.datasets import read_hdf5, write_hdf5
 from harness.memory import Memory
-from harness.problem import Model, Problem
+from harness.problem import BINARY, Loss, Model, Problem
 from harness.results import Entry
-from scipy import sparse
+from scipy import optimize, sparse
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
@@ -21,6 +22,37 @@ def test_squared_loss_with_both_penalties_and_a_free_intercept(form):
     # The scores are 5 and 1.
     expected = (4**2 / 2 + 1**2 / 2) / 2 + 0.5 / 2 * (4 + 1) + 0.1 * (2 + 1)
     assert problem.objective(Model.of([2.0, -1.0], 3.0)) == pytest.approx(expected, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("loss", "y", "losses"),
+    [
+        ("huber", [0.25, 1.0], [0.25**2 / 2, 3 - 0.5]),
+        ("poisson", [0.0, 3.0], [math.exp(0.5), math.exp(-2) + 6 + 3 * math.log(3) - 3]),
+        ("squared-hinge", [1.0, -1.0], [0.25, 0.0]),
+        ("squared-hinge", [-1.0, 1.0], [1.5**2, 3**2]),
+    ],
+)
+def test_the_other_losses_at_scores_of_a_half_and_minus_two(loss, y, losses):
+    objective = Problem(X, np.array(y), loss).objective(Model.of([0.5, -1.0]))
+    assert objective == pytest.approx(np.mean(losses), rel=1e-14)
+
+
+@pytest.mark.parametrize("loss", get_args(Loss))
+def test_l1_max_is_the_steepest_slope_at_the_best_constant_model(loss):
+    random = np.random.default_rng(1)
+    labels = random.integers(2 if loss in BINARY else 4, size=41).astype(float)
+    problem = Problem.of(random.standard_normal((41, 3)) + 1, labels, loss)
+    zero = np.zeros((problem.outputs, 3))
+    intercept = np.median(labels)
+    if loss != "huber":
+        constant = optimize.minimize(
+            lambda b: problem.objective(Model.of(zero, b)), zero[:, 0], jac="3-point", tol=1e-10
+        )
+        intercept = constant.x
+    steps = 1e-6 * np.eye(zero.size).reshape(-1, *zero.shape)
+    ends = [[problem.objective(Model.of(w, intercept)) for w in (step, -step)] for step in steps]
+    assert problem.l1_max() == pytest.approx(np.abs(np.diff(ends)).max() / 2e-6, rel=1e-5)
 
 
 def test_logistic_loss_survives_huge_margins():

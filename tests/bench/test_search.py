@@ -14,6 +14,7 @@ from harness.search import (
     TIGHTEST,
     Trial,
     WrongOptimum,
+    looser_still,
     loosest_tolerance,
     relative_error,
 )
@@ -69,15 +70,23 @@ def test_gives_up_after_a_slow_run_that_falls_short():
     assert (trial.seconds, trial.reached) == (3, False)
 
 
+@pytest.mark.parametrize("needs", [-3, 0, 1, 2])
+def test_tolerances_over_a_tenth_are_tried_only_where_that_is_enough(needs):
+    attempt = solver(needs)
+    assert looser_still(attempt, attempt(max(needs, LOOSEST))).digits == needs
+    assert min(attempt.tried) == (needs - 1 if needs <= LOOSEST else needs)
+
+
 def test_relative_error():
     assert relative_error(2.5, 2.0) == 0.25
     assert relative_error(math.nan, 2.0) == math.inf
     with pytest.raises(WrongOptimum):
         relative_error(2.0 - 1e-6, 2.0)
+    assert relative_error(2.0 - 1e-6, 2.0, gap=1e-6) < 0
 
 
 def child_running(solve):
-    peer = Peer(Library("test", str), "", ("row-major",), bool, lambda *_: solve)
+    peer = Peer(Library("test", str), "", ("row-major",), bool, lambda *_: solve, external=True)
     return Child(peer, Problem(np.eye(2), np.ones(2), "squared"), "row-major", 1)
 
 

@@ -2,16 +2,17 @@
 
 import argparse
 import datetime
-import os
 import shlex
 import signal
 import sys
+import time
 from pathlib import Path
 
-from . import chart, figures, machine
-from .context import Context, progress
-from .peers import PEERS
-from .programs import Programs
+from threadpoolctl import threadpool_limits
+
+from . import chart, figures, machine, options
+from .context import progress
+from .grid import command as grid
 from .race import run_race
 from .report import Report, tuning_table
 from .workloads import WORKLOADS
@@ -21,40 +22,23 @@ def parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="tests/bench/run.sh",
         description="Times shardfit beside its peers. docs/benchmark.md gives the method.",
-        epilog=f"Workloads: {', '.join(WORKLOADS)}. Figures: {', '.join(figures.names())}.",
+        epilog=f"Workloads: {', '.join(WORKLOADS)}. Figures: {', '.join(figures.names())}. "
+        "The grid is a command of its own: run.sh grid --help.",
         allow_abbrev=False,
     )
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="a workload, a figure, 'workloads' or 'figures'")
-    alone = parser.add_mutually_exclusive_group().add_argument
-    alone("--only-shardfit", action="store_true", help="no peers; print passes and epochs too")
-    alone("--only-peers", action="store_true", help="no shardfit; calibrates the peers")
-    add("--contenders", action="store_true", help="only peers found within 2x of the fastest")
-    add("--peers", metavar="A,B", default="", help="only peers whose names contain one of these")
-    add("--recalibrate", action="store_true", help="search layouts and tolerances again")
-    add("--update", action="store_true", help="upgrade the peers to their current releases")
-    add("--repeats", type=int, metavar="N", help="most runs for a median (5; --only-shardfit: 1)")
-    add("--time-limit", type=float, default=180, metavar="S", help="for any one run (180)")
-    add("--options", default="", metavar="TEXT", help="for experiments: --options='--solver svrg'")
-    add("--output", type=Path, metavar="DIR", help="for the results (results/ in the work folder)")
-    arguments = parser.parse_intermixed_args(words)
+    sides = options.add_shared(parser, repeats=5, time_limit=180)
+    sides("--only-peers", action="store_true", help="no shardfit; calibrates the peers")
+    arguments = options.parse(parser, words)
 
     groups = {"workloads": list(WORKLOADS), "figures": figures.names()}
-    one_sided = arguments.only_shardfit or arguments.only_peers
+    one_sided = arguments.only_shardfit or arguments.only_peers or arguments.against
     asked = arguments.names or (["workloads"] if one_sided else list(groups))
     arguments.names = list(dict.fromkeys(n for name in asked for n in groups.get(name, [name])))
     for name in arguments.names:
         if name not in WORKLOADS and name not in groups["figures"]:
             parser.error(f"'{name}' is not a workload or a figure; --help lists them")
-    parts = arguments.peers.lower().split(",")
-    for part in parts:
-        if not any(part in name.lower() for name in PEERS):
-            parser.error(f"no peer's name contains '{part}'; the peers: {', '.join(PEERS)}")
-    arguments.peers = [p for p in PEERS.values() if any(part in p.name.lower() for part in parts)]
-    if arguments.repeats is None:
-        arguments.repeats = 1 if arguments.only_shardfit else 5
-    if arguments.repeats < 1 or not arguments.time_limit > 0:
-        parser.error("--repeats and --time-limit must be above zero")
     return arguments
 
 
@@ -66,33 +50,29 @@ def save(report: Report, folder: Path) -> None:
 
 
 def main(words: list[str]) -> int:
-    arguments = parse(words)
     # Unwinds as Ctrl-C does, which ends the running peer or mpirun.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    work = Path(os.environ["SHARDFIT_BENCH_DIR"])
-    programs = Programs(Path(os.environ["SHARDFIT_BUILD"]), arguments.time_limit)
-    context = Context(
-        work,
-        programs,
-        arguments.repeats,
-        arguments.time_limit,
-        arguments.contenders,
-        arguments.recalibrate,
-    )
-    output = arguments.output or (None if arguments.only_shardfit else work / "results")
+    threadpool_limits(1)  # an idle BLAS thread of this process would spin beside a timed run
+    if words[:1] == ["grid"]:
+        return grid.main(words[1:])
+    arguments = parse(words)
+    deadline = time.monotonic() + arguments.budget
+    context = options.context(arguments)
+    output = arguments.output or (None if arguments.only_shardfit else context.work / "results")
     report = Report(
         shlex.join(["tests/bench/run.sh", *words]),
         datetime.date.today().isoformat(),
         machine.hardware(),
-        machine.shardfit_version(programs),
+        machine.shardfit_version(context.programs),
         context.versions,
         context.absent,
     )
-    peers = [] if arguments.only_shardfit else arguments.peers
-    options = None if arguments.only_peers else shlex.split(arguments.options)
+    extra = None if arguments.only_peers else arguments.options
     for name in arguments.names:
         if name in WORKLOADS:
-            report.races.append(run_race(context, WORKLOADS[name], peers, options))
+            remaining = sum(other in WORKLOADS for other in arguments.names) - len(report.races)
+            share = (deadline - time.monotonic()) / remaining
+            report.races.append(run_race(context, WORKLOADS[name], arguments.peers, extra, share))
         else:
             report.figures += figures.measure(name, context)
         if output:

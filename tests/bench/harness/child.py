@@ -1,50 +1,93 @@
 """A peer in a child process, so that a slow run can be cut off and a crash harms nothing."""
 
 import contextlib
+import gc
 import multiprocessing
 import os
-import resource
 import signal
 import time
 import warnings
 from dataclasses import replace
+from functools import cache
 from multiprocessing.connection import Connection
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .peers.base import Peer
-from .problem import Layout, Model, Problem
+from .peers.base import Peer, cap_memory
+from .problem import BINARY, Layout, Loss, Model, Problem
 
 SET_UP_LIMIT = 120.0  # seconds
+
+# What decides the code that a peer runs: the loss, and whether there is l1, l2, an intercept.
+Kind: TypeAlias = tuple[Loss, bool, bool, bool]
 
 
 class PeerFailed(Exception):
     """The peer raised an error or crashed."""
 
 
-def _compile(peer: Peer, problem: Problem, layout: Layout) -> None:
-    """Runs the peer on a tiny problem of the same kind. Children inherit the compiled code."""
-    x = np.random.default_rng(0).standard_normal((40, 4))
-    tiny = replace(problem, x=x, y=np.sign(x[:, 0] + x[:, 1]))
+def _rehearse(peer: Peer, kind: Kind, layout: Layout, threads: int) -> None:
+    """Runs the peer on a tiny problem of the given kind."""
+    loss, with_l1, with_l2, intercept = kind
+    x = np.random.default_rng(0).standard_normal((42, 4))
+    labels = np.arange(len(x), dtype=np.float64) % (2 if loss in BINARY else 3)
+    x[:, 0] += labels
+    tiny = replace(
+        Problem.of(x, labels, loss), l1=0.01 * with_l1, l2=0.01 * with_l2, intercept=intercept
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        peer.set_up(tiny, tiny.matrix(layout), threads)(1e-2)
+
+
+def _kind(problem: Problem) -> Kind:
+    return problem.loss, problem.l1 > 0, problem.l2 > 0, problem.intercept
+
+
+@cache
+def _warm_parent(peer: Peer, kind: Kind, layout: Layout) -> Any:
+    """Has the peer import and compile what it needs here, once, for all children to inherit.
+
+    Returns the controller of the thread pools. It leaves them at one thread, so that this process
+    starts no OpenMP team, and has no idle BLAS thread spinning beside an entrant.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    ThreadpoolController().limit(limits=1)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            peer.set_up(tiny, tiny.matrix(layout), 1)(1e-3)
+        if not peer.external:
+            _rehearse(peer, kind, layout, 1)
     except Exception as error:
         raise PeerFailed(f"{type(error).__name__}: {error}") from error
+    gc.freeze()  # or a child's collector would copy every page of the heap
+    return ThreadpoolController()
 
 
-def _serve(pipe: Connection, peer: Peer, problem: Problem, layout: Layout, threads: int) -> None:
+def _allow_threads(pools: Any, threads: int) -> None:
+    """Each OpenBLAS answers this by starting threads that spin for a tenth of a second.
+
+    That would take a core from a short run, so they are ended. They come back when first used.
+    """
+    pools.limit(limits=threads)
+    for pool in pools.lib_controllers:
+        if hasattr(pool.dynlib, "blas_thread_shutdown_"):
+            pool.dynlib.blas_thread_shutdown_()
+
+
+def _serve(
+    pipe: Connection, pools: Any, peer: Peer, problem: Problem, layout: Layout, threads: int
+) -> None:
     os.setpgid(0, 0)  # so that a process started by the peer ends with this one
     silence = os.open(os.devnull, os.O_WRONLY)
     os.dup2(silence, 1)
     os.dup2(silence, 2)
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 3 // 4
-    resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    cap_memory(os.getpid())
     try:
-        from threadpoolctl import threadpool_limits
-
-        threadpool_limits(threads)
+        if threads > 1:
+            _allow_threads(pools, threads)
+        if not peer.external:
+            _rehearse(peer, _kind(problem), layout, threads)  # starts threads, and copies pages
         solve = peer.set_up(problem, problem.matrix(layout), threads)
         pipe.send(None)
         while True:
@@ -62,12 +105,14 @@ class Child:
     """Runs one peer on one problem, any number of times. Use it in a `with` statement.
 
     The process is forked, so it finds the libraries loaded and the data in memory. OpenMP does
-    not survive a fork: the parent must never run a peer's threaded code itself.
+    not survive a fork: the parent must never run a peer on more than one thread.
     """
 
     def __init__(self, peer: Peer, problem: Problem, layout: Layout, threads: int) -> None:
         self._arguments = (peer, problem, layout, threads)
         self._running: tuple[multiprocessing.process.BaseProcess, Connection] | None = None
+        problem.matrix(layout)  # converted here, to serve later children too
+        self._pools = _warm_parent(peer, _kind(problem), layout)
 
     def __enter__(self) -> "Child":
         return self
@@ -87,15 +132,11 @@ class Child:
         return seconds, model
 
     def _start(self) -> Connection:
-        peer, problem, layout, _ = self._arguments
-        problem.matrix(layout)  # converted here, to serve later children too
-        if peer.just_in_time:
-            _compile(peer, problem, layout)
         pipe, far_end = multiprocessing.Pipe()
 
         def serve() -> None:
             pipe.close()  # or the child would not notice the parent's end
-            _serve(far_end, *self._arguments)
+            _serve(far_end, self._pools, *self._arguments)
 
         process = multiprocessing.get_context("fork").Process(target=serve)
         process.start()
@@ -106,13 +147,13 @@ class Child:
         self._receive(pipe)
         return pipe
 
-    @staticmethod
-    def _receive(pipe: Connection) -> object:
+    def _receive(self, pipe: Connection) -> object:
         try:
             message = pipe.recv()
         except (EOFError, ConnectionError):
-            raise PeerFailed("its process crashed") from None
+            message = PeerFailed("its process crashed")
         if isinstance(message, PeerFailed):
+            self._stop()
             raise message
         return message
 

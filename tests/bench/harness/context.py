@@ -1,5 +1,6 @@
 """The settings of one run of the benchmark, shared by the races and the further figures."""
 
+import math
 import statistics
 import sys
 from collections.abc import Callable
@@ -22,6 +23,9 @@ class Context:
     programs: Programs
     repeats: int = 5  # the most runs behind a median
     time_limit: float = 180.0  # seconds, for any one run
+    peer_limit: float = math.inf  # seconds, for any one run of a peer
+    brief: float = 1.0  # seconds; runs under this are repeated most, and over five times it, never
+    against: Programs | None = None  # another build, which stands in for the peers
     contenders_only: bool = False
     recalibrate: bool = False
     versions: dict[str, str] = field(default_factory=dict)  # of the libraries that were used
@@ -44,8 +48,8 @@ class Context:
 
     def wants_more(self, times: list[float]) -> bool:
         """Whether to run again for a median: short runs are repeated most, long ones not at all."""
-        shortest = min(times)
-        wanted = self.repeats if shortest < 1 else min(self.repeats, 3) if shortest < 30 else 1
+        length = min(times) / self.brief
+        wanted = self.repeats if length < 1 else min(self.repeats, 3) if length < 5 else 1
         return len(times) < wanted
 
     def median(self, measure: Callable[[], float]) -> float:

@@ -36,6 +36,14 @@ def read_libsvm(name: str) -> tuple[Matrix, Array]:
     return sparse.csr_matrix(x), y
 
 
+def unit_rows(x: Matrix) -> Matrix:
+    """A CSR matrix with each row divided by its norm."""
+    scaled = x.copy()
+    norms = np.sqrt(np.asarray(x.multiply(x).sum(axis=1)).ravel())
+    scaled.data /= np.repeat(norms, np.diff(x.indptr))
+    return scaled
+
+
 def read_fashion() -> tuple[Matrix, Array]:
     """The training images as pixel/255, and their classes."""
 

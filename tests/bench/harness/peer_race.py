@@ -1,145 +1,169 @@
-"""Timing the peers on one workload, each at its best layout, thread count and tolerance."""
+"""Timing the peers on one problem, one entrant at a time, each cut off once it cannot win."""
 
+import contextlib
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .child import Child, PeerFailed
-from .context import Context, progress
+from .context import Context
 from .datasets import Unavailable
 from .memory import Memory
-from .peers import PEERS
 from .peers.base import Peer
 from .problem import Layout, Problem
 from .programs import CORES
-from .results import Entry, Race
-from .search import LOOSEST, Trial, loosest_tolerance, relative_error, tolerance
-from .workloads import Workload
+from .results import Entry, entrant_key
+from .search import (
+    LOOSEST,
+    TIGHTEST,
+    Trial,
+    looser_still,
+    loosest_tolerance,
+    relative_error,
+    tolerance,
+)
 
-CONTENDER = 2.0  # peers within this factor of the fastest are timed again under --contenders
-CLOSE = 1.25  # peers within this factor of the fastest are repeated for a median
-BRIEF = 2.0  # seconds; in runs this short a second thread can cost more than it gains
-LONG = 3.0  # seconds; under --contenders, races this long try no new peer
-REFERENCE_TOLERANCE = 1e-10
+# What a run is allowed beyond the best time, so that noise does not cost a peer its win. Each
+# loser spends the whole allowance.
+MARGIN = 1.2
+GRACE = 0.02  # seconds, for a first run's page faults and cold caches
 
 
-def cut_off(best: float, time_limit: float) -> float:
-    """How long a run may take, given the best time so far. Long runs get a smaller margin."""
-    return min(max(3 * best, 0.25), 1.2 * best + 2, time_limit)
+@dataclass(frozen=True)
+class Entrant:
+    """A peer in one configuration."""
+
+    peer: Peer
+    layout: Layout
+    threads: int
+
+    @property
+    def key(self) -> str:
+        return entrant_key(self.peer.name, self.layout, self.threads)
 
 
-def find_optimum(context: Context, workload: Workload, problem: Problem, memory: Memory) -> float:
-    """F*: the known value, or else that of a Newton or direct peer at a very tight tolerance."""
-    optimum = workload.optimum or memory.optimum()
-    if optimum is None:
-        peer = PEERS[workload.first_peer]
+def _entrants(context: Context, problem: Problem, peer: Peer) -> list[Entrant]:
+    if not peer.solves(problem):
+        return []
+    try:
         context.require(peer.library)
-        progress(f"  computing the optimum with {peer.name}")
-        with Child(peer, problem, problem.worthwhile(peer.layouts)[0], CORES) as child:
-            outcome = child.solve(REFERENCE_TOLERANCE, 10 * context.time_limit)
-        if outcome is None:
-            raise PeerFailed(f"{peer.name} did not find the optimum in time")
-        optimum = problem.objective(outcome[1])
-        memory.keep_optimum(optimum)
-    return optimum
+    except Unavailable:
+        return []
+    layouts, counts = problem.worthwhile(peer.layouts), (CORES, 1) if peer.threaded else (1,)
+    return [Entrant(peer, layout, threads) for threads in counts for layout in layouts]
 
 
-@dataclass
+def _loosest_left(entry: Entry) -> int:
+    """The loosest tolerance that the entry does not show to fall short."""
+    assert entry.digits is not None
+    fell_short = entry.status != "reached" and entry.error is not None
+    return min(entry.digits + fell_short, TIGHTEST)
+
+
 class PeerRace:
-    context: Context
-    problem: Problem
-    optimum: float
-    memory: Memory
-    best: float = math.inf  # the fastest time to the target in this run
+    """The peers on one problem, whose F* lies between `optimum` - `gap` and `optimum`.
 
-    def run(self, race: Race, peers: Sequence[Peer], first_peer: str) -> None:
-        """Adds the peers' entries to the race. The likely winner goes first, to set the cut-off."""
-        earlier = {peer.name: self.memory.entry(peer.name) for peer in PEERS.values()}
-        seconds = {name: entry.seconds if entry else math.inf for name, entry in earlier.items()}
-        able = [peer for peer in PEERS.values() if peer.solves(self.problem)]
-        entrants = [peer for peer in able if peer in peers]
-        race.not_tried += [peer.name for peer in able if peers and peer not in peers]
-        entrants.sort(key=lambda peer: (seconds[peer.name], peer.name != first_peer))
-        for peer in entrants:
-            known = earlier[peer.name]
-            behind = seconds[peer.name] > CONTENDER * min(seconds.values())
-            behind = behind or (not known and self.best > LONG)
-            if behind and self.context.contenders_only and self.best < math.inf:
-                (race.not_timed if known else race.not_tried).append(peer.name)
-                continue
-            try:
-                version = self.context.require(peer.library)
-            except Unavailable:
-                continue
-            entry = self._enter(peer, known, self.memory.is_current(peer.name, version))
-            self.memory.keep_entry(entry, version)
-            race.peers.append(entry)
-            progress(f"  {peer.name}: {entry.describe()}")
+    No run is given more than `horizon` seconds.
+    """
 
-    def _enter(self, peer: Peer, known: Entry | None, current: bool) -> Entry:
-        """The peer in its remembered configuration, or else in the best of those worth trying."""
-        start = LOOSEST
-        if known and known.layout and known.threads and known.digits:
-            if current and not self.context.recalibrate:
-                return self._time(peer, known.layout, known.threads, known.digits, known.digits)
-            if known.status == "reached":
-                start = known.digits
-        first, *others = self.problem.worthwhile(peer.layouts)
-        entry = self._time(peer, first, CORES, start)
-        for layout in others:
-            entry = self._vary(peer, entry, layout, CORES)
-        if entry.layout and peer.threaded and self.best < BRIEF:
-            entry = self._vary(peer, entry, entry.layout, 1)
+    def __init__(
+        self,
+        context: Context,
+        problem: Problem,
+        memory: Memory,
+        peers: Sequence[Peer],
+        optimum: float,
+        horizon: float,
+        gap: float = 0.0,
+    ) -> None:
+        self._context, self._memory = context, memory
+        self._optimum, self._gap = optimum, gap
+        self._horizon = min(horizon, context.peer_limit)
+        self.problem = problem
+        self.entries: dict[str, Entry] = {}
+        self.spent = 0.0  # seconds
+        self.remembered = {} if context.recalibrate else {e.key: e for e in memory.peers()}
+        everyone = [entrant for peer in peers for entrant in _entrants(context, problem, peer)]
+        losers = {key for key, entry in self.remembered.items() if entry.status != "reached"}
+        narrowed = context.contenders_only and len(losers) < len(self.remembered)
+        self.known_slow = [entrant for entrant in everyone if narrowed and entrant.key in losers]
+        self._entrants = [entrant for entrant in everyone if entrant not in self.known_slow]
+
+    @property
+    def best(self) -> float:
+        """The fastest time to the target so far."""
+        return min((entry.seconds for entry in self.entries.values()), default=math.inf)
+
+    @property
+    def cut_off(self) -> float:
+        return min(MARGIN * self.best, self._horizon) + GRACE
+
+    def waiting(self) -> list[Entrant]:
+        """Those that could still win: not yet run, or cut off by a lower limit than today's."""
+        to_beat = min(self.best, self._horizon)
+
+        def could_win(entry: Entry | None) -> bool:
+            return entry is None or (entry.cap is not None and entry.cap < to_beat)
+
+        return [entrant for entrant in self._entrants if could_win(self.entries.get(entrant.key))]
+
+    def enter(self, entrant: Entrant, guess: int = LOOSEST) -> Entry:
+        """Times an entrant. Its tolerance is searched from `guess`, unless more is known."""
+        peer = entrant.peer
+        version = self._context.require(peer.library)
+        entry = Entry(peer.name, "failed", layout=entrant.layout, threads=entrant.threads)
+        began = None
+        try:
+            with Child(peer, self.problem, entrant.layout, entrant.threads) as child:
+                began = time.monotonic()  # compilation serves other races too
+                self._time(child, entry, peer.direct, *self._range(entrant, version, guess))
+        except PeerFailed as error:
+            entry.status, entry.note = "failed", str(error)
+        self.spent += time.monotonic() - began if began else 0.0
+        self.entries[entry.key] = entry
+        self._memory.keep_entry(entry, version)
         return entry
 
-    def _vary(self, peer: Peer, entry: Entry, layout: Layout, threads: int) -> Entry:
-        """The better of `entry` and another configuration, which needs about the same tolerance."""
-        digits = entry.digits or LOOSEST
-        # To a peer that ran out of time, looser tolerances are already known to be of no use.
-        loosest = digits if entry.status == "slower" else LOOSEST
-        return min(entry, self._time(peer, layout, threads, digits, loosest), key=_standing)
+    def _range(self, entrant: Entrant, version: str, guess: int) -> tuple[int, int]:
+        """The tolerance to start at, and the loosest that is not known to fall short."""
+        known = [entry for entry in self.entries.values() if entry.name == entrant.peer.name]
+        if entrant.key in self.remembered and self._memory.is_current(entrant.key, version):
+            known.append(self.remembered[entrant.key])
+        known = [entry for entry in known if entry.digits is not None]
+        if same := [_loosest_left(entry) for entry in known if entry.layout == entrant.layout]:
+            return max(same), max(same)
+        if known:  # another layout can mean another stopping rule
+            start = max(map(_loosest_left, known))
+            return max(start - 1, LOOSEST), LOOSEST
+        return guess, LOOSEST
 
-    def _time(
-        self, peer: Peer, layout: Layout, threads: int, start: int, loosest: int = LOOSEST
-    ) -> Entry:
-        cap = cut_off(self.best, self.context.time_limit)
-        patience = min(CONTENDER * self.best, self.best + 1)
-        entry = Entry(peer.name, "failed", layout=layout, threads=threads)
+    def _time(self, child: Child, entry: Entry, direct: bool, start: int, loosest: int) -> None:
+        cap = self.cut_off
 
-        def attempt(digits: int) -> Trial:
-            outcome = child.solve(tolerance(digits), cap)
+        def attempt(digits: int, limit: float = cap) -> Trial:
+            outcome = child.solve(tolerance(digits), limit)
             if outcome is None:
-                return Trial(digits, cap, None)
-            error = relative_error(self.problem.objective(outcome[1]), self.optimum)
-            return Trial(digits, outcome[0], error)
+                return Trial(digits, limit, None)
+            objective = self.problem.objective(outcome[1])
+            return Trial(digits, outcome[0], relative_error(objective, self._optimum, self._gap))
 
-        with Child(peer, self.problem, layout, threads) as child:
-            try:
-                if peer.direct:
-                    trial = attempt(start)
-                else:
-                    trial = loosest_tolerance(attempt, start, loosest, patience)
-                entry.digits, entry.error = trial.digits, trial.error
-                if trial.reached:
-                    entry.status, entry.times = "reached", [trial.seconds]
-                    cap = self.context.time_limit
-                    while self._repeats(entry.times):
-                        entry.times.append(attempt(trial.digits).seconds)
-                    self.best = min(self.best, entry.seconds)
-                elif trial.error is None or trial.seconds > patience:
-                    entry.status, entry.cap = "slower", trial.seconds
-                else:
-                    entry.status = "short"
-            except PeerFailed as error:
-                entry.status, entry.note = "failed", str(error)
-        return entry
+        if direct:
+            trial = attempt(start)
+        else:
+            trial = loosest_tolerance(attempt, start, loosest, patience=cap)
+            with contextlib.suppress(PeerFailed):  # a peer may refuse such tolerances
+                trial = looser_still(attempt, trial)
+        entry.digits, entry.error = trial.digits, trial.error
+        if trial.reached:
+            entry.status, entry.times = "reached", [trial.seconds]
+            while self._context.wants_more(entry.times) and self._may_lead(entry.times):
+                entry.times.append(attempt(trial.digits, 2 * cap).seconds)
+        elif trial.error is None or trial.seconds > cap:
+            entry.status, entry.cap = "slower", trial.seconds
+        else:
+            entry.status = "short"
 
-    def _repeats(self, times: list[float]) -> bool:
-        """Only a possible winner is run again. A first run may have paid for starting threads."""
-        return self.context.wants_more(times) and min(times) <= CLOSE * self.best + 0.1
-
-
-def _standing(entry: Entry) -> tuple[float, int, int]:
-    """Orders a peer's configurations: by time, then by how far the search had come."""
-    outcome = ("reached", "slower", "short", "failed").index(entry.status)
-    return entry.seconds, outcome, -(entry.digits or 0)
+    def _may_lead(self, times: list[float]) -> bool:
+        """Whether a median could win. Only a first run is excused for being cold."""
+        return min(times) <= MARGIN * self.best + (GRACE if len(times) == 1 else 0.0)

@@ -72,15 +72,9 @@ class Programs:
             raise Unavailable(f"{name} is not in the build folder")
         return path
 
-    def mpirun(
-        self,
-        name: str,
-        arguments: Sequence[str | Path],
-        ranks: int = CORES,
-        wrapper: Sequence[str | Path] = (),
-    ) -> str:
-        """Runs one of the programs on `ranks` processes, each under the command `wrapper`."""
-        command = ["mpirun", "-n", str(ranks), *wrapper, self.path(name), *arguments]
+    def mpirun(self, name: str, arguments: Sequence[str | Path], ranks: int = CORES) -> str:
+        """Runs one of the programs on `ranks` processes."""
+        command: list[str | Path] = ["mpirun", "-n", str(ranks), self.path(name), *arguments]
         return run(command, self.time_limit, accept=(0, STOPPED_SHORT))
 
     def generate(self, kind: str, rows: int, columns: int, output: Path) -> None:
@@ -94,10 +88,19 @@ class Programs:
         ranks: int = CORES,
         wrapper: Sequence[str | Path] = (),
     ) -> Fit:
+        """On `ranks` processes, each under the command `wrapper`."""
+        return self._fit(["mpirun", "-n", str(ranks), *wrapper], data, options)
+
+    def fit_on_threads(self, data: Path, options: Sequence[str]) -> Fit:
+        """In one process, with no launcher."""
+        return self._fit([], data, [*options, "--threads", str(CORES)])
+
+    def _fit(self, launcher: Sequence[str | Path], data: Path, options: Sequence[str]) -> Fit:
         with tempfile.TemporaryDirectory() as folder:
             summary, model = Path(folder, "summary.json"), Path(folder, "model.h5")
             outputs: list[str | Path] = ["--quiet", "--summary", summary, "-o", model]
-            self.mpirun("shardfit", ["fit", data, *options, *outputs], ranks, wrapper)
+            command = [*launcher, self.path("shardfit"), "fit", data, *options, *outputs]
+            run(command, self.time_limit, accept=(0, STOPPED_SHORT))
             if not (summary.exists() and model.exists()):
                 raise ProgramFailed("shardfit fit wrote no model or no summary")
             with h5py.File(model, "r") as file:

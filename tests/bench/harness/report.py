@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 
 from .results import Entry, Figure, Race
+from .search import tolerance
 
 
 @dataclass
@@ -32,9 +33,10 @@ class Report:
         parts = []
         if self.races:
             header = ["Workload", "Fastest peer", "Peer", "shardfit", "Ratio"]
-            parts.append(_table([*header, "Default `--tol`", "Ratio"], map(_headline, self.races)))
+            header += ["Default `--tol`", "Ratio", "Target"]
+            parts.append(table(header, map(_headline, self.races)))
         if self.figures:
-            parts.append(_table(["Figure", "Result", "Measured"], map(_figure, self.figures)))
+            parts.append(table(["Figure", "Result", "Measured"], map(_figure, self.figures)))
         versions = [self.shardfit, *(f"{name} {number}" for name, number in self.versions.items())]
         notes = [
             f"Command: `{self.command}`, on {self.date}.",
@@ -59,7 +61,7 @@ class Report:
                 left_out = ", ".join(race.not_timed)
                 rows.append([race.workload, left_out, "not timed: slow in calibration"])
         header = ["Workload", "Peer", "Time", "Runs", "Tolerance", "Error", "Layout", "Threads"]
-        return _table(header, rows) + "\n"
+        return table(header, rows) + "\n"
 
 
 def tuning_table(races: Sequence[Race]) -> str:
@@ -78,10 +80,10 @@ def tuning_table(races: Sequence[Race]) -> str:
                     row.append(f"{race.remembered_peer.seconds / entry.seconds:.1f}x")
             rows.append(row)
     header = ["Workload", "--tol", "Time", "Passes", "Epochs", "Error", "Solver"]
-    return _table([*header, "Against the remembered peer"], rows)
+    return table([*header, "Against the remembered peer"], rows)
 
 
-def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+def table(header: list[str], rows: Iterable[list[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     cells = [[cell.replace("|", "\\|") for cell in line] for line in lines]
     padded = [line + [""] * (len(header) - len(line)) for line in cells]
@@ -94,7 +96,7 @@ def _headline(race: Race) -> list[str]:
     row = [race.workload, *race.describe_peer()]
     for ours in (race.loosest, race.certified):
         row += [ours.describe() if ours else "", race.describe_ratio(ours)]
-    return row
+    return [*row, f"{race.target:g}x" if race.target else ""]
 
 
 def _figure(figure: Figure) -> list[str]:
@@ -105,5 +107,5 @@ def _figure(figure: Figure) -> list[str]:
 def _settings(entry: Entry) -> list[str]:
     if entry.status != "reached":
         return []
-    accuracy = [f"1e-{entry.digits}", f"{entry.error:.1e}"]
+    accuracy = [f"{tolerance(entry.digits or 0):.0e}", f"{entry.error:.1e}"]
     return [str(len(entry.times)), *accuracy, str(entry.layout), str(entry.threads)]

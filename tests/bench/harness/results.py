@@ -7,6 +7,11 @@ from typing import Any, Literal
 from .problem import Layout
 
 
+def entrant_key(name: str, layout: Layout | None, threads: int | None) -> str:
+    """Names a peer in one configuration."""
+    return f"{name} ({layout}, {threads} thread{'s' * (threads != 1)})" if layout else name
+
+
 @dataclass
 class Entry:
     """How one entrant did on one workload."""
@@ -19,6 +24,7 @@ class Entry:
     cap: float | None = None
     digits: int | None = None  # the tolerance is 10^-digits
     error: float | None = None
+    objective: float | None = None  # of shardfit's model, recomputed
     layout: Layout | None = None
     threads: int | None = None
     note: str = ""
@@ -28,6 +34,10 @@ class Entry:
     def seconds(self) -> float:
         """The median time to the target; infinite for an entrant that did not get there."""
         return statistics.median(self.times) if self.status == "reached" else float("inf")
+
+    @property
+    def key(self) -> str:
+        return entrant_key(self.name, self.layout, self.threads)
 
     def describe(self) -> str:
         if self.status == "reached":
@@ -48,6 +58,7 @@ class Race:
     """All entrants on one workload."""
 
     workload: str
+    target: float | None = None  # the ratio aimed at
     optimum: float | None = None
     peers: list[Entry] = field(default_factory=list)
     loosest: Entry | None = None  # shardfit, at the loosest tolerance that reaches the target

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 TARGET = 1e-6  # on (F - F*) / F*
 LOOSEST, TIGHTEST = 1, 14  # tolerances, as digits: 3 stands for 1e-3
-FAR = 1e-3  # from an error above this, the search moves two digits at a time
+VAST = -8  # digits; where gradients are huge, an absolute tolerance far over 1 can be enough
+LONGEST_STRIDE = 3  # digits
 
 
 class WrongOptimum(Exception):
@@ -27,17 +28,25 @@ class Trial:
 
 
 def tolerance(digits: int) -> float:
-    return float(f"1e-{digits}")
+    return float(f"1e{-digits}")
 
 
-def relative_error(objective: float, optimum: float) -> float:
-    """(F - F*) / F*. An objective clearly below F* proves F* or the data wrong."""
+def relative_error(objective: float, optimum: float, gap: float = 0.0) -> float:
+    """(F - F*) / F*, where the true F* may lie up to `gap` below `optimum`.
+
+    An objective clearly lower still proves F* or the data wrong.
+    """
     if not math.isfinite(objective):
         return math.inf
     error = (objective - optimum) / optimum
-    if error < -TARGET / 100:
+    if error < -TARGET / 100 - gap / optimum:
         raise WrongOptimum(f"the objective {objective!r} is below the supposed optimum {optimum!r}")
     return error
+
+
+def _stride(error: float) -> int:
+    """The digits still wanted, if the error falls with the square of the tolerance."""
+    return math.ceil(min(math.log10(error / TARGET) / 2, LONGEST_STRIDE))
 
 
 def loosest_tolerance(
@@ -53,19 +62,29 @@ def loosest_tolerance(
     """
     short = loosest - 1  # the tightest tolerance known to fall short
     enough: Trial | None = None  # the loosest trial that reached the target or was cut off
-    digits = start
+    digits, stride = start, 1
     while True:
         trial = attempt(digits)
         if trial.reached or trial.error is None:
             enough = trial
         else:
-            short = digits
+            short, stride = digits, _stride(trial.error)
             finished = enough is not None and enough.reached
             if not finished and (short == TIGHTEST or trial.seconds > patience):
                 return trial
         if enough is None:
-            digits = min(short + (2 if (trial.error or 0) > FAR else 1), TIGHTEST)
+            digits = min(short + stride, TIGHTEST)
         elif enough.digits == short + 1:
             return enough
         else:  # runs that are cut off cost the most, so those are approached from the loose side
-            digits = enough.digits - 1 if enough.reached else short + 1
+            digits = enough.digits - 1 if enough.reached else min(short + stride, enough.digits - 1)
+
+
+def looser_still(attempt: Callable[[int], Trial], trial: Trial) -> Trial:
+    """Goes on past the usual range, for as long as the target is still reached."""
+    while trial.reached and VAST < trial.digits <= LOOSEST:
+        looser = attempt(trial.digits - 1)
+        if not looser.reached:
+            break
+        trial = looser
+    return trial

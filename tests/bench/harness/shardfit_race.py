@@ -1,6 +1,7 @@
-"""Timing shardfit on one workload: at its loosest sufficient tolerance, and at its default."""
+"""Timing shardfit on one problem: at its loosest sufficient tolerance, and at its default."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .context import Context
@@ -13,6 +14,7 @@ from .search import TARGET, Trial, loosest_tolerance, relative_error, tolerance
 LOOSEST_NAME = "shardfit"
 CERTIFIED_NAME = "shardfit, default tolerance"
 FIRST_GUESS = 4  # digits
+OTHER_BUILD_NAME = "the other build"
 DEFAULT_DIGITS = 6
 ROUNDING = TARGET / 1000  # relative slack in checking shardfit's own figures; F* has 11 digits
 
@@ -23,11 +25,11 @@ class ShardfitRace:
     data: Path
     options: list[str]
     problem: Problem
-    optimum: float
+    optimum: float | None  # with none, the fit's own certificate has to vouch for it
 
     def loosest(self, memory: Memory) -> Entry:
         """The tolerance is searched in every run; the remembered one is only where it starts."""
-        known = memory.entry(LOOSEST_NAME)
+        known = memory.entries().get(LOOSEST_NAME)
         start = known.digits if known and known.digits and known.times else FIRST_GUESS
         entry = self._enter(LOOSEST_NAME, start)
         if entry.status == "reached":
@@ -36,6 +38,13 @@ class ShardfitRace:
 
     def certified(self) -> Entry:
         return self._enter(CERTIFIED_NAME, None)
+
+    def other_build(self) -> list[Entry]:
+        """The entry of the build to compare with, at its default tolerance, if there is one."""
+        if not self.context.against:
+            return []
+        other = replace(self, context=replace(self.context, programs=self.context.against))
+        return [replace(other.certified(), name=OTHER_BUILD_NAME)]
 
     def _enter(self, name: str, start: int | None) -> Entry:
         fits: dict[int, Fit] = {}
@@ -55,6 +64,7 @@ class ShardfitRace:
             return Entry(name, "failed", note=str(error))
         summary = fits[trial.digits].summary
         entry = Entry(name, "short", times, digits=trial.digits, error=trial.error, summary=summary)
+        entry.objective = self.problem.objective(fits[trial.digits].model)
         if start is None and summary["status"] != "converged":
             entry.status, entry.note = "failed", f"no certificate, status {summary['status']}"
         elif trial.reached:
@@ -62,12 +72,14 @@ class ShardfitRace:
         return entry
 
     def _checked_error(self, fit: Fit) -> float:
-        """The model's true error. A wrong objective or a false gap in the summary is a failure."""
+        """The model's error, or its bound. A wrong objective or a false gap is a failure."""
         objective = self.problem.objective(fit.model)
-        error = relative_error(objective, self.optimum)
         claimed, gap = fit.summary["objective"], fit.summary["gap"]
         if claimed is None or abs(claimed - objective) > ROUNDING * objective:
             raise ProgramFailed(f"reported the objective {claimed!r} for a model at {objective!r}")
+        if self.optimum is None:
+            return math.inf if gap is None else max(float(gap) / objective - ROUNDING, 0.0)
+        error = relative_error(objective, self.optimum)
         if gap is not None and gap / self.optimum < error - ROUNDING:
             raise ProgramFailed(f"reported the gap {gap:.3g} at a relative error of {error:.3g}")
         return error

@@ -1,13 +1,13 @@
 """The workloads: where each one's data comes from, and the problem posed on it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from .datasets import read_fashion, read_hdf5, read_libsvm, write_hdf5
+from .datasets import read_fashion, read_hdf5, read_libsvm, unit_rows, write_hdf5
 from .problem import Array, Loss, Matrix, Problem
 from .programs import Programs
 
@@ -26,12 +26,13 @@ class Workload:
     name: str
     source: Callable[[], tuple[Matrix, Array]] | Generated
     loss: Loss
-    # The peer that runs first when nothing is remembered, and that computes an unknown optimum.
-    first_peer: str
+    # The peers that run first when nothing is remembered. The first computes an unknown optimum.
+    favourites: tuple[str, ...]
     l2_times_rows: float = 0.0
     l1: float = 0.0
     intercept: bool = True
     optimum: float | None = None
+    target: float | None = None  # the ratio aimed at
 
     def options(self) -> list[str]:
         """The problem, as options of `shardfit fit`."""
@@ -54,11 +55,9 @@ class Workload:
         return path
 
     def load(self, path: Path) -> Problem:
-        x, y = read_hdf5(path)
-        if self.loss != "squared":
-            classes = np.unique(y, return_inverse=True)[1].astype(np.float64)
-            y = classes if self.loss == "softmax" else 2 * classes - 1
-        return Problem(x, y, self.loss, self.l2_times_rows / len(y), self.l1, self.intercept)
+        problem = Problem.of(*read_hdf5(path), self.loss)
+        l2 = self.l2_times_rows / problem.rows
+        return replace(problem, l2=l2, l1=self.l1, intercept=self.intercept)
 
 
 def _covtype_raw() -> tuple[Matrix, Array]:
@@ -79,42 +78,42 @@ def _fashion_tops() -> tuple[Matrix, Array]:
 
 def _news20() -> tuple[Matrix, Array]:
     x, y = read_libsvm("news20")
-    norms = np.sqrt(np.asarray(x.multiply(x).sum(axis=1)).ravel())
-    x.data /= np.repeat(norms, np.diff(x.indptr))
-    return x, np.where(y > 10, 1.0, -1.0)
+    return unit_rows(x), np.where(y > 10, 1.0, -1.0)
 
 
-def _as_published(name: str, loss: Loss, first_peer: str, optimum: float) -> Workload:
-    return Workload(name, partial(read_libsvm, name), loss, first_peer, 1, optimum=optimum)
+def _as_published(name: str, loss: Loss, favourite: str, optimum: float) -> Workload:
+    return Workload(name, partial(read_libsvm, name), loss, (favourite,), 1, optimum=optimum)
 
 
 _NEWTON = "scikit-learn newton-cholesky"
 
 # fmt: off
 WORKLOADS = {workload.name: workload for workload in (
-    Workload("covtype", _covtype, "logistic", "glum", 1, optimum=0.5141153178137),
-    Workload("covtype-raw", _covtype_raw, "logistic", "glum", 1, optimum=0.5136906923331),
-    Workload("covtype-lasso", _covtype, "squared", "scikit-learn Lasso (Gram)", l1=1e-4,
-             optimum=0.3527201961634),
-    Workload("fashion", _fashion_tops, "logistic", "Cyanure auto", 1, optimum=0.1069043215319),
-    Workload("fashion-l1", _fashion_tops, "logistic", "Cyanure auto", l1=1e-3,
-             optimum=0.1752729303083),
-    Workload("fashion-softmax", read_fashion, "softmax", "Cyanure auto", 10,
-             optimum=0.39131783231),
+    Workload("covtype", _covtype, "logistic", ("glum",), 1, optimum=0.5141153178137, target=12),
+    Workload("covtype-raw", _covtype_raw, "logistic", ("glum",), 1, optimum=0.5136906923331,
+             target=10),
+    Workload("covtype-lasso", _covtype, "squared", ("scikit-learn Lasso (Gram)",), l1=1e-4,
+             optimum=0.3527201961634, target=4),
+    Workload("fashion", _fashion_tops, "logistic", ("Cyanure auto",), 1, optimum=0.1069043215319,
+             target=15),
+    Workload("fashion-l1", _fashion_tops, "logistic", ("Cyanure auto",), l1=1e-3,
+             optimum=0.1752729303083, target=10),
+    Workload("fashion-softmax", read_fashion, "softmax", ("Cyanure auto",), 10,
+             optimum=0.39131783231, target=10),
     Workload("synthetic-r", Generated("synthetic-r", 20_000, 2_000), "squared",
-             "scikit-learn Ridge (Cholesky)", 0.01, intercept=False),
+             ("scikit-learn Ridge (Cholesky)",), 0.01, intercept=False, target=6),
     Workload("synthetic-c", Generated("synthetic-c", 10_000, 1_000), "logistic",
-             "scikit-learn newton-cg", 0.01, intercept=False),
-    Workload("news20", _news20, "logistic", "LIBLINEAR Newton", 0.01, intercept=False,
-             optimum=0.0274375441639),
-    Workload("news20-l1", _news20, "logistic", "LIBLINEAR newGLMNET", l1=5e-5, intercept=False,
-             optimum=0.2446272265838),
-    Workload("zipf", Generated("zipf", 500_000, 1_000_000), "logistic", "Cyanure auto", 1,
-             intercept=False),
+             ("scikit-learn newton-cg", "Snap ML primal"), 0.01, intercept=False, target=3),
+    Workload("news20", _news20, "logistic", ("LIBLINEAR Newton",), 0.01, intercept=False,
+             optimum=0.0274375441639, target=3),
+    Workload("news20-l1", _news20, "logistic", ("skglm",), l1=5e-5, intercept=False,
+             optimum=0.2446272265838, target=5),
+    Workload("zipf", Generated("zipf", 500_000, 1_000_000), "logistic",
+             ("Cyanure auto", "Snap ML dual"), 1, intercept=False, target=5),
     _as_published("a9a", "logistic", "glum", 0.323349173261),
     _as_published("w8a", "logistic", "LIBLINEAR Newton", 0.0510736481086),
     _as_published("madelon", "logistic", _NEWTON, 0.515069901906),
-    Workload("dorothea", partial(read_libsvm, "dorothea"), "logistic", "skglm",
+    Workload("dorothea", partial(read_libsvm, "dorothea"), "logistic", ("skglm",),
              l1=0.01, optimum=0.243777370613),
     _as_published("covtype_7class", "softmax", _NEWTON, 0.6290763435275),
 )}

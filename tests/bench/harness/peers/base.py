@@ -2,6 +2,8 @@
 
 import importlib
 import importlib.metadata
+import os
+import resource
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -48,14 +50,20 @@ class Peer:
     set_up: Callable[[Problem, Matrix, int], Solve]
     # A direct method, which ignores the tolerance.
     direct: bool = False
-    # Compiled at its first call, on one thread: the harness does that once, outside the timing.
-    just_in_time: bool = False
+    # Runs in a process of its own, which warms itself up.
+    external: bool = False
     # Whether the number of threads can matter to it.
     threaded: bool = True
 
     @property
     def name(self) -> str:
         return f"{self.library.name} {self.solver}".strip()
+
+
+def cap_memory(pid: int) -> None:
+    """Leaves a peer's process three quarters of the machine's memory."""
+    limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") * 3 // 4
+    resource.prlimit(pid, resource.RLIMIT_DATA, (limit, limit))
 
 
 def inverse_penalty(problem: Problem) -> float:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import logging
 from functools import partial
 
 from ..problem import Matrix, Model, Problem
@@ -13,6 +14,7 @@ def _load() -> str:
     # place when it is loaded first.
     with contextlib.suppress(OSError):
         ctypes.CDLL("libopenblas.so.0", ctypes.RTLD_GLOBAL)
+    logging.disable(logging.INFO)  # it announces its choice of loss at each fit
     return python_library("Cyanure", "cyanure", "cyanure.estimators").load()
 
 
@@ -25,12 +27,16 @@ MAX_EPOCHS = 10_000
 def _set_up(solver: str, problem: Problem, x: Matrix, threads: int) -> Solve:
     from cyanure.estimators import Classifier, Regression
 
-    make = Regression if problem.loss == "squared" else partial(Classifier, loss="logistic")
+    hinge = problem.loss == "squared-hinge"
+    classifier = partial(Classifier, loss="sqhinge" if hinge else "logistic")
+    make = Regression if problem.loss == "squared" else classifier
+    # Cyanure's squared hinge has a factor 1/2.
+    strength = (problem.l1 or problem.l2) / (2 if hinge else 1)
 
     def solve(tolerance: float) -> Model:
         estimator = make(
             penalty="l1" if problem.l1 else "l2",
-            lambda_1=problem.l1 or problem.l2,
+            lambda_1=strength,
             fit_intercept=problem.intercept,
             solver=solver,
             tol=tolerance,
@@ -45,7 +51,11 @@ def _set_up(solver: str, problem: Problem, x: Matrix, threads: int) -> Solve:
     return solve
 
 
+def _solves(problem: Problem) -> bool:
+    return problem.loss in ("squared", "logistic", "squared-hinge", "softmax")
+
+
 PEERS = tuple(
-    Peer(LIBRARY, solver, ("row-major", "csr"), lambda _: True, partial(_set_up, solver))
+    Peer(LIBRARY, solver, ("row-major", "csr"), _solves, partial(_set_up, solver))
     for solver in ("auto", "catalyst-miso")
 )

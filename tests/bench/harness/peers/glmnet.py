@@ -1,6 +1,12 @@
-"""glmnet, in an R process that holds the data and fits once for each tolerance sent to it."""
+"""glmnet, in an R process that holds the data and fits once for each tolerance sent to it.
 
+R takes seconds to load glmnet. So one server does that, and forks a process for each session.
+"""
+
+import os
 import subprocess
+import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,29 +14,56 @@ from scipy import sparse
 
 from ..datasets import Unavailable
 from ..problem import Array, Matrix, Model, Problem
-from ..programs import ProgramFailed, run
-from .base import Library, Peer, Solve
+from ..programs import ProgramFailed
+from .base import Library, Peer, Solve, cap_memory
 
-FAMILIES = {"squared": "gaussian", "logistic": "binomial", "softmax": "multinomial"}
+FAMILIES = {
+    "squared": "gaussian",
+    "logistic": "binomial",
+    "softmax": "multinomial",
+    "poisson": "poisson",
+}
 
 
+@cache
+def _server() -> "subprocess.Popen[str]":
+    """It serves one session at a time, and ends with its standard input."""
+    command = ["Rscript", str(Path(__file__).with_suffix(".R"))]
+    pipe = subprocess.PIPE
+    quiet = subprocess.DEVNULL
+    server = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=quiet, text=True)
+    cap_memory(server.pid)
+    return server
+
+
+@cache
 def _load() -> str:
     try:
-        return run(["Rscript", "-e", "cat(format(packageVersion('glmnet')))"])
-    except ProgramFailed as error:
-        raise Unavailable("Debian's package r-cran-glmnet is not installed") from error
+        greeting = _server().stdout
+    except FileNotFoundError:
+        greeting = None
+    if greeting and (version := greeting.readline().strip()):
+        return version
+    raise Unavailable("Debian's package r-cran-glmnet is not installed")
 
 
 class Session:
-    """An R process that holds a problem's data, and fits it at the given falling penalties."""
+    """An R process that holds a problem's data, and fits it at the given falling penalties.
+
+    The server kills that process once the lifeline closes, as it does if this process is killed.
+    """
 
     def __init__(self, problem: Problem, x: Matrix, penalties: Array, l1_ratio: float = 1) -> None:
         self._shape = (len(penalties), problem.outputs, problem.columns + 1)
-        self._process = subprocess.Popen(
-            ["Rscript", Path(__file__).with_suffix(".R"), FAMILIES[problem.loss]],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-        )
+        orders = _server().stdin
+        assert orders
+        with tempfile.TemporaryDirectory() as folder:
+            for name in ("lifeline", "requests", "replies"):
+                os.mkfifo(Path(folder, name))
+            print(FAMILIES[problem.loss], folder, sep="\n", file=orders, flush=True)
+            self._lifeline = Path(folder, "lifeline").open("wb")  # noqa: SIM115
+            self._requests = Path(folder, "requests").open("wb")  # noqa: SIM115
+            self._replies = Path(folder, "replies").open("rb")  # noqa: SIM115
         nonzeros = x.nnz if sparse.issparse(x) else -1
         self._send([*x.shape, nonzeros, len(penalties), l1_ratio, problem.intercept])
         self._send(penalties)
@@ -47,8 +80,8 @@ class Session:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._process.kill()
-        self._process.wait()
+        for pipe in (self._lifeline, self._requests, self._replies):
+            pipe.close()
 
     def solve(self, tolerance: float) -> Array:
         """Penalties x outputs x (the intercept, then the coefficients)."""
@@ -56,13 +89,11 @@ class Session:
         return self._receive(int(np.prod(self._shape))).reshape(self._shape)
 
     def _send(self, values: object, dtype: type = np.float64) -> None:
-        assert self._process.stdin
-        self._process.stdin.write(np.asarray(values, dtype=dtype).tobytes(order="F"))
-        self._process.stdin.flush()
+        self._requests.write(np.asarray(values, dtype=dtype).tobytes(order="F"))
+        self._requests.flush()
 
     def _receive(self, count: int) -> Array:
-        assert self._process.stdout
-        reply = self._process.stdout.read(8 * count)
+        reply = self._replies.read(8 * count)
         if len(reply) < 8 * count:
             raise ProgramFailed("glmnet stopped with an error")
         return np.frombuffer(reply)
@@ -84,6 +115,12 @@ def _set_up(problem: Problem, x: Matrix, threads: int) -> Solve:
     return solve
 
 
+def _solves(problem: Problem) -> bool:
+    return problem.loss in FAMILIES
+
+
 LIBRARY = Library("glmnet", _load)
 
-PEERS = (Peer(LIBRARY, "", ("csc", "column-major"), lambda _: True, _set_up, threaded=False),)
+PEERS = (
+    Peer(LIBRARY, "", ("csc", "column-major"), _solves, _set_up, external=True, threaded=False),
+)

@@ -1,4 +1,4 @@
-"""scikit-learn's LogisticRegression, Ridge and Lasso."""
+"""scikit-learn's LogisticRegression, PoissonRegressor, Ridge and Lasso."""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,6 +39,15 @@ def saga_for_passes(passes: int) -> Callable[[Problem, Matrix, int], Solve]:
     return partial(_logistic, "saga", max_iter=passes)
 
 
+def _poisson(solver: str, problem: Problem, x: Matrix, threads: int) -> Solve:
+    from sklearn.linear_model import PoissonRegressor
+
+    estimator = PoissonRegressor(
+        alpha=problem.l2, fit_intercept=problem.intercept, solver=solver, max_iter=UNLIMITED
+    )
+    return lambda tolerance: _fit(estimator.set_params(tol=tolerance), problem, x)
+
+
 def _ridge(solver: str, problem: Problem, x: Matrix, threads: int) -> Solve:
     from sklearn.linear_model import Ridge
 
@@ -62,7 +71,7 @@ def _lasso(gram: bool, problem: Problem, x: Matrix, threads: int) -> Solve:
 
 
 def _classifies(problem: Problem) -> bool:
-    return problem.loss != "squared"
+    return problem.loss in ("logistic", "softmax")
 
 
 def _smooth_classifier(problem: Problem) -> bool:
@@ -71,6 +80,14 @@ def _smooth_classifier(problem: Problem) -> bool:
 
 def _narrow_classifier(problem: Problem) -> bool:
     return _smooth_classifier(problem) and problem.columns * problem.outputs <= LARGEST_HESSIAN
+
+
+def _smooth_poisson(problem: Problem) -> bool:
+    return problem.loss == "poisson" and not problem.l1
+
+
+def _narrow_poisson(problem: Problem) -> bool:
+    return _smooth_poisson(problem) and problem.columns <= LARGEST_HESSIAN
 
 
 def _is_ridge(problem: Problem) -> bool:
@@ -91,6 +108,14 @@ PEERS = (
     Peer(LIBRARY, "newton-cg", _ROWS, _smooth_classifier, partial(_logistic, "newton-cg")),
     Peer(LIBRARY, "lbfgs", _ROWS, _smooth_classifier, partial(_logistic, "lbfgs")),
     Peer(LIBRARY, "saga", _ROWS, _classifies, partial(_logistic, "saga"), threaded=False),
+    Peer(
+        LIBRARY,
+        "newton-cholesky (Poisson)",
+        _ROWS,
+        _narrow_poisson,
+        partial(_poisson, "newton-cholesky"),
+    ),
+    Peer(LIBRARY, "lbfgs (Poisson)", _ROWS, _smooth_poisson, partial(_poisson, "lbfgs")),
     Peer(LIBRARY, "Ridge (Cholesky)", _DENSE, _is_ridge, partial(_ridge, "cholesky"), direct=True),
     Peer(LIBRARY, "Ridge (CG)", _ROWS, _is_ridge, partial(_ridge, "sparse_cg")),
     Peer(LIBRARY, "Ridge (LSQR)", _ROWS, _is_ridge, partial(_ridge, "lsqr")),

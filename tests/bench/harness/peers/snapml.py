@@ -33,7 +33,7 @@ def _set_up(dual: bool, problem: Problem, x: Matrix, threads: int) -> Solve:
 
 def _primal_solves(problem: Problem) -> bool:
     # Snap ML penalizes the intercept, and fits several classes one against the rest.
-    return problem.loss != "softmax" and not problem.intercept
+    return problem.loss in ("squared", "logistic") and not problem.intercept
 
 
 def _dual_solves(problem: Problem) -> bool:
