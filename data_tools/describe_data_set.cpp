@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "descriptions.hpp"
-#include "io/hdf5_part.hpp"
-#include "io/limits.hpp"
-#include "io/text.hpp"
+#include "io/files/limits.hpp"
+#include "io/files/text.hpp"
+#include "io/hdf5/hdf5_part.hpp"
 
 namespace shardfit::cli {
 namespace {

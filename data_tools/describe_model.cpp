@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "descriptions.hpp"
-#include "io/model_export.hpp"
-#include "io/text.hpp"
+#include "io/files/text.hpp"
+#include "io/model/model_export.hpp"
 
 namespace shardfit::cli {
 namespace {

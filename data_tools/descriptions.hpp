@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "io/data_source.hpp"
-#include "io/model_file.hpp"
+#include "io/model/model_file.hpp"
 
 namespace shardfit::cli {
 

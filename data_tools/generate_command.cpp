@@ -6,7 +6,7 @@
 
 #include "data_commands.hpp"
 #include "generators.hpp"
-#include "io/limits.hpp"
+#include "io/files/limits.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::cli {

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "io/shard_edit.hpp"
+#include "io/rows/shard_edit.hpp"
 #include "mpi/communicator.hpp"
 
 namespace shardfit::cli {

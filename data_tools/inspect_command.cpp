@@ -5,8 +5,8 @@
 #include "cli/data_options.hpp"
 #include "data_commands.hpp"
 #include "descriptions.hpp"
-#include "io/hdf5.hpp"
-#include "io/text.hpp"
+#include "io/files/text.hpp"
+#include "io/hdf5/hdf5.hpp"
 
 namespace shardfit::cli {
 namespace {

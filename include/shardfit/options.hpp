@@ -61,6 +61,8 @@ struct Options {
   std::function<void(const Progress&)> on_progress{};
   /// Give each Progress a certified gap, which can cost a pass over the data an epoch.
   bool certify_every_epoch = false;
+  /// Marks a `max_passes` of 1000 as the caller's own choice, as any other value is.
+  bool max_passes_given = false;
 };
 
 }  // namespace shardfit

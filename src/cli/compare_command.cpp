@@ -10,8 +10,8 @@
 #include "cli/fit_options.hpp"
 #include "cli/signals.hpp"
 #include "cli/trace.hpp"
-#include "fit/catalog.hpp"
 #include "fit/validation.hpp"
+#include "methods/registry.hpp"
 #include "shardfit/shardfit.hpp"
 
 namespace shardfit::cli {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "cli/command.hpp"
-#include "io/data_set.hpp"
+#include "io/rows/data_set.hpp"
 
 namespace shardfit::cli {
 

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "cli/commands.hpp"
-#include "io/model_export.hpp"
+#include "io/model/model_export.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::cli {

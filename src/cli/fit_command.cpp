@@ -7,9 +7,9 @@
 #include "cli/progress_display.hpp"
 #include "cli/summary_report.hpp"
 #include "cli/trace.hpp"
-#include "fit/catalog.hpp"
-#include "io/output_file.hpp"
+#include "io/files/output_file.hpp"
 #include "kernels/kernels.hpp"
+#include "methods/registry.hpp"
 #include "shardfit/shardfit.hpp"
 
 namespace shardfit::cli {

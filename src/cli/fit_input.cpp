@@ -8,9 +8,9 @@
 #include "cli/signals.hpp"
 #include "cli/summary_report.hpp"
 #include "fit/validation.hpp"
-#include "io/model_file.hpp"
-#include "io/output_file.hpp"
-#include "io/text.hpp"
+#include "io/files/output_file.hpp"
+#include "io/files/text.hpp"
+#include "io/model/model_file.hpp"
 #include "objective/labels.hpp"
 
 namespace shardfit::cli {
@@ -54,7 +54,7 @@ FitInput load_fit_input(const Communicator& world, const Arguments& arguments, P
                         Options& options) {
   const auto start = std::chrono::steady_clock::now();
   check_request(problem, options);
-  const LossTraits loss = loss_traits(effective_loss(problem));
+  const LossTraits loss = loss_traits(problem);
   const bool balanced = arguments.choice("class-weight", {"none", "balanced"}) == "balanced";
   if (balanced && loss.task == Task::regression) {
     throw InputError(

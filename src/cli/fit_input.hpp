@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "cli/command.hpp"
-#include "io/data_set.hpp"
+#include "io/rows/data_set.hpp"
 #include "objective/preparation.hpp"
 #include "shardfit/options.hpp"
 

@@ -6,8 +6,8 @@
 #include <sstream>
 
 #include "data/numbers.hpp"
-#include "fit/catalog.hpp"
 #include "fit/validation.hpp"
+#include "methods/registry.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::cli {
@@ -139,6 +139,7 @@ Options read_fit_options(const Arguments& arguments, Inner default_inner) {
   }
   options.tolerance = arguments.number("tol").value_or(options.tolerance);
   options.max_passes = arguments.number("max-passes").value_or(options.max_passes);
+  options.max_passes_given = arguments.has("max-passes");
   options.time_limit = arguments.seconds("time-limit").value_or(options.time_limit);
   options.seed = arguments.integer("seed", 0).value_or(0);
   options.checkpoint = arguments.text("checkpoint").value_or("");

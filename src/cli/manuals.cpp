@@ -4,7 +4,7 @@
 
 #include <sstream>
 
-#include "io/output_file.hpp"
+#include "io/files/output_file.hpp"
 #include "shardfit/shardfit.hpp"
 
 namespace shardfit::cli {

@@ -6,7 +6,7 @@
 #include "cli/path_report.hpp"
 #include "cli/progress_display.hpp"
 #include "cli/summary_report.hpp"
-#include "io/output_file.hpp"
+#include "io/files/output_file.hpp"
 
 namespace shardfit::cli {
 namespace {

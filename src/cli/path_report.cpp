@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <map>
 
-#include "io/model_export.hpp"
-#include "io/text.hpp"
+#include "io/files/text.hpp"
+#include "io/model/model_export.hpp"
 
 namespace shardfit::cli {
 namespace {

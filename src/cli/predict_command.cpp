@@ -6,10 +6,10 @@
 
 #include "cli/commands.hpp"
 #include "cli/data_options.hpp"
-#include "io/metrics.hpp"
-#include "io/model_file.hpp"
-#include "io/output_file.hpp"
-#include "io/predictions_file.hpp"
+#include "io/files/output_file.hpp"
+#include "io/model/model_file.hpp"
+#include "io/model/predictions_file.hpp"
+#include "objective/metrics.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::cli {
@@ -37,8 +37,8 @@ Predictions checked_predictions(const Model& model, const io::DataSet& data) {
                                data.first_row + row + 1));
 }
 
-void report_predictions(const Arguments& arguments, const io::DataSet& data,
-                        const io::Metrics& metrics, const std::string& output, int ranks) {
+void report_predictions(const Arguments& arguments, const io::DataSet& data, const Metrics& metrics,
+                        const std::string& output, int ranks) {
   nlohmann::ordered_json summary{{"rows", data.total_rows},
                                  {"scored_rows", metrics.scored_rows},
                                  {"columns", data.schema.columns},
@@ -85,7 +85,7 @@ int run_predict(const Communicator& world, const Arguments& arguments) {
   Predictions predictions;
   world.agree([&] { predictions = checked_predictions(contents.model, data); });
 
-  const io::Metrics metrics = io::evaluate(world, contents.model, predictions, own.targets);
+  const Metrics metrics = evaluate(world, contents.model, predictions, own.targets);
   if (metrics.unknown_labels > 0) {
     data.warnings.push_back(
         fmt::format("{} rows have a label that is none of the model's classes, and count as wrong",

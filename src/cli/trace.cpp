@@ -6,7 +6,7 @@
 #include <fstream>
 
 #include "data/numbers.hpp"
-#include "io/output_file.hpp"
+#include "io/files/output_file.hpp"
 
 namespace shardfit::cli {
 namespace {

@@ -1,14 +1,14 @@
 #include <array>
 
-#include "fit/catalog.hpp"
-#include "fit/convex_iteration.hpp"
 #include "fit/job_identity.hpp"
 #include "fit/lda_fit.hpp"
+#include "fit/loop/convex_iteration.hpp"
+#include "fit/loop/outer_loop.hpp"
 #include "fit/nonconvex_fit.hpp"
-#include "fit/outer_loop.hpp"
 #include "fit/validation.hpp"
-#include "io/checkpoint.hpp"
+#include "io/hdf5/checkpoint.hpp"
 #include "kernels/blas.hpp"
+#include "methods/registry.hpp"
 #include "objective/labels.hpp"
 #include "objective/linear_model.hpp"
 #include "shardfit/shardfit.hpp"
@@ -24,7 +24,7 @@ void run_job(const Job& job, Iteration& iteration, Result& result) {
 }
 
 void fit_convex(const Job& job, Result& result) {
-  const auto loss = make_loss(job.problem.loss, std::ssize(job.classes), job.problem.delta);
+  const auto loss = make_loss(job.problem, std::ssize(job.classes));
   const Objective objective(job.communicator, job.data, *loss, job.penalty, job.problem.intercept);
   Vector initial;
   if (job.options.initial) {
@@ -50,7 +50,7 @@ Result fit(MPI_Comm communicator, const Data& data, const Problem& problem,
   const StopRequest stop(ranks, options.interrupt, options.time_limit);
   const blas::SingleThread one_thread;
   ranks.agree([&] { check_request(problem, options); });
-  const LossTraits loss = loss_traits(effective_loss(problem));
+  const LossTraits loss = loss_traits(problem);
   const RowCounts rows = check_data(ranks, data, loss);
   const Labels labels(ranks, data, loss.task);
   const Penalty penalty = resolve_penalty(problem, rows.weighted);

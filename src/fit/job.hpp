@@ -1,6 +1,6 @@
 #pragma once
 
-#include "methods/settings.hpp"
+#include "methods/base/settings.hpp"
 #include "mpi/communicator.hpp"
 #include "mpi/stop_request.hpp"
 #include "objective/penalty.hpp"

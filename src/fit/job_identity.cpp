@@ -2,20 +2,16 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
 #include <array>
 #include <cmath>
-#include <sstream>
 
 #include "data/digest.hpp"
 #include "data/vector.hpp"
 #include "kernels/row.hpp"
+#include "objective/loss.hpp"
 
 namespace shardfit {
 namespace {
-
-constexpr const char* kShardsFact = "shards";
-constexpr std::array kFingerprintFacts{"features", "targets", "weights", "classes"};
 
 /// Two sums over an array's values, each with a random factor for the value's place: a digest,
 /// which any change of a bit alters, and a projection, which rounding barely moves. Neither
@@ -65,24 +61,6 @@ std::string fingerprint_rows(const Communicator& communicator, const Rows& rows,
   return fingerprint.text(communicator);
 }
 
-bool fingerprints_match(const std::string& saved, const std::string& current, bool same_layout) {
-  std::array<std::string, 2> digests;
-  std::array<double, 2> projections{};
-  std::array<double, 2> nonzeros{};
-  if (!(std::istringstream(saved) >> digests[0] >> projections[0] >> nonzeros[0]) ||
-      !(std::istringstream(current) >> digests[1] >> projections[1] >> nonzeros[1])) {
-    return false;
-  }
-  if (digests[0] == digests[1]) return true;
-  const double rounding = 1e-6 + 1e-8 * std::sqrt(nonzeros[1]);
-  return !same_layout && std::abs(projections[0] - projections[1]) <= rounding;
-}
-
-std::string fact_or_default(const Identity& identity, const std::string& name) {
-  const auto fact = identity.find(name);
-  return fact == identity.end() ? "not given" : fact->second;
-}
-
 }  // namespace
 
 Identity identify_job(const Job& job) {
@@ -106,43 +84,15 @@ Identity identify_job(const Job& job) {
                     {"classes", fingerprint_values(ranks, classes, 0)},
                     {kShardsFact, fingerprint_values(ranks, shard_rows, ranks.rank())}};
   if (!job.problem.loss.empty()) identity["loss"] = job.problem.loss;
-  if (job.problem.loss == "huber") identity["delta"] = fmt::to_string(job.problem.delta);
+  if (const LossParameter parameter = loss_traits(job.problem).parameter;
+      parameter.value != nullptr) {
+    identity[std::string(parameter.name)] = fmt::to_string(job.problem.*parameter.value);
+  }
   if (!job.problem.image_shape.empty()) {
     identity["image shape"] = fmt::format("{}", fmt::join(job.problem.image_shape, "x"));
   }
   for (const auto& [name, value] : job.options.settings) identity["--" + name] = value;
   return identity;
-}
-
-bool same_shards(const Identity& saved, const Identity& current) {
-  const auto digest = [](const Identity& identity) {
-    const std::string fingerprint = fact_or_default(identity, kShardsFact);
-    return fingerprint.substr(0, fingerprint.find(' '));
-  };
-  return digest(saved) == digest(current);
-}
-
-std::vector<std::string> identity_differences(const Identity& saved, const Identity& current,
-                                              bool same_layout) {
-  Identity all = saved;
-  all.insert(current.begin(), current.end());
-  all.erase(kShardsFact);
-  std::vector<std::string> differences;
-  std::vector<std::string> data;
-  for (const auto& fact : all) {
-    const std::string& name = fact.first;
-    const std::string then = fact_or_default(saved, name);
-    const std::string now = fact_or_default(current, name);
-    if (std::ranges::find(kFingerprintFacts, name) != kFingerprintFacts.end()) {
-      if (!fingerprints_match(then, now, same_layout)) data.push_back(name);
-    } else if (then != now) {
-      differences.push_back(fmt::format("{} was {} and is now {}", name, then, now));
-    }
-  }
-  if (!data.empty()) {
-    differences.push_back(fmt::format("the data has other {}", fmt::join(data, " and ")));
-  }
-  return differences;
 }
 
 }  // namespace shardfit

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "methods/discriminant_solver.hpp"
+#include "methods/stochastic/discriminant_solver.hpp"
 #include "objective/linear_model.hpp"
 
 namespace shardfit {
@@ -13,7 +13,7 @@ class LdaIteration final : public Iteration {
  public:
   explicit LdaIteration(const Job& job)
       : options_(job.options),
-        loss_(make_loss("softmax", std::ssize(job.classes), 1)),
+        loss_(make_loss(job.problem, std::ssize(job.classes))),
         objective_(job.communicator, job.data, *loss_, job.penalty, true),
         systems_(objective_),
         solver_({objective_, job.options, job.settings, job.stop}, systems_) {}
@@ -76,7 +76,8 @@ class LdaIteration final : public Iteration {
     const Vector& scales = systems_.scales();
     const Vector diagonal = (scales.array() > 0).select(scales.cwiseInverse(), 0);
     bool found = false;
-    for (Index k = 0; k < objective_.outputs() && objective_.penalty().l2 == 0; ++k) {
+    for (Index k = 0; k < objective_.outputs() && objective_.penalty().uniform().curvature() == 0;
+         ++k) {
       const auto w = solver_.solutions().col(k);
       const double variance = w.dot(systems_.right_sides().col(k) - solver_.residuals().col(k));
       found = found || variance < 1e-12 * w.cwiseAbs2().dot(diagonal);
@@ -116,7 +117,7 @@ std::unique_ptr<Iteration> make_lda_iteration(const Job& job) {
     throw InputError(
         fmt::format("--solver {} does not fit --model lda: use qsvrg or auto", job.options.solver));
   }
-  if (job.penalty.l1 > 0) {
+  if (!job.penalty.is_smooth()) {
     throw InputError("--model lda cannot take --l1: use --l2, or --loss softmax with --l1");
   }
   if (!job.problem.intercept) {

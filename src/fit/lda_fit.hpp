@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "fit/iteration.hpp"
 #include "fit/job.hpp"
+#include "fit/loop/iteration.hpp"
 
 namespace shardfit {
 

@@ -3,9 +3,10 @@
 #include <array>
 #include <cmath>
 
-#include "fit/outer_loop.hpp"
-#include "fit/sum_iteration.hpp"
+#include "fit/loop/outer_loop.hpp"
+#include "fit/loop/sum_iteration.hpp"
 #include "fit/validation.hpp"
+#include "methods/registry.hpp"
 #include "shardfit/finite_sum.hpp"
 
 namespace shardfit {

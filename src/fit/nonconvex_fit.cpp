@@ -5,13 +5,13 @@
 #include <algorithm>
 #include <numeric>
 
-#include "fit/sum_iteration.hpp"
+#include "fit/loop/sum_iteration.hpp"
 #include "fit/validation.hpp"
-#include "io/limits.hpp"
+#include "io/files/limits.hpp"
 #include "kernels/blas.hpp"
 #include "methods/finite_sum/linear_sum.hpp"
 #include "methods/finite_sum/net_sum.hpp"
-#include "methods/finite_sum/sum_solver.hpp"
+#include "methods/registry.hpp"
 #include "nets/network.hpp"
 #include "objective/linear_model.hpp"
 
@@ -121,11 +121,10 @@ void pose_net(const Job& job, PosedSum& posed) {
 }  // namespace
 
 std::unique_ptr<Iteration> make_nonconvex_iteration(const Job& job) {
-  if (job.penalty.l1 > 0) {
+  if (!job.penalty.is_smooth()) {
     throw InputError("--l1 needs a linear model with a convex loss: use --l2 instead");
   }
-  PosedSum posed{
-      make_loss(effective_loss(job.problem), std::ssize(job.classes), job.problem.delta)};
+  PosedSum posed{make_loss(job.problem, std::ssize(job.classes))};
   posed.objective = std::make_unique<Objective>(job.communicator, job.data, *posed.loss,
                                                 job.penalty, job.problem.intercept);
   if (job.problem.model == "linear") {
@@ -135,20 +134,6 @@ std::unique_ptr<Iteration> make_nonconvex_iteration(const Job& job) {
   }
   return std::make_unique<ModelIteration>(job, std::move(posed));
 }
-
-std::unique_ptr<Solver> make_finite_sum_solver(const SolverContext& context) {
-  const std::vector<std::string> names = sum_method_names();
-  const std::string& name = context.options.solver;
-  if (std::ranges::find(names, name) == names.end()) return nullptr;
-  if (context.objective.penalty().l1 > 0) {
-    throw InputError(fmt::format("{} cannot take --l1: use auto, svrg or saga", name));
-  }
-  return make_sum_solver(context);
-}
-
-std::vector<std::string> finite_sum_solvers() { return sum_method_names(); }
-
-std::vector<SettingInfo> finite_sum_settings() { return sum_method_settings(); }
 
 void check_net_problem(const Problem& problem) {
   hidden_widths(problem.model);

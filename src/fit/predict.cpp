@@ -20,21 +20,6 @@ std::vector<double> linear_scores(const Model& model, const Rows& rows, Index ou
   return scores;
 }
 
-void add_multiclass_row(const Model& model, Eigen::Map<const Vector> scores, Predictions& out) {
-  Index best = 0;
-  const Vector odds = (scores.array() - scores.maxCoeff(&best)).exp();
-  out.values.push_back(model.classes[best]);
-  const double total = odds.sum();
-  for (const double value : odds) out.probabilities.push_back(value / total);
-}
-
-void add_binary_row(const Model& model, double score, Predictions& out) {
-  out.values.push_back(model.classes[score > 0 ? 1 : 0]);
-  if (model.loss != "logistic") return;
-  out.probabilities.push_back(1 / (1 + std::exp(score)));
-  out.probabilities.push_back(1 / (1 + std::exp(-score)));
-}
-
 }  // namespace
 
 Predictions predict(const Model& model, const Rows& rows) {
@@ -42,25 +27,23 @@ Predictions predict(const Model& model, const Rows& rows) {
     throw InputError(
         fmt::format("the rows have {} columns, but the model has {}", rows.columns, model.columns));
   }
-  const Task task = loss_traits(model.loss).task;
-  if (task != Task::regression && model.classes.size() < 2) {
-    throw InputError("the model of a classification loss needs two classes or more");
-  }
-  const Index outputs = task == Task::multiclass ? std::ssize(model.classes) : 1;
+  const auto loss = make_loss(model);
+  const Index outputs = loss->outputs();
+  const Index classes = std::ssize(model.classes);
   const bool linear = model.kind == "linear" || model.kind == "lda";
 
   Predictions out{.scores = linear ? linear_scores(model, rows, outputs) : net_scores(model, rows)};
-  out.values.reserve(rows.count);
-  const bool log_link = model.loss == "poisson";
+  out.values.resize(rows.count);
+  if (loss->traits().has_probabilities) out.probabilities.resize(rows.count * classes);
   for (Index i = 0; i < rows.count; ++i) {
     const double* scores = out.scores.data() + i * outputs;
-    if (task == Task::multiclass) {
-      add_multiclass_row(model, {scores, outputs}, out);
-    } else if (task == Task::binary) {
-      add_binary_row(model, *scores, out);
-    } else {
-      out.values.push_back(log_link ? std::exp(*scores) : *scores);
+    if (loss->traits().task == Task::regression) {
+      loss->expect(scores, &out.values[i]);
+      continue;
     }
+    const Index best = std::max_element(scores, scores + outputs) - scores;
+    out.values[i] = model.classes[outputs == 1 && *scores > 0 ? 1 : best];
+    if (!out.probabilities.empty()) loss->expect(scores, &out.probabilities[i * classes]);
   }
   return out;
 }

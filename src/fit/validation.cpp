@@ -8,9 +8,9 @@
 #include <limits>
 
 #include "data/vector.hpp"
-#include "fit/catalog.hpp"
 #include "fit/nonconvex_fit.hpp"
 #include "kernels/row.hpp"
+#include "methods/registry.hpp"
 
 namespace shardfit {
 namespace {
@@ -79,13 +79,11 @@ void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
          "the rows' values or indices are a null pointer");
   if (rows.is_sparse()) check_sparse_structure(rows, first_row);
 
-  const double least = loss.nonnegative_targets ? 0 : std::numeric_limits<double>::lowest();
   for (Index i = 0; i < rows.count; ++i) {
     const double target = data.targets[i];
-    if (target >= least && std::isfinite(target)) continue;
+    if (loss.targets.holds(target)) continue;
     throw InputError(fmt::format("row {} has the target {}, but the {} loss needs a finite one{}",
-                                 first_row + i + 1, target, loss.name,
-                                 loss.nonnegative_targets ? " of 0 or more" : ""));
+                                 first_row + i + 1, target, loss.name, loss.targets.words));
   }
   for (Index i = 0; i < std::ssize(data.weights); ++i) {
     if (data.weights[i] >= 0 && std::isfinite(data.weights[i])) continue;
@@ -96,16 +94,12 @@ void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
 
 }  // namespace
 
-std::string effective_loss(const Problem& problem) {
-  return problem.loss.empty() && problem.model != "linear" ? "softmax" : problem.loss;
-}
-
 bool is_convex(const Problem& problem) {
   return problem.model == "lda" || (problem.model == "linear" && loss_traits(problem.loss).convex);
 }
 
 void check_request(const Problem& problem, const Options& options) {
-  loss_traits(effective_loss(problem));
+  loss_traits(problem);
   if (problem.model == "lda") {
     demand(problem.loss.empty(), "--model lda takes no --loss");
   } else if (problem.model != "linear") {
@@ -113,12 +107,15 @@ void check_request(const Problem& problem, const Options& options) {
   }
   check_strength("l2", problem.l2);
   check_strength("l1", problem.l1);
-  demand(std::isfinite(problem.delta) && problem.delta > 0, "--delta must be positive, not {}",
-         problem.delta);
+  for (const std::string& name : loss_names()) {
+    const LossParameter parameter = loss_traits(name).parameter;
+    if (parameter.value == nullptr) continue;
+    const double value = problem.*parameter.value;
+    demand(std::isfinite(value) && parameter.allows(value), "--{} must be {}, not {}",
+           parameter.name, parameter.rule, value);
+  }
 
-  const std::vector<std::string> solvers = solver_names();
-  demand(std::ranges::find(solvers, options.solver) != solvers.end(),
-         "unknown --solver '{}': choose from {}", options.solver, fmt::join(solvers, ", "));
+  check_solver_name(options.solver);
   demand(options.tolerance >= 0, "--tol must be 0 or more, not {}", options.tolerance);
   demand(options.max_passes >= 0, "--max-passes must be 0 or more, not {}", options.max_passes);
   demand(options.time_limit >= 0, "--time-limit must be 0 or more, not {}", options.time_limit);

@@ -8,9 +8,6 @@
 /// Each check throws an InputError that names the value and the rule.
 namespace shardfit {
 
-/// The loss that a problem uses: lda and nets need none named.
-std::string effective_loss(const Problem& problem);
-
 bool is_convex(const Problem& problem);
 
 /// All that can be checked without the data. Not collective.

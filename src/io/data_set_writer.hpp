@@ -5,10 +5,10 @@
 #include <span>
 #include <string>
 
-#include "io/bucket_store.hpp"
 #include "io/data_source.hpp"
-#include "io/part_writer.hpp"
-#include "io/parts_folder.hpp"
+#include "io/files/bucket_store.hpp"
+#include "io/hdf5/part_writer.hpp"
+#include "io/hdf5/parts_folder.hpp"
 
 namespace shardfit::io {
 

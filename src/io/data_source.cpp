@@ -7,8 +7,8 @@
 #include <cmath>
 #include <utility>
 
-#include "io/limits.hpp"
-#include "io/text.hpp"
+#include "io/files/limits.hpp"
+#include "io/files/text.hpp"
 #include "kernels/row.hpp"
 #include "shardfit/error.hpp"
 

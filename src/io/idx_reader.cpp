@@ -5,9 +5,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "io/array_schema.hpp"
-#include "io/byte_stream.hpp"
-#include "io/reader.hpp"
+#include "io/files/byte_stream.hpp"
+#include "io/rows/array_schema.hpp"
+#include "io/rows/reader.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {

@@ -4,11 +4,11 @@
 #include <array>
 #include <limits>
 
-#include "io/decimal.hpp"
-#include "io/limits.hpp"
-#include "io/line_reader.hpp"
-#include "io/reader.hpp"
-#include "io/text.hpp"
+#include "io/files/decimal.hpp"
+#include "io/files/limits.hpp"
+#include "io/files/line_reader.hpp"
+#include "io/files/text.hpp"
+#include "io/rows/reader.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {

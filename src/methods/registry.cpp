@@ -2,15 +2,55 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <array>
 
+#include "methods/finite_sum/minibatch_methods.hpp"
+#include "methods/finite_sum/snvrg.hpp"
+#include "methods/finite_sum/sum_solver.hpp"
+#include "methods/newton/newton.hpp"
+#include "methods/stochastic/methods.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit {
+namespace {
+
+void check_scope(const MethodEntry& method, const Objective& objective) {
+  using enum MethodEntry::Scope;
+  const auto refuse_if = [&](bool unfit, std::string_view cause, std::string_view instead) {
+    if (unfit) throw InputError(fmt::format("{} {}: use {}", method.name, cause, instead));
+  };
+  const MethodEntry::Scope scope = method.scope;
+  const bool quadratic = objective.loss().traits().quadratic;
+  refuse_if(scope == ridge && !quadratic, "takes only --loss squared", "svrg, saga or auto");
+  refuse_if(scope == least_squares && !quadratic, "takes only --loss squared",
+            "svrg-sdi, saga-sdi or auto");
+  refuse_if(scope != any && scope != least_squares && !objective.penalty().is_smooth(),
+            "cannot take --l1", "saga, svrg, agd or auto");
+  if (scope != dual) return;
+  refuse_if(objective.loss().traits().task == Task::multiclass, "cannot take --loss softmax",
+            "saga, svrg or auto");
+  refuse_if(objective.penalty().uniform().curvature() == 0, "needs --l2 above 0",
+            "saga, svrg or auto");
+  refuse_if(objective.has_intercept(), "cannot fit an intercept",
+            "--no-intercept, or saga, svrg or auto");
+}
+
+const MethodEntry& find_method(std::string_view name) {
+  const auto methods = method_registry();
+  const auto found = std::ranges::find(methods, name, &MethodEntry::name);
+  if (found != methods.end()) return *found;
+  throw InputError(
+      fmt::format("unknown --solver '{}': choose from {}", name, fmt::join(solver_names(), ", ")));
+}
+
+}  // namespace
 
 std::span<const MethodEntry> method_registry() {
   using enum MethodEntry::Scope;
   static constexpr auto kMethods = std::to_array<MethodEntry>({
+      {"auto", any, make_newton_solver},
+      {"newton", any, make_newton_solver},
       {"qsvrg", ridge, methods::qsvrg},
       {"sag", smooth, methods::sag},
       {"svrg-sd", least_squares, methods::svrg_sd},
@@ -28,59 +68,60 @@ std::span<const MethodEntry> method_registry() {
       {"catalyst", any, methods::catalyst},
       {"sdca", dual, methods::sdca},
       {"iag", smooth, methods::iag},
-      {"sgd", any, methods::sgd},
       {"acc-svrg", any, methods::acc_svrg},
       {"gd", any, methods::gd},
       {"agd", any, methods::agd},
       {"lbfgs", smooth, methods::lbfgs},
+      {"snvrg", smooth, nullptr, make_snvrg},
+      {"snvrg-pl", smooth, nullptr, make_snvrg_pl},
+      {"scsg", smooth, nullptr, make_scsg},
+      {"sgd", any, methods::sgd, make_minibatch_sgd},
+      {"momentum", smooth, nullptr, make_heavy_ball},
+      {"adam", smooth, nullptr, make_adam},
   });
   return kMethods;
 }
 
-std::vector<SettingInfo> method_settings() {
-  return {
-      {"step", "X", "step size: a number, or one like 0.3/L (default: from the data)"},
-      {"epoch-length", "N", "rows drawn in an epoch: a number, or one like 2n (default: n or 2n)"},
-      {"sampling", "KIND",
-       "uniform, importance or curvature (default: curvature with --inner local, else the "
-       "paper's)"},
-      {"batch", "N", "rows a step of svrg, saga, sag, sgd, acc-svrg, the mbsvrp methods and dane"},
-      {"snapshot", "KIND", "svrg, sgd: end an epoch on the last iterate (default) or the average"},
-      {"schedule", "KIND", "sgd on a convex problem: a decaying (default) or constant step"},
-      {"first-pass", "KIND", "sag: start with sag (default) or with a pass of averaged sgd"},
-      {"sigma", "X", "the sd and sdi methods: 1 less the momentum (default: the paper's)"},
-      {"convexity", "KIND",
-       "svrg-sd, svrg-sdi, katyusha: the strong or the general case (default: strong with l2)"},
-      {"decrease-steps", "N",
-       "svrg-sd, saga-sd: steps an epoch with sufficient decrease (default: one in 1000)"},
-      {"factor-rank", "N",
-       "svrg-sd, saga-sd: rank of the factor of X (default: 99.5% of its energy)"},
-      {"damping", "X", "the mbsvrp methods, dane: the proximal weight (default: from the data)"},
-      {"inner-passes", "N", "dane: passes over the batch for each subproblem (default: 4)"},
-      {"kappa", "X", "catalyst, acc-mbsvrp: the outer proximal weight (default: from the data)"},
-      {"restart", "KIND", "agd: adaptive (default) drops the momentum when it opposes; or none"},
-      {"memory", "N", "lbfgs: pairs of vectors kept (default: 10)"},
-  };
+std::vector<std::string> solver_names() {
+  std::vector<std::string> names;
+  for (const MethodEntry& method : method_registry()) names.emplace_back(method.name);
+  return names;
 }
 
-void check_scope(const MethodEntry& method, const Objective& objective) {
-  using enum MethodEntry::Scope;
-  const auto refuse_if = [&](bool unfit, std::string_view cause, std::string_view instead) {
-    if (unfit) throw InputError(fmt::format("{} {}: use {}", method.name, cause, instead));
-  };
-  const MethodEntry::Scope scope = method.scope;
-  const bool quadratic = objective.loss().traits().quadratic;
-  refuse_if(scope == ridge && !quadratic, "takes only --loss squared", "svrg, saga or auto");
-  refuse_if(scope == least_squares && !quadratic, "takes only --loss squared",
-            "svrg-sdi, saga-sdi or auto");
-  refuse_if(scope != any && scope != least_squares && objective.penalty().l1 > 0,
-            "cannot take --l1", "saga, svrg, agd or auto");
-  if (scope != dual) return;
-  refuse_if(objective.loss().traits().task == Task::multiclass, "cannot take --loss softmax",
-            "saga, svrg or auto");
-  refuse_if(objective.penalty().l2 == 0, "needs --l2 above 0", "saga, svrg or auto");
-  refuse_if(objective.has_intercept(), "cannot fit an intercept",
-            "--no-intercept, or saga, svrg or auto");
+std::vector<SettingInfo> solver_settings() {
+  std::vector<SettingInfo> settings;
+  for (const auto& family : {methods::settings(), sum_method_settings(), newton_settings()}) {
+    for (const SettingInfo& setting : family) {
+      const auto known = std::ranges::find(settings, setting.name, &SettingInfo::name);
+      if (known == settings.end()) {
+        settings.push_back(setting);
+      } else {
+        known->help += "\n" + setting.help;
+      }
+    }
+  }
+  return settings;
+}
+
+void check_solver_name(std::string_view name) { find_method(name); }
+
+std::unique_ptr<Solver> make_solver(const SolverContext& context) {
+  const MethodEntry& method = find_method(context.options.solver);
+  check_scope(method, context.objective);
+  if (method.make != nullptr) return method.make(context);
+  return make_sum_solver(context, {method.name, method.make_for_sum});
+}
+
+NamedSumMethod nonconvex_method(std::string_view solver, const SumProfile& profile) {
+  if (solver == "auto") solver = profile.is_net() ? "adam" : "snvrg";
+  std::vector<std::string_view> able;
+  for (const MethodEntry& method : method_registry()) {
+    if (method.make_for_sum == nullptr) continue;
+    if (method.name == solver) return {method.name, method.make_for_sum};
+    able.push_back(method.name);
+  }
+  throw InputError(fmt::format("--solver {} cannot fit a nonconvex model: use auto, {}", solver,
+                               fmt::join(able, ", ")));
 }
 
 }  // namespace shardfit

@@ -5,13 +5,14 @@
 #include <string_view>
 #include <vector>
 
-#include "methods/solver.hpp"
+#include "methods/base/solver.hpp"
+#include "methods/finite_sum/sum_method.hpp"
 
 namespace shardfit {
 
-/// A named method for convex linear models.
+/// A value of the setting `solver`.
 struct MethodEntry {
-  /// The problems that it takes, from most to fewest.
+  /// The convex problems that it takes, from most to fewest.
   enum class Scope {
     any,
     smooth,         ///< No l1.
@@ -22,23 +23,21 @@ struct MethodEntry {
 
   std::string_view name;
   Scope scope;
-  /// Reads the method's settings. The problem must be within its scope.
-  std::unique_ptr<Solver> (*make)(const SolverContext& context);
+  SolverFactory* make;                 ///< For a convex linear model within its scope.
+  SumFactory* make_for_sum = nullptr;  ///< For any smooth finite sum; it can stand in for `make`.
 };
 
 std::span<const MethodEntry> method_registry();
-/// Every setting that one of them takes.
-std::vector<SettingInfo> method_settings();
+std::vector<std::string> solver_names();
+/// Every setting that some solver takes.
+std::vector<SettingInfo> solver_settings();
 
-/// Throws an InputError, which names what to use instead, for a problem out of the method's scope.
-void check_scope(const MethodEntry& method, const Objective& objective);
+// These throw an InputError that names what to use instead.
 
-namespace methods {
+void check_solver_name(std::string_view name);
+/// The solver that `options.solver` names, for a convex linear model. Collective.
+std::unique_ptr<Solver> make_solver(const SolverContext& context);
+/// The method that `solver` means for a nonconvex sum.
+NamedSumMethod nonconvex_method(std::string_view solver, const SumProfile& profile);
 
-using Factory = std::unique_ptr<Solver>(const SolverContext& context);
-
-Factory qsvrg, sag, iag, svrg_sd, saga_sd, svrg_sdi, saga_sdi, mbsvrp, mbsvrp_2, acc_mbsvrp, dane;
-Factory svrg, catalyst, lsvrg, saga, katyusha, sdca, sgd, acc_svrg, gd, agd, lbfgs;
-
-}  // namespace methods
 }  // namespace shardfit

@@ -29,7 +29,8 @@ Discriminant::Discriminant(const Objective& objective) : objective_(objective) {
   for (Index j = 0; j < scales_.size(); ++j) {
     const double rounding = 1e-24 * columns.mean_square(j);
     if (right_sides_.row(j).squaredNorm() <= classes * rounding) right_sides_.row(j).setZero();
-    const double diagonal = (variances[j] > rounding ? variances[j] : 0) + objective.penalty().l2;
+    const double diagonal =
+        (variances[j] > rounding ? variances[j] : 0) + objective.penalty().of(j).curvature();
     scales_[j] = diagonal > 1e-290 ? 1 / diagonal : 0;
     if (scales_[j] > 0) continue;
     separating_ = separating_ || !right_sides_.row(j).isZero(0);
@@ -100,7 +101,7 @@ Matrix Discriminant::times(const Matrix& vectors) const {
   Matrix product = Eigen::Map<Matrix>(sums.data(), columns + 1, width).topRows(columns) -
                    means_.lazyProduct(class_sums.transpose());
   objective_.communicator().sum_in_place(product);
-  product += objective_.penalty().l2 * vectors;
+  product += objective_.penalty().uniform().curvature() * vectors;
   return scales_.cwiseSign().asDiagonal() * product;
 }
 

@@ -59,7 +59,7 @@ PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduc
           const double residual = penalty.l2 * w[at] + v - held;
           unscaled +=
               residual * residual + 2 * penalty.l2 * (penalty.l1 * std::abs(w[at]) + held * w[at]);
-          value += penalty.value(w[at]);
+          value += penalty.of(at - output * objective.stride()).value(w[at]);
           product += v * w[at];
           largest = std::max(largest, std::abs(v));
         }

@@ -15,18 +15,18 @@ namespace {
 
 struct LossEntry {
   LossTraits traits;
-  std::unique_ptr<Loss> (*make)(std::int64_t classes, double delta);
+  std::unique_ptr<Loss> (*make)(std::int64_t classes, double parameter);
 };
 
 template <class Kind>
 constexpr LossEntry loss_entry() {
   return {Kind::kTraits,
           []([[maybe_unused]] std::int64_t classes,
-             [[maybe_unused]] double delta) -> std::unique_ptr<Loss> {
-            if constexpr (std::is_same_v<Kind, losses::Softmax>) {
+             [[maybe_unused]] double parameter) -> std::unique_ptr<Loss> {
+            if constexpr (Kind::kTraits.task == Task::multiclass) {
               return std::make_unique<Kind>(classes);
-            } else if constexpr (std::is_same_v<Kind, losses::Huber>) {
-              return std::make_unique<Kind>(delta);
+            } else if constexpr (!Kind::kTraits.parameter.name.empty()) {
+              return std::make_unique<Kind>(parameter);
             } else {
               return std::make_unique<Kind>();
             }
@@ -65,6 +65,13 @@ double Loss::evaluate_sum(const double* margins, const double* targets, Index co
   return sum;
 }
 
+std::vector<Metric> Loss::metrics() const {
+  using enum Metric;
+  if (traits_.task == Task::regression) return {rmse, r2};
+  if (traits_.has_probabilities) return {accuracy, log_loss, auc};
+  return {accuracy, auc};
+}
+
 std::vector<std::string> loss_names() {
   std::vector<std::string> names;
   names.reserve(kLosses.size());
@@ -74,8 +81,25 @@ std::vector<std::string> loss_names() {
 
 LossTraits loss_traits(std::string_view name) { return find_loss(name).traits; }
 
-std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, double delta) {
-  return find_loss(name).make(classes, delta);
+std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, double parameter) {
+  return find_loss(name).make(classes, parameter);
+}
+
+LossTraits loss_traits(const Problem& problem) {
+  return loss_traits(problem.loss.empty() && problem.model != "linear" ? "softmax" : problem.loss);
+}
+
+std::unique_ptr<Loss> make_loss(const Problem& problem, std::int64_t classes) {
+  const LossTraits traits = loss_traits(problem);
+  const auto parameter = traits.parameter.value;
+  return make_loss(traits.name, classes, parameter == nullptr ? 0 : problem.*parameter);
+}
+
+std::unique_ptr<Loss> make_loss(const Model& model) {
+  if (loss_traits(model.loss).task != Task::regression && model.classes.size() < 2) {
+    throw InputError("the model of a classification loss needs two classes or more");
+  }
+  return make_loss(Problem{.loss = model.loss}, std::ssize(model.classes));
 }
 
 }  // namespace shardfit

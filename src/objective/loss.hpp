@@ -1,15 +1,38 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 #include <memory>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "shardfit/options.hpp"
+
 namespace shardfit {
 
 /// What a target is, as a loss sees it: a response, -1 or +1, or a class number from 0.
 enum class Task { regression, binary, multiclass };
+
+/// The responses that a loss takes.
+struct TargetDomain {
+  double least = std::numeric_limits<double>::lowest();
+  double most = std::numeric_limits<double>::max();
+  std::string_view words{};  ///< They follow "a finite one".
+
+  [[nodiscard]] bool holds(double target) const { return target >= least && target <= most; }
+};
+
+/// The one number that shapes a loss.
+struct LossParameter {
+  std::string_view name{};  ///< As a setting; empty if the loss has none.
+  double Problem::*value = nullptr;
+  std::string_view help{};
+  bool (*allows)(double value) = nullptr;
+  std::string_view rule{};  ///< The same in words, which follow "must be".
+};
+
+enum class Metric { accuracy, log_loss, auc, rmse, r2 };
 
 struct LossTraits {
   std::string_view name;
@@ -17,8 +40,11 @@ struct LossTraits {
   double smoothness = 1;  ///< The largest second derivative; infinite for poisson.
   bool convex = true;
   bool quadratic = false;
-  bool may_be_unbounded = false;  ///< With no penalty, the optimum can lie at infinity.
-  bool nonnegative_targets = false;
+  bool may_be_unbounded = false;   ///< With no penalty, the optimum can lie at infinity.
+  bool has_probabilities = false;  ///< Of the classes.
+  bool identity_link = true;       ///< Whether the margin is in the units of a response.
+  TargetDomain targets{};
+  LossParameter parameter{};
 };
 
 /// loss(z, y) of one row's K margins z. Every loss is nonnegative, with infimum 0.
@@ -60,6 +86,10 @@ class Loss {
 
   /// A good margin for a model without columns, given the mean target or the class's share.
   [[nodiscard]] virtual double link(double mean) const { return mean; }
+  /// The inverse link. Writes a row's expected response, or its probability of each class.
+  virtual void expect(const double* margins, double* expected) const { *expected = *margins; }
+  /// What its predictions are judged by.
+  [[nodiscard]] virtual std::vector<Metric> metrics() const;
 
  private:
   LossTraits traits_;
@@ -67,8 +97,16 @@ class Loss {
 };
 
 std::vector<std::string> loss_names();
-/// Both throw an InputError for an unknown name. Only softmax uses `classes`, only huber `delta`.
+
+// These throw an InputError for an unknown name.
+
 LossTraits loss_traits(std::string_view name);
-std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, double delta);
+/// Only softmax uses `classes`, and only a loss that has one `parameter`.
+std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, double parameter);
+/// The problem's loss, with its parameter. lda and nets need none named, and then have softmax.
+std::unique_ptr<Loss> make_loss(const Problem& problem, std::int64_t classes);
+/// The loss of a fitted model, for its link and its metrics.
+std::unique_ptr<Loss> make_loss(const Model& model);
+LossTraits loss_traits(const Problem& problem);
 
 }  // namespace shardfit

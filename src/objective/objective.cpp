@@ -138,8 +138,7 @@ Vector Objective::curvatures(const Vector& derivatives) const {
 double Objective::penalty_within(const Vector& w, Range range) const {
   double sum = 0;
   for_each_coefficient_run(range, [&](Index first, Index count) {
-    if (penalty_.l2 > 0) sum += penalty_.l2 / 2 * w.segment(first, count).squaredNorm();
-    if (penalty_.l1 > 0) sum += penalty_.l1 * w.segment(first, count).lpNorm<1>();
+    sum += penalty_.value(w.segment(first, count), first % stride());
   });
   return sum;
 }
@@ -149,7 +148,8 @@ double Objective::penalty_value(const Vector& w) const { return penalty_within(w
 Vector Objective::smooth_gradient(const Point& point) const {
   Vector gradient = point.gradient;
   for_each_coefficient_run({0, size()}, [&](Index first, Index count) {
-    gradient.segment(first, count) += penalty_.l2 * point.w.segment(first, count);
+    penalty_.add_smooth_gradient(point.w.segment(first, count), first % stride(),
+                                 gradient.segment(first, count));
   });
   return gradient;
 }

@@ -64,7 +64,13 @@ struct Squared final : ScalarLoss<Squared> {
 
 /// r^2 / 2 for |r| <= delta, else delta (|r| - delta / 2), with r = z - y
 struct Huber final : ScalarLoss<Huber> {
-  static constexpr LossTraits kTraits{.name = "huber"};
+  static constexpr LossTraits kTraits{
+      .name = "huber",
+      .parameter = {.name = "delta",
+                    .value = &Problem::delta,
+                    .help = "where the huber loss turns linear (default 1)",
+                    .allows = [](double value) { return value > 0; },
+                    .rule = "positive"}};
   explicit Huber(double threshold) : delta(threshold) {}
   double delta;
 
@@ -89,7 +95,8 @@ struct Poisson final : ScalarLoss<Poisson> {
   static constexpr LossTraits kTraits{.name = "poisson",
                                       .smoothness = kInfinity,
                                       .may_be_unbounded = true,
-                                      .nonnegative_targets = true};
+                                      .identity_link = false,
+                                      .targets = {.least = 0, .words = " of 0 or more"}};
 
   static double value(double z, double y) {
     return slope(z, y) - (y > 0 ? y * (z - std::log(y)) : 0);
@@ -117,12 +124,18 @@ struct Poisson final : ScalarLoss<Poisson> {
   }
   [[nodiscard]] double rounding_error(double y) const override { return 1e-14 * (1 + y); }
   [[nodiscard]] double link(double mean) const override { return std::log(std::max(mean, 1e-30)); }
+  void expect(const double* margins, double* expected) const override {
+    *expected = std::exp(*margins);
+  }
 };
 
 /// log(1 + exp(-y z))
 struct Logistic final : ScalarLoss<Logistic> {
-  static constexpr LossTraits kTraits{
-      .name = "logistic", .task = Task::binary, .smoothness = 0.25, .may_be_unbounded = true};
+  static constexpr LossTraits kTraits{.name = "logistic",
+                                      .task = Task::binary,
+                                      .smoothness = 0.25,
+                                      .may_be_unbounded = true,
+                                      .has_probabilities = true};
 
   static double value(double z, double y) {
     return std::max(-y * z, 0.0) + std::log1p(std::exp(-std::abs(z)));
@@ -151,6 +164,10 @@ struct Logistic final : ScalarLoss<Logistic> {
   [[nodiscard]] double rounding_error(double /*y*/) const override { return 0; }
   [[nodiscard]] double link(double mean) const override {
     return std::clamp(2 * std::atanh(mean), -40.0, 40.0);
+  }
+  void expect(const double* margins, double* expected) const override {
+    expected[0] = 1 / (1 + std::exp(*margins));
+    expected[1] = 1 / (1 + std::exp(-*margins));
   }
 };
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "data/vector.hpp"
 #include "kernels/kernels.hpp"
 #include "objective/scalar_losses.hpp"
 
@@ -99,6 +100,12 @@ double Softmax::resistance(const double* change, double target) const {
 
 double Softmax::link(double share) const {
   return std::log(share * static_cast<double>(outputs()));
+}
+
+void Softmax::expect(const double* margins, double* expected) const {
+  const Eigen::Map<const Vector> scores(margins, outputs());
+  const Vector odds = (scores.array() - scores.maxCoeff()).exp();
+  Eigen::Map<Vector>(expected, outputs()) = odds / odds.sum();
 }
 
 }  // namespace shardfit::losses

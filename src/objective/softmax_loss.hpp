@@ -8,8 +8,11 @@ namespace shardfit::losses {
 /// second derivative diag(p) - p p'.
 class Softmax final : public Loss {
  public:
-  static constexpr LossTraits kTraits{
-      .name = "softmax", .task = Task::multiclass, .smoothness = 0.5, .may_be_unbounded = true};
+  static constexpr LossTraits kTraits{.name = "softmax",
+                                      .task = Task::multiclass,
+                                      .smoothness = 0.5,
+                                      .may_be_unbounded = true,
+                                      .has_probabilities = true};
 
   explicit Softmax(Index classes) : Loss(kTraits, classes) {}
 
@@ -23,6 +26,7 @@ class Softmax final : public Loss {
   [[nodiscard]] double resistance(const double* change, double target) const override;
   [[nodiscard]] double rounding_error(double /*target*/) const override { return 0; }
   [[nodiscard]] double link(double share) const override;
+  void expect(const double* margins, double* expected) const override;
 
   /// p_k from the derivative p_k - [k = y].
   static double probability(const double* derivatives, double target, Index k) {

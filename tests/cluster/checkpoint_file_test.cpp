@@ -4,8 +4,8 @@
 #include <csignal>
 
 #include "cluster/scratch.hpp"
-#include "io/checkpoint.hpp"
-#include "io/output_file.hpp"
+#include "io/files/output_file.hpp"
+#include "io/hdf5/checkpoint.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::test {

@@ -2,7 +2,7 @@
 
 #include "cluster/scratch.hpp"
 #include "cluster/small_job.hpp"
-#include "fit/outer_loop.hpp"
+#include "fit/loop/outer_loop.hpp"
 
 namespace shardfit::test {
 namespace {

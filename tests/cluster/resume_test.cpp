@@ -3,8 +3,8 @@
 
 #include "cluster/scratch.hpp"
 #include "cluster/small_job.hpp"
-#include "fit/catalog.hpp"
 #include "fit/nonconvex_fit.hpp"
+#include "methods/registry.hpp"
 
 namespace shardfit::test {
 namespace {
@@ -125,7 +125,7 @@ TEST(MpiResume, Lda) {
 }
 
 TEST(MpiResume, NetsAndTheSigmoidLoss) {
-  std::vector<std::string> solvers = finite_sum_solvers();
+  std::vector<std::string> solvers = {"snvrg", "snvrg-pl", "scsg", "sgd", "momentum", "adam"};
   solvers.emplace_back("auto");
   for (SmallJob job : {SmallJob({.model = "mlp:5"}, 3), SmallJob({.loss = "sigmoid"})}) {
     for (const std::string& solver : solvers) {

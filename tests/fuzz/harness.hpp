@@ -7,8 +7,8 @@
 #include <string>
 #include <string_view>
 
-#include "io/data_set.hpp"
-#include "io/output_file.hpp"
+#include "io/files/output_file.hpp"
+#include "io/rows/data_set.hpp"
 #include "kernels/row.hpp"
 #include "mpi/session.hpp"
 #include "shardfit/error.hpp"

@@ -23,10 +23,8 @@ flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no
 
 # The readers as one unit, which compiles several times faster than their files one by one.
 if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
-  printf '#include "%s"\n' "$root"/src/mpi/{communicator,session}.cpp "$root"/src/data/buffer.cpp \
-    "$root"/src/io/{*_reader,hdf5,hdf5_arrays,hdf5_attributes,hdf5_part,table/*}.cpp \
-    "$root"/src/io/{array_schema,balance,byte_stream,data_source,input_files,limits}.cpp \
-    "$root"/src/io/{output_file,probe,schema,shard_edit,shared_texts,text}.cpp >readers.cpp
+  printf '#include "%s"\n' "$root"/src/{mpi,data,io/files,io/rows,io/table}/*.cpp \
+    "$root"/src/io/{*_reader,data_source,hdf5/hdf5*}.cpp >readers.cpp
   clang++ "${flags[@]}" -c readers.cpp
 fi
 

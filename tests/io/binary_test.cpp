@@ -7,11 +7,11 @@
 
 #include "io/data_set_writer.hpp"
 #include "io/files.hpp"
-#include "io/hdf5.hpp"
-#include "io/metrics.hpp"
-#include "io/model_file.hpp"
+#include "io/hdf5/hdf5.hpp"
+#include "io/model/model_file.hpp"
 #include "io/permutation.hpp"
-#include "io/shard_edit.hpp"
+#include "io/rows/shard_edit.hpp"
+#include "objective/metrics.hpp"
 
 namespace shardfit::test {
 namespace {
@@ -177,8 +177,8 @@ TEST(MpiMetrics, AreaUnderCurveCountsTiesAsHalf) {
     const Range own = world().share(rows);
     const Predictions predictions{Numbers(own.size(), 1),
                                   {scores.begin() + own.first, scores.begin() + own.last}};
-    const io::Metrics metrics = io::evaluate(world(), {.classes = {0, 1}}, predictions,
-                                             std::span(labels).subspan(own.first, own.size()));
+    const Metrics metrics = evaluate(world(), {.loss = "squared-hinge", .classes = {0, 1}},
+                                     predictions, std::span(labels).subspan(own.first, own.size()));
     const int positives = rows / 2;
     EXPECT_EQ(metrics.values.back(), std::pair("auc"s, wins / (positives * (rows - positives))));
   }

@@ -9,8 +9,8 @@
 #include <cmath>
 #include <random>
 
-#include "io/decimal.hpp"
 #include "io/files.hpp"
+#include "io/files/decimal.hpp"
 
 namespace shardfit::test {
 namespace {

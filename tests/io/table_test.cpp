@@ -4,8 +4,8 @@
 #include <random>
 
 #include "io/files.hpp"
+#include "io/files/text.hpp"
 #include "io/table/cells.hpp"
-#include "io/text.hpp"
 
 namespace shardfit::test {
 namespace {

@@ -2,7 +2,6 @@
 
 #include <array>
 
-#include "fit/named_solver.hpp"
 #include "methods/problems.hpp"
 
 namespace shardfit::test {

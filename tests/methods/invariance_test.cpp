@@ -1,7 +1,6 @@
 // The iterates depend on neither the storage of the rows nor, in the root mode, their owners.
 #include <gtest/gtest.h>
 
-#include "fit/named_solver.hpp"
 #include "methods/problems.hpp"
 
 namespace shardfit::test {

@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "methods/problems.hpp"
-#include "methods/sampling/row_stream.hpp"
+#include "methods/stochastic/sampling/row_stream.hpp"
 
 /// What a literal transcription of a paper needs: plain gradients, and the method's own draws.
 namespace shardfit::test {

@@ -1,9 +1,8 @@
 #include <gtest/gtest.h>
 
-#include "fit/named_solver.hpp"
 #include "methods/problems.hpp"
-#include "methods/sampling/row_stream.hpp"
-#include "methods/steps/iterate.hpp"
+#include "methods/stochastic/sampling/row_stream.hpp"
+#include "methods/stochastic/steps/iterate.hpp"
 
 namespace shardfit::test {
 namespace {

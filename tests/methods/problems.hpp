@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "data/vector.hpp"
+#include "methods/registry.hpp"
 #include "mpi/communicator.hpp"
 #include "shardfit/shardfit.hpp"
 #include "support/world.hpp"
@@ -127,6 +128,16 @@ inline bool is_full_gradient(const std::string& solver) {
 inline std::vector<Inner> modes_of(const std::string& solver) {
   if (is_full_gradient(solver)) return {Inner::local};
   return {Inner::local, Inner::root};
+}
+
+/// The methods for convex linear models, less Newton's.
+inline std::vector<std::string> named_solvers() {
+  std::vector<std::string> names;
+  for (const MethodEntry& method : method_registry()) {
+    if (method.make == nullptr || method.name == "auto" || method.name == "newton") continue;
+    names.emplace_back(method.name);
+  }
+  return names;
 }
 
 /// The limits of each method, stated apart from the registry's.

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "fit/job_identity.hpp"
-#include "fit/outer_loop.hpp"
+#include "fit/loop/outer_loop.hpp"
 #include "fit/path/path_iteration.hpp"
 #include "fit/validation.hpp"
 #include "kernels/blas.hpp"

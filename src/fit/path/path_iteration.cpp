@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "fit/path/path_steps.hpp"
-#include "io/checkpoint.hpp"
+#include "io/hdf5/checkpoint.hpp"
 #include "objective/linear_model.hpp"
 #include "objective/stationarity.hpp"
 
@@ -27,7 +27,7 @@ PathIteration::PathIteration(const Job& job, const PathOptions& path, Index weig
       path_(path),
       min_ratio_(path.min_ratio.value_or(job.data.rows.columns > weighted_rows ? 1e-2 : 1e-4)),
       result_(result),
-      loss_(make_loss(job.problem.loss, std::ssize(job.classes), job.problem.delta)),
+      loss_(make_loss(job.problem, std::ssize(job.classes))),
       losses_(Matrix::Zero(path.count, path.folds)),
       fold_weights_(Vector::Zero(path.folds)) {
   if (path.folds > 0) folds_.emplace(job, path.folds);

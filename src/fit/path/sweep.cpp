@@ -1,7 +1,7 @@
 #include "fit/path/sweep.hpp"
 
-#include "fit/catalog.hpp"
 #include "kernels/kernels.hpp"
+#include "methods/registry.hpp"
 
 namespace shardfit {
 

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "fit/convex_iteration.hpp"
 #include "fit/job.hpp"
+#include "fit/loop/convex_iteration.hpp"
 #include "methods/newton/compressed_rows.hpp"
 
 namespace shardfit {

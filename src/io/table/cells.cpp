@@ -4,8 +4,8 @@
 #include <array>
 #include <string>
 
-#include "io/decimal.hpp"
-#include "io/text.hpp"
+#include "io/files/decimal.hpp"
+#include "io/files/text.hpp"
 
 namespace shardfit::io {
 namespace {

@@ -5,8 +5,8 @@
 #include <unordered_map>
 #include <vector>
 
-#include "io/input_files.hpp"
-#include "io/schema.hpp"
+#include "io/files/input_files.hpp"
+#include "io/rows/schema.hpp"
 
 namespace shardfit::io {
 

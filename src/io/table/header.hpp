@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "io/data_set.hpp"
+#include "io/rows/data_set.hpp"
 
 namespace shardfit::io {
 

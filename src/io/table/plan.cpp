@@ -6,8 +6,8 @@
 #include <set>
 
 #include "data/numbers.hpp"
+#include "io/files/text.hpp"
 #include "io/table/cells.hpp"
-#include "io/text.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {

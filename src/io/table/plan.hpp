@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "io/reader.hpp"
+#include "io/rows/reader.hpp"
 #include "io/table/dialect.hpp"
 
 namespace shardfit::io {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "io/limits.hpp"
+#include "io/files/limits.hpp"
 
 namespace shardfit::io {
 

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <exception>
 
-#include "io/limits.hpp"
+#include "io/files/limits.hpp"
+#include "io/files/text.hpp"
 #include "io/table/cells.hpp"
-#include "io/text.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {

@@ -4,11 +4,11 @@
 #include <cmath>
 #include <optional>
 
-#include "io/limits.hpp"
-#include "io/reader.hpp"
+#include "io/files/limits.hpp"
+#include "io/files/text.hpp"
+#include "io/rows/reader.hpp"
 #include "io/table/cells.hpp"
 #include "io/table/survey.hpp"
-#include "io/text.hpp"
 
 namespace shardfit::io {
 namespace {

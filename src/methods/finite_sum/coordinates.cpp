@@ -89,7 +89,7 @@ Vector column_units(const Objective& objective, const Vector& centres) {
     const double spread = deviation > 0 ? std::max(deviation, farthest[j] / kLargestScaledValue)
                                         : std::max(std::abs(mean), 1.0);
     // The second term keeps the penalty's curvature in the new variable at most 1.
-    units[j] = 1 / std::hypot(spread, std::sqrt(objective.penalty().l2));
+    units[j] = 1 / std::hypot(spread, std::sqrt(objective.penalty().of(j).curvature()));
   }
   return units;
 }

@@ -34,7 +34,7 @@ class LinearSum final : public LocalSum {
     if (gradient == nullptr) return values;
     objective_.for_each_coefficient_run({0, dimension()}, [&](Index first, Index length) {
       Eigen::Map<Vector>(gradient + first, length) +=
-          factor * count * objective_.penalty().l2 * x.segment(first, length);
+          factor * count * objective_.penalty().uniform().curvature() * x.segment(first, length);
     });
     return values;
   }
@@ -130,7 +130,7 @@ Coordinates standard_linear_coordinates(const Objective& objective) {
 SumProfile profile_linear_sum(const Objective& objective, const Coordinates& coordinates) {
   // This refuses values that are not finite.
   static_cast<void>(objective.statistics());
-  double ridge = objective.penalty().l2;
+  double ridge = objective.penalty().uniform().curvature();
   if (!coordinates.is_identity() && objective.columns() > 0) {
     ridge *= coordinates.units.head(objective.columns()).cwiseAbs2().maxCoeff();
   }

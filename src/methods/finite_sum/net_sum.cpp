@@ -58,7 +58,7 @@ class NetSum final : public LocalSum {
   }
 
   double add_penalty(const Vector& x, double count, double factor, double* gradient) const {
-    const double strength = count * objective_.penalty().l2;
+    const double strength = count * objective_.penalty().uniform().curvature();
     if (strength == 0) return 0;
     double value = 0;
     for (const Layer& layer : layers_) {
@@ -105,8 +105,7 @@ Coordinates standard_net_coordinates(const Objective& objective, const Architect
   }
 
   const LossTraits& loss = objective.loss().traits();
-  // The one loss that needs nonnegative targets predicts their logarithm.
-  if (loss.task == Task::regression && !loss.nonnegative_targets) {
+  if (loss.task == Task::regression && loss.identity_link) {
     const double deviation = std::sqrt(target_moment(objective, target_moment(objective, 0, 1), 2));
     const Index last = net.layers.back().first;
     if (std::isnormal(deviation)) coordinates.units.tail(net.parameters() - last) *= deviation;

@@ -1,29 +1,9 @@
 #include "methods/finite_sum/sum_method.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <string_view>
-
-#include "methods/finite_sum/minibatch_methods.hpp"
-#include "methods/finite_sum/snvrg.hpp"
 
 namespace shardfit {
-namespace {
-
-struct SumMethodEntry {
-  std::string_view name;
-  std::unique_ptr<SumMethod> (*make)(const SumContext&);
-};
-
-constexpr std::array<SumMethodEntry, 6> kSumMethods{{{"snvrg", make_snvrg},
-                                                     {"snvrg-pl", make_snvrg_pl},
-                                                     {"scsg", make_scsg},
-                                                     {"sgd", make_minibatch_sgd},
-                                                     {"momentum", make_heavy_ball},
-                                                     {"adam", make_adam}}};
-
-}  // namespace
 
 Index SumContext::step_batch() const {
   const Index rows = sum.total_rows();
@@ -38,17 +18,6 @@ Index SumContext::step_batch() const {
 Step SumContext::stable_step(Index batch, Index noise_terms) const {
   return {1 / (profile.alignment + static_cast<double>(noise_terms) / static_cast<double>(batch)),
           true};
-}
-
-std::vector<std::string> sum_method_names() {
-  std::vector<std::string> names;
-  names.reserve(kSumMethods.size());
-  for (const SumMethodEntry& entry : kSumMethods) names.emplace_back(entry.name);
-  return names;
-}
-
-std::unique_ptr<SumMethod> make_sum_method(const std::string& name, const SumContext& context) {
-  return std::ranges::find(kSumMethods, name, &SumMethodEntry::name)->make(context);
 }
 
 std::vector<SettingInfo> sum_method_settings() {

@@ -2,10 +2,11 @@
 
 #include <memory>
 #include <string>
+#include <string_view>
 #include <vector>
 
+#include "methods/base/settings.hpp"
 #include "methods/finite_sum/distributed_sum.hpp"
-#include "methods/settings.hpp"
 
 namespace shardfit {
 
@@ -47,9 +48,13 @@ class SumMethod {
   virtual void advance(SumIterate& iterate, double step) = 0;
 };
 
-std::vector<std::string> sum_method_names();
-/// `name` is one of those.
-std::unique_ptr<SumMethod> make_sum_method(const std::string& name, const SumContext& context);
+using SumFactory = std::unique_ptr<SumMethod>(const SumContext& context);
+
+struct NamedSumMethod {
+  std::string_view name;
+  SumFactory* make;
+};
+
 std::vector<SettingInfo> sum_method_settings();
 
 }  // namespace shardfit

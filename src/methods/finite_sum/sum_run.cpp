@@ -29,14 +29,14 @@ BatchSampling read_batch_sampling(const SumSetup& setup) {
 }  // namespace
 
 SumRun::SumRun(const SumSetup& setup, std::unique_ptr<LocalSum> local)
-    : name_(setup.method),
+    : name_(setup.method.name),
       profile_(setup.profile),
       max_passes_(setup.options.max_passes),
       local_(std::move(local)),
       sum_(std::make_unique<DistributedSum>(setup.communicator, *local_, setup.stop,
                                             setup.options.seed, read_batch_sampling(setup),
                                             profile_.least_batch)),
-      method_(make_sum_method(name_, {*sum_, profile_, setup.settings, setup.options.seed})),
+      method_(setup.method.make({*sum_, profile_, setup.settings, setup.options.seed})),
       given_step_(setup.settings.step()),
       decay_every_(setup.settings.positive("decay-every")) {
   const auto factor = setup.settings.within("decay-factor", 1e-6, 1);

@@ -17,7 +17,7 @@ struct SumSetup {
   const Options& options;
   Settings& settings;
   const StopRequest& stop;
-  std::string method;
+  NamedSumMethod method;
   SumProfile profile;
 };
 

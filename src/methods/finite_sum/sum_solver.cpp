@@ -8,10 +8,10 @@ namespace {
 
 class SumSolver final : public Solver {
  public:
-  explicit SumSolver(const SolverContext& context)
+  SumSolver(const SolverContext& context, NamedSumMethod method)
       : objective_(context.objective),
-        run_({objective_.communicator(), context.options, context.settings, context.stop,
-              context.options.solver, profile_linear_sum(objective_, {})},
+        run_({objective_.communicator(), context.options, context.settings, context.stop, method,
+              profile_linear_sum(objective_, {})},
              make_linear_sum(objective_)) {}
 
   [[nodiscard]] std::string name() const override { return run_.name(); }
@@ -43,8 +43,8 @@ class SumSolver final : public Solver {
 
 }  // namespace
 
-std::unique_ptr<Solver> make_sum_solver(const SolverContext& context) {
-  return std::make_unique<SumSolver>(context);
+std::unique_ptr<Solver> make_sum_solver(const SolverContext& context, NamedSumMethod method) {
+  return std::make_unique<SumSolver>(context, method);
 }
 
 }  // namespace shardfit

@@ -2,11 +2,12 @@
 
 #include <memory>
 
-#include "methods/solver.hpp"
+#include "methods/base/solver.hpp"
+#include "methods/finite_sum/sum_method.hpp"
 
 namespace shardfit {
 
-/// The finite-sum method `options.solver` as a solver for a convex linear model without l1.
-std::unique_ptr<Solver> make_sum_solver(const SolverContext& context);
+/// A finite-sum method as a solver for a convex linear model without l1.
+std::unique_ptr<Solver> make_sum_solver(const SolverContext& context, NamedSumMethod method);
 
 }  // namespace shardfit

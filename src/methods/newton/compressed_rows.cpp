@@ -1,9 +1,9 @@
 #include "methods/newton/compressed_rows.hpp"
 
-#include "methods/newton/cost_model.hpp"
+#include "methods/newton/hessian/cost_model.hpp"
+#include "methods/newton/hessian/sampled_hessian.hpp"
+#include "methods/newton/hessian/shared_cholesky.hpp"
 #include "methods/newton/null_model.hpp"
-#include "methods/newton/sampled_hessian.hpp"
-#include "methods/newton/shared_cholesky.hpp"
 
 namespace shardfit::newton {
 

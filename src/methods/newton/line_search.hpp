@@ -1,6 +1,6 @@
 #pragma once
 
-#include "methods/newton/row_sampler.hpp"
+#include "methods/newton/hessian/row_sampler.hpp"
 
 namespace shardfit::newton {
 

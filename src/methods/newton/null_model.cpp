@@ -1,6 +1,6 @@
 #include "methods/newton/null_model.hpp"
 
-#include "methods/newton/preconditioner.hpp"
+#include "methods/newton/hessian/preconditioner.hpp"
 
 namespace shardfit::newton {
 namespace {

@@ -6,9 +6,9 @@
 // matrix while the set is small, and is applied through the data once it is large.
 #include <fmt/format.h>
 
-#include "methods/newton/cost_model.hpp"
-#include "methods/newton/explicit_hessian.hpp"
-#include "methods/newton/implicit_hessian.hpp"
+#include "methods/newton/hessian/cost_model.hpp"
+#include "methods/newton/hessian/explicit_hessian.hpp"
+#include "methods/newton/hessian/implicit_hessian.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/newton/null_model.hpp"
 #include "methods/newton/working_set.hpp"

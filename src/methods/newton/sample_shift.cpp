@@ -1,7 +1,7 @@
 #include "methods/newton/sample_shift.hpp"
 
 #include "kernels/prefetch.hpp"
-#include "methods/newton/preconditioner.hpp"
+#include "methods/newton/hessian/preconditioner.hpp"
 
 namespace shardfit::newton {
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "methods/newton/curvature.hpp"
+#include "methods/newton/hessian/curvature.hpp"
 #include "objective/gap.hpp"
 
 namespace shardfit::newton {

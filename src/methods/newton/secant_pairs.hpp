@@ -1,7 +1,7 @@
 #pragma once
 
 #include "data/archive.hpp"
-#include "methods/newton/preconditioner.hpp"
+#include "methods/newton/hessian/preconditioner.hpp"
 
 namespace shardfit::newton {
 

@@ -8,11 +8,11 @@
 #include <array>
 #include <utility>
 
-#include "methods/newton/cost_model.hpp"
+#include "methods/newton/hessian/cost_model.hpp"
+#include "methods/newton/hessian/row_space.hpp"
 #include "methods/newton/line_search.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/newton/null_model.hpp"
-#include "methods/newton/row_space.hpp"
 #include "methods/newton/sample_shift.hpp"
 #include "methods/newton/secant_pairs.hpp"
 #include "methods/newton/strategy.hpp"

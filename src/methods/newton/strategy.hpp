@@ -3,9 +3,9 @@
 #include <optional>
 #include <string>
 
-#include "methods/newton/cost_model.hpp"
+#include "methods/newton/hessian/cost_model.hpp"
+#include "methods/newton/hessian/preconditioner.hpp"
 #include "methods/newton/newton.hpp"
-#include "methods/newton/preconditioner.hpp"
 
 namespace shardfit::newton {
 

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <limits>
+#include <memory>
+
+#include "fit/loop/iteration.hpp"
+#include "methods/base/solver.hpp"
+
+namespace shardfit {
+
+/// Judges a solver's progress on a convex linear model: the certificate, stalls, divergence and
+/// optima at infinity.
+class ConvexIteration : public Iteration {
+ public:
+  /// `initial` is a warm start, or empty.
+  ConvexIteration(const Objective& objective, std::unique_ptr<Solver> solver, double tolerance,
+                  Vector initial);
+
+  [[nodiscard]] std::string solver() const override { return solver_->name(); }
+  [[nodiscard]] double passes() const override { return solver_->passes; }
+  [[nodiscard]] Standing standing() const override { return standing_; }
+  [[nodiscard]] Standing certified_standing() const override;
+  [[nodiscard]] const Point& point() const { return point_; }
+
+  /// Makes loading take only the point and the passes, and start the solver there. For a
+  /// checkpoint on which another iteration has thrown io::ChangedState.
+  void load_point_only() { loads_point_only_ = true; }
+  /// Goes on from the present point after the objective's penalty has changed. Collective.
+  void follow_penalty();
+
+  void start() override;
+  void state(Archive& archive) override;
+  void epoch() override;
+  void finish(Result& result) override;
+
+ private:
+  [[nodiscard]] bool has_gap() const { return !objective_.penalty().is_zero(); }
+  [[nodiscard]] bool watches_infinity() const;
+  [[nodiscard]] bool meets_tolerance(const Standing& standing) const;
+  void record_progress();
+  void judge();
+  [[nodiscard]] std::optional<Status> judge_without_penalty() const;
+
+  const Objective& objective_;
+  std::unique_ptr<Solver> solver_;
+  double tolerance_;
+  double negligible_;
+  bool loads_point_only_ = false;
+
+  Point point_;
+  Standing standing_;
+  double error_ = 0;  ///< The gap's estimate, or with no penalty the relative gradient.
+  EpochOutcome outcome_ = EpochOutcome::moved;
+  double first_value_ = 0;
+  double last_value_ = 0;
+  double best_value_ = std::numeric_limits<double>::infinity();
+  double least_error_ = std::numeric_limits<double>::infinity();
+  int idle_epochs_ = 0;
+  Vector best_w_;        ///< Kept only for a solver that is not monotone.
+  Vector last_margins_;  ///< Kept only where the optimum may lie at infinity.
+};
+
+}  // namespace shardfit

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+namespace shardfit {
+
+/// What a checkpoint must share with the run that resumes it, by name: "loss", "l2", "data", ...
+using Identity = std::map<std::string, std::string>;
+
+/// The fingerprint of the ranks' row counts.
+constexpr const char* kShardsFact = "shards";
+
+/// Whether each rank holds the same rows in both jobs, as far as their identities say.
+bool same_shards(const Identity& saved, const Identity& current);
+
+/// What forbids `current` to resume `saved`, in words. On another layout the data may differ by
+/// rounding, as means and scales summed over other shards do.
+std::vector<std::string> identity_differences(const Identity& saved, const Identity& current,
+                                              bool same_layout);
+
+}  // namespace shardfit

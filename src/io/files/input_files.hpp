@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstdint>
+#include <list>
+#include <string>
+#include <vector>
+
+#include "io/files/output_file.hpp"
+#include "io/rows/data_set.hpp"
+#include "mpi/communicator.hpp"
+
+namespace shardfit::io {
+
+struct InputFile {
+  std::string name{};    ///< For messages.
+  std::string path{};    ///< Differs from the name for a pipe, which is copied to a file.
+  std::string folder{};  ///< The folder that the user named, if the file is one of its parts.
+  std::int64_t size = 0;
+  Format format = Format::libsvm;
+  std::string encoding{};  ///< Empty unless the text needs decoding.
+  char newline = '\n';
+};
+
+/// Looks at the start of a file to tell its format, encoding and line ends. Not collective.
+InputFile probe(const std::string& path, const std::string& name, const ReadOptions& options);
+
+/// The files of one data set, as rank 0 finds them. A folder stands for its files in name order,
+/// but for empty ones and those whose names start with '.' or '_'.
+class InputFiles {
+ public:
+  /// Collective.
+  InputFiles(const Communicator& world, const std::vector<std::string>& paths,
+             const ReadOptions& options);
+
+  [[nodiscard]] const std::vector<InputFile>& all() const { return files_; }
+  /// The paths as given, for a message about the whole.
+  [[nodiscard]] const std::string& name() const { return name_; }
+
+ private:
+  void add(const std::string& path, const ReadOptions& options);
+
+  std::vector<InputFile> files_;
+  std::string name_;
+  std::list<OutputFile> pipe_copies_;
+};
+
+/// The part of a file that falls to one rank.
+struct Slice {
+  std::size_t file = 0;
+  Range range{};
+};
+
+/// Lays files of the given sizes end to end and returns this rank's even share.
+std::vector<Slice> own_slices(const Communicator& world, const std::vector<std::int64_t>& sizes);
+/// The same by bytes on disk.
+std::vector<Slice> own_slices(const Communicator& world, const InputFiles& files);
+
+}  // namespace shardfit::io

@@ -1,0 +1,211 @@
+#include "io/hdf5/hdf5.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+#include <filesystem>
+
+#include "io/files/limits.hpp"
+#include "io/hdf5/hdf5_state.hpp"
+#include "shardfit/error.hpp"
+
+namespace shardfit::io {
+namespace {
+
+/// Room for the metadata that one operation can add.
+constexpr std::int64_t kMetadataBytes = 32 << 10;
+
+struct ErrorPrinter {
+  int silencers = 0;
+  H5E_auto2_t function = nullptr;
+  void* argument = nullptr;
+};
+ErrorPrinter callers_printer;
+
+/// The innermost entry of the error stack, which is the one that names the cause.
+std::string hdf5_cause() {
+  std::string cause;
+  const H5E_walk2_t collect = [](unsigned /*depth*/, const H5E_error2_t* entry, void* text) {
+    auto& found = *static_cast<std::string*>(text);
+    const std::string_view description = entry->desc == nullptr ? "" : entry->desc;
+    if (found.empty() || description.starts_with("required filter")) found = description;
+    return herr_t{0};
+  };
+  H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, collect, &cause);
+  const auto mentions = [&](const char* word) { return cause.find(word) != std::string::npos; };
+  if (mentions("checksum")) return "the file is damaged: a checksum does not match";
+  if (mentions("truncated file")) return "the file is cut off";
+  if (mentions("signature not found")) return "not an HDF5 file";
+  if (mentions("required filter")) return cause + ": save the array with gzip or no compression";
+  constexpr std::string_view kSystemMessage = "error message = '";
+  if (const auto at = cause.find(kSystemMessage); at != std::string::npos) {
+    cause.erase(0, at + kSystemMessage.size());
+    return cause.substr(0, cause.find('\''));
+  }
+  return cause;
+}
+
+Hdf5Id lockless_access() {
+  Hdf5Id access(H5Pcreate(H5P_FILE_ACCESS));
+  H5Pset_file_locking(*access, false, true);
+  return access;
+}
+
+/// Returns 0 or an errno value.
+int claim_disk(int descriptor, std::int64_t first, std::int64_t last) {
+  while (fallocate(descriptor, 0, first, last - first) != 0) {
+    if (errno == EOPNOTSUPP) return ftruncate(descriptor, last) == 0 ? 0 : errno;
+    if (errno != EINTR) return errno;
+  }
+  return 0;
+}
+
+}  // namespace
+
+Hdf5Silence::Hdf5Silence() {
+  if (callers_printer.silencers++ > 0) return;
+  H5Eget_auto2(H5E_DEFAULT, &callers_printer.function, &callers_printer.argument);
+  H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
+}
+
+Hdf5Silence::~Hdf5Silence() {
+  if (--callers_printer.silencers > 0) return;
+  H5Eset_auto2(H5E_DEFAULT, callers_printer.function, callers_printer.argument);
+}
+
+void Hdf5File::State::fail(const std::string& object) const {
+  const std::string cause = hdf5_cause();
+  // Damage can make HDF5 leak, which it would report at length when the process ends.
+  callers_printer.function = nullptr;
+  if (output) throw RunError(fmt::format("{}: cannot be written: {}", path, cause));
+  if (object.empty()) throw InputError(fmt::format("{}: {}", path, cause));
+  throw InputError(fmt::format("{}: cannot read '{}': {}", path, object, cause));
+}
+
+void Hdf5File::State::reserve(std::size_t bytes) {
+  if (!output) throw RunError(path + ": is not open for writing");
+  hsize_t used = 0;
+  if (*file >= 0) check(H5Fget_filesize(*file, &used), "");
+  const auto needed = static_cast<std::int64_t>(used + bytes + bytes / 64) + kMetadataBytes;
+  if (needed <= reserved_bytes) return;
+  if (const int error = claim_disk(output->descriptor(), reserved_bytes, needed)) {
+    output->fail(error);
+  }
+  reserved_bytes = needed;
+}
+
+Hdf5File::Hdf5File(const std::string& path) : state_(std::make_unique<State>()) {
+  state_->path = path;
+}
+Hdf5File::~Hdf5File() = default;
+Hdf5File::Hdf5File(Hdf5File&&) noexcept = default;
+Hdf5File& Hdf5File::operator=(Hdf5File&&) noexcept = default;
+
+Hdf5File Hdf5File::open(const std::string& path) {
+  Hdf5File result(path);
+  if (access(path.c_str(), R_OK) != 0) result.refuse(std::strerror(errno));
+  if (!std::filesystem::is_regular_file(path)) result.refuse("not an HDF5 file");
+  State& state = *result.state_;
+  state.file = state.own(H5Fopen(path.c_str(), H5F_ACC_RDONLY, *lockless_access()), "");
+  if (result.has_attribute("format_version")) {
+    const std::int64_t version = result.integer_attribute("format_version");
+    if (version > kFormatVersion) {
+      result.refuse(
+          fmt::format("its format_version is {} and this shardfit reads up to {}: use a newer one",
+                      version, kFormatVersion));
+    }
+  }
+  return result;
+}
+
+Hdf5File Hdf5File::create(const std::string& path, const std::string& kind) {
+  Hdf5File result(path);
+  State& state = *result.state_;
+  const std::string& temporary = state.output.emplace(path).temporary_path();
+  const Hdf5Id access = lockless_access();
+  // The oldest layout in which every piece of metadata has a checksum.
+  H5Pset_libver_bounds(*access, H5F_LIBVER_V110, H5F_LIBVER_V110);
+  // No chunk waits in a cache, so the file's size is always known.
+  H5Pset_cache(*access, 0, 0, 0, 1);
+  const Hdf5Id creation(H5Pcreate(H5P_FILE_CREATE));
+  H5Pset_obj_track_times(*creation, false);
+
+  state.reserve(0);
+  state.file = state.own(H5Fcreate(temporary.c_str(), H5F_ACC_TRUNC, *creation, *access), "");
+  state.reserved_bytes = 0;  // Creating truncates.
+  result.set_attribute("format_version", kFormatVersion);
+  result.set_attribute("kind", kind);
+  return result;
+}
+
+void Hdf5File::commit() {
+  State& state = *state_;
+  if (!state.output) throw RunError(state.path + ": is not open for writing");
+  state.arrays.clear();
+  hsize_t used = 0;
+  state.check(H5Fflush(*state.file, H5F_SCOPE_LOCAL), "");
+  state.check(H5Fget_filesize(*state.file, &used), "");
+  state.check(H5Fclose(state.file.release()), "");
+  const int descriptor = state.output->descriptor();
+  const auto end = static_cast<off_t>(used);
+  if (lseek(descriptor, 0, SEEK_END) > end && ftruncate(descriptor, end) != 0) {
+    state.output->fail(errno);
+  }
+  state.output->commit();
+}
+
+const std::string& Hdf5File::path() const { return state_->path; }
+
+void Hdf5File::refuse(const std::string& cause) const {
+  throw InputError(fmt::format("{}: {}", state_->path, cause));
+}
+
+bool Hdf5File::has(const std::string& name) const {
+  const std::size_t slash = name.rfind('/');
+  if (slash != std::string::npos && slash > 0 && !is_group(name.substr(0, slash))) return false;
+  return state_->check(H5Lexists(*state_->file, name.c_str(), H5P_DEFAULT), name) > 0;
+}
+
+bool Hdf5File::is_group(const std::string& name) const {
+  if (!has(name)) return false;
+  const Hdf5Id object = state_->own(H5Oopen(*state_->file, name.c_str(), H5P_DEFAULT), name);
+  return H5Iget_type(*object) == H5I_GROUP;
+}
+
+Hdf5Id fixed_text_type(std::size_t bytes) {
+  Hdf5Id type(H5Tcopy(H5T_C_S1));
+  H5Tset_size(*type, std::max<std::size_t>(bytes, 1));
+  H5Tset_strpad(*type, H5T_STR_NULLPAD);
+  H5Tset_cset(*type, H5T_CSET_UTF8);
+  return type;
+}
+
+std::vector<std::string> read_hdf5_texts(hid_t type, std::size_t count,
+                                         const std::function<void(hid_t, void*)>& read) {
+  std::vector<std::string> texts;
+  const std::size_t width = H5Tget_size(type);
+  check_memory(static_cast<double>(count) * static_cast<double>(width), "text in an HDF5 file");
+  if (count == 0) return texts;
+  if (H5Tis_variable_str(type) > 0) {
+    std::vector<char*> pointers(count);
+    read(type, pointers.data());
+    for (char* pointer : pointers) {
+      texts.emplace_back(pointer == nullptr ? "" : pointer);
+      H5free_memory(pointer);
+    }
+    return texts;
+  }
+  std::string block(count * width, '\0');
+  read(type, block.data());
+  for (std::size_t index = 0; index < count; ++index) {
+    const char* text = block.data() + index * width;
+    texts.emplace_back(text, strnlen(text, width));
+  }
+  return texts;
+}
+
+}  // namespace shardfit::io

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <hdf5.h>
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "io/files/output_file.hpp"
+#include "io/hdf5/hdf5.hpp"
+
+namespace shardfit::io {
+
+/// Owns an HDF5 identifier of any kind.
+class Hdf5Id {
+ public:
+  Hdf5Id() = default;
+  explicit Hdf5Id(hid_t id) : id_(id) {}
+  ~Hdf5Id() {
+    if (id_ >= 0) H5Idec_ref(id_);
+  }
+  Hdf5Id(Hdf5Id&& other) noexcept : id_(other.release()) {}
+  Hdf5Id& operator=(Hdf5Id&& other) noexcept {
+    std::swap(id_, other.id_);
+    return *this;
+  }
+
+  [[nodiscard]] hid_t operator*() const { return id_; }
+  hid_t release() { return std::exchange(id_, H5I_INVALID_HID); }
+
+ private:
+  hid_t id_ = H5I_INVALID_HID;
+};
+
+/// Keeps HDF5 from printing its error stack, and gives a calling program its own setting back.
+class Hdf5Silence {
+ public:
+  Hdf5Silence();
+  ~Hdf5Silence();
+  Hdf5Silence(const Hdf5Silence&) = delete;
+  Hdf5Silence& operator=(const Hdf5Silence&) = delete;
+};
+
+/// What the source files of Hdf5File share.
+struct Hdf5File::State {
+  Hdf5Silence silence;
+  std::string path;
+  std::optional<OutputFile> output;
+  std::int64_t reserved_bytes = 0;
+  Hdf5Id file;
+  std::map<std::string, Hdf5Id> arrays;  ///< Kept open, so that their chunks stay cached.
+
+  /// Passes on the result of an HDF5 call about `object`, or throws its error.
+  template <class Result>
+  Result check(Result result, const std::string& object) const {  // NOLINT(modernize-use-nodiscard)
+    if (result < 0) fail(object);
+    return result;
+  }
+  [[nodiscard]] Hdf5Id own(hid_t id, const std::string& object) const {
+    return Hdf5Id(check(id, object));
+  }
+  [[noreturn]] void fail(const std::string& object) const;
+
+  hid_t array(const std::string& name);
+  void create_array(const std::string& name, hid_t type, const std::vector<std::int64_t>& shape,
+                    std::int64_t expected_rows);
+  /// Claims disk space before HDF5 needs it: after a failed write the library cannot close the
+  /// file, and crashes when the process ends.
+  void reserve(std::size_t bytes);
+  void set_attribute(const std::string& object, const std::string& name, hid_t type, hid_t space,
+                     const void* value);
+};
+
+/// The type of UTF-8 text of a fixed length. Text of varying length would have no checksum.
+Hdf5Id fixed_text_type(std::size_t bytes);
+
+/// Reads `count` texts stored as `type`, of fixed or varying length, through read(type, memory).
+std::vector<std::string> read_hdf5_texts(hid_t type, std::size_t count,
+                                         const std::function<void(hid_t, void*)>& read);
+
+}  // namespace shardfit::io

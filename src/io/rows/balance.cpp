@@ -1,0 +1,108 @@
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "io/rows/shard_edit.hpp"
+
+namespace shardfit::io {
+namespace {
+
+/// A smaller excess is not worth the move.
+constexpr double kToleratedExcess = 1.03;
+
+/// Which of a rank's items go to each rank, and how many come from each.
+struct Moves {
+  std::vector<std::int64_t> cuts;  ///< Items cuts[r] to cuts[r + 1] - 1 go to rank r.
+  std::vector<std::int64_t> arriving;
+};
+
+Moves plan_moves(const Communicator& world, std::vector<std::int64_t> cuts) {
+  std::vector<std::vector<std::byte>> outgoing(world.size());
+  for (int rank = 0; rank < world.size(); ++rank) {
+    const std::array count{cuts[rank + 1] - cuts[rank]};
+    const auto bytes = std::as_bytes(std::span(count));
+    if (count[0] > 0) outgoing[rank].assign(bytes.begin(), bytes.end());
+  }
+  Moves moves{std::move(cuts), {}};
+  for (const std::vector<std::byte>& bytes : world.exchange(outgoing)) {
+    std::int64_t& count = moves.arriving.emplace_back(0);
+    if (!bytes.empty()) std::memcpy(&count, bytes.data(), sizeof(count));
+  }
+  return moves;
+}
+
+/// Works in place, so a rank sends before it receives. Rows cross each border between ranks in one
+/// direction only. With the farthest destination first and the lowest source first, all ranks thus
+/// follow one order of the messages, and blocking sends cannot wait for each other in a cycle.
+template <class T>
+void move_items(const Communicator& world, const Moves& moves, Buffer<T>& items) {
+  const int self = world.rank();
+  const auto& [cuts, arriving] = moves;
+  const std::int64_t total = std::reduce(arriving.begin(), arriving.end());
+  world.agree([&] { items.reserve(total); });
+  const auto send_to = [&](int rank) {
+    const std::span leaving(items.data() + moves.cuts[rank], items.data() + moves.cuts[rank + 1]);
+    if (!leaving.empty()) world.send(leaving, rank);
+  };
+  for (int rank = world.size() - 1; rank > self; --rank) send_to(rank);
+  for (int rank = 0; rank < self; ++rank) send_to(rank);
+  const std::int64_t before = std::reduce(arriving.begin(), arriving.begin() + self);
+  if (arriving[self] > 0 && before != cuts[self]) {
+    std::memmove(items.data() + before, items.data() + cuts[self], arriving[self] * sizeof(T));
+  }
+  items.resize(total);
+  items.shrink_to_fit();
+  T* next = items.data();
+  for (int rank = 0; rank < world.size(); next += arriving[rank++]) {
+    if (rank != self && arriving[rank] > 0) world.receive(std::span(next, arriving[rank]), rank);
+  }
+}
+
+}  // namespace
+
+void balance(const Communicator& world, Shard& shard, const Layout& layout) {
+  const auto entries_before = [&](std::int64_t row) {
+    return layout.sparse ? shard.offsets[row] : row * layout.columns;
+  };
+  // A row costs one more than its entries, so that empty rows are shared out too.
+  const std::int64_t cost = entries_before(shard.rows) + shard.rows;
+  const std::int64_t total = world.sum(cost);
+  const double fair = static_cast<double>(total) / world.size();
+  if (static_cast<double>(world.max(cost)) <= kToleratedExcess * fair) return;
+
+  const std::int64_t below = world.sum_below(cost);
+  std::vector<std::int64_t> row_cuts{0};
+  std::vector<std::int64_t> entry_cuts{0};
+  std::int64_t row = 0;
+  for (int rank = 0; rank < world.size(); ++rank) {
+    const std::int64_t end = even_share(total, rank, world.size()).last;
+    while (row < shard.rows && below + entries_before(row) + row < end) ++row;
+    row_cuts.push_back(row);
+    entry_cuts.push_back(entries_before(row));
+  }
+  const Moves row_moves = plan_moves(world, row_cuts);
+  const Moves entry_moves = plan_moves(world, entry_cuts);
+
+  if (layout.float32) {
+    move_items(world, entry_moves, shard.floats);
+  } else {
+    move_items(world, entry_moves, shard.doubles);
+  }
+  move_items(world, row_moves, shard.targets);
+  if (layout.weighted) move_items(world, row_moves, shard.weights);
+  if (layout.sparse) {
+    move_items(world, entry_moves, shard.indices);
+    Buffer<std::int64_t>& lengths = shard.offsets;
+    for (row = 0; row < shard.rows; ++row) lengths[row] = lengths[row + 1] - lengths[row];
+    move_items(world, row_moves, lengths);
+    lengths.push_back(0);
+    std::int64_t start = 0;
+    for (std::int64_t& offset : lengths) start += std::exchange(offset, start);
+  }
+  shard.rows = std::ssize(shard.targets);
+}
+
+}  // namespace shardfit::io

@@ -1,0 +1,72 @@
+#include "io/rows/schema.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "io/files/limits.hpp"
+#include "shardfit/error.hpp"
+
+namespace shardfit::io {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TableColumn, name, position, categories, mean)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Table, features, names, header, target, weight,
+                                                fill_missing)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Schema, columns, index_base, class_names,
+                                                image_shape, table)
+
+namespace {
+
+bool is_consistent(const Schema& schema) {
+  const Table& table = schema.table;
+  const auto width = std::ssize(table.names);
+  const auto is_position = [&](std::int64_t position) { return position >= 0 && position < width; };
+  double pixels = 1;
+  for (const std::int64_t extent : schema.image_shape) {
+    pixels *= static_cast<double>(std::max<std::int64_t>(extent, 0));
+  }
+  return schema.columns >= 0 && schema.columns <= kMostColumns && schema.index_base >= -1 &&
+         schema.index_base <= 1 && (table.target == -1 || is_position(table.target)) &&
+         (table.weight == -1 || is_position(table.weight)) &&
+         std::ranges::all_of(table.features, is_position, &TableColumn::position) &&
+         (table.features.empty() || std::ssize(schema.feature_names()) == schema.columns) &&
+         (schema.image_shape.empty() ||
+          (schema.image_shape.size() == 3 && pixels == static_cast<double>(schema.columns)));
+}
+
+}  // namespace
+
+std::vector<std::string> Schema::feature_names() const {
+  std::vector<std::string> names;
+  for (const TableColumn& column : table.features) {
+    if (column.categories.empty()) names.push_back(column.name);
+    for (const std::string& category : column.categories) {
+      names.push_back(column.name + "=" + category);
+    }
+  }
+  return names;
+}
+
+std::string Schema::class_label(double target) const {
+  if (target >= 0 && target < static_cast<double>(class_names.size())) {
+    return class_names[static_cast<std::size_t>(target)];
+  }
+  return fmt::format("{}", target);
+}
+
+std::string to_json(const Schema& schema) {
+  return nlohmann::json(schema).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
+
+Schema schema_from_json(const std::string& text, const std::string& path) {
+  try {
+    auto schema = nlohmann::json::parse(text).get<Schema>();
+    if (is_consistent(schema)) return schema;
+  } catch (const nlohmann::json::exception& error) {
+    throw InputError(fmt::format("{}: the attribute 'schema' is damaged: {}", path, error.what()));
+  }
+  throw InputError(path + ": the attribute 'schema' contradicts itself");
+}
+
+}  // namespace shardfit::io

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "data/archive.hpp"
+#include "methods/base/settings.hpp"
+#include "mpi/stop_request.hpp"
+#include "objective/objective.hpp"
+#include "shardfit/options.hpp"
+
+namespace shardfit {
+
+/// What a solver is built from. All of it outlives the solver.
+struct SolverContext {
+  const Objective& objective;
+  const Options& options;
+  Settings& settings;
+  const StopRequest& stop;
+};
+
+enum class EpochOutcome {
+  moved,
+  stuck,      ///< No step makes progress, nor will any later.
+  diverged,   ///< The point is left as it was.
+  retreated,  ///< The epoch is undone, and the next will be more careful.
+};
+
+/// A method for a convex linear model, as the outer loop drives it. All calls are collective.
+class Solver {
+ public:
+  virtual ~Solver() = default;
+
+  [[nodiscard]] virtual std::string name() const = 0;
+  /// How it runs, in a few words for the user.
+  [[nodiscard]] virtual std::string detail() const = 0;
+  /// Whether F never rises by more than rounding, so that the last point is the best.
+  [[nodiscard]] virtual bool monotone() const { return false; }
+
+  /// Evaluates the starting point. point.w is empty unless the user gave a warm start.
+  /// A resumed run calls `state` instead.
+  virtual void start(const Objective& objective, Point& point) {
+    if (point.w.size() == 0) point.w.setZero(objective.size());
+    objective.evaluate(point);
+  }
+
+  /// Takes an evaluated point to the next evaluated point, which is the model if the run ends
+  /// there. It must leave the point untouched until its last StopRequest::poll.
+  virtual EpochOutcome epoch(Point& point) = 0;
+
+  /// A certified gap, from what the method knows and with no pass over the data. It need give one
+  /// only where that is likely to be under `goal`.
+  [[nodiscard]] virtual std::optional<double> quick_gap(const Point& /*point*/,
+                                                        double /*goal*/) const {
+    return std::nullopt;
+  }
+
+  /// Call after the objective's penalty has changed, with the point still near its optimum.
+  virtual void follow_penalty() {}
+
+  /// Everything but the point and `passes` that the next epoch depends on.
+  virtual void state(Archive& archive) = 0;
+
+  /// Rows visited by the method, over the number of rows.
+  double passes = 0;
+};
+
+using SolverFactory = std::unique_ptr<Solver>(const SolverContext& context);
+
+}  // namespace shardfit

@@ -1,0 +1,136 @@
+#include "methods/newton/hessian/preconditioner.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+/// M^-1 = T D^-1 T', where T takes the intercept of centred columns to the model's own.
+/// Without an intercept M = D + h c c', for the centres c and the mean curvature h.
+/// A rank keeps only its share of D and of the centres.
+class DiagonalPreconditioner final : public Preconditioner {
+ public:
+  DiagonalPreconditioner(const Objective& objective, const Curvature& curvature, bool uniform)
+      : objective_(objective),
+        share_(objective.communicator().share(objective.size())),
+        inverses_(Vector::Zero(share_.size())),
+        centres_(Vector::Zero(share_.size())),
+        totals_(objective.outputs()) {
+    for (Index k = 0; k < objective.outputs(); ++k) {
+      totals_[k] = curvature.mean(k);
+      const Matrix moments = uniform ? Matrix() : curvature.column_moments(objective.rows(), k);
+      const Index offset = k * objective.stride();
+      const Index last = std::min(share_.last, offset + objective.columns());
+      for (Index at = std::max(share_.first, offset); at < last; ++at) {
+        set_entry(at - share_.first, at - offset, totals_[k], moments);
+      }
+    }
+    invert();
+  }
+
+  void solve(Vector& v) const override {
+    if (!objective_.has_intercept()) return solve_without_intercept(v);
+    Vector excess = Vector::Zero(objective_.outputs());
+    for_each_own_intercept([&](Index k, Index at) { excess[k] = v[at]; });
+    objective_.communicator().sum_in_place(excess);
+
+    Vector shifts = Vector::Zero(objective_.outputs());
+    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
+      const Index k = first / objective_.stride();
+      const auto centres = centres_.segment(first - share_.first, count);
+      auto run = v.segment(first, count);
+      run =
+          (run - excess[k] * centres).cwiseProduct(inverses_.segment(first - share_.first, count));
+      shifts[k] = centres.dot(run);
+    });
+    objective_.communicator().sum_in_place(shifts);
+    for_each_own_intercept([&](Index k, Index at) { v[at] = excess[k] / totals_[k] - shifts[k]; });
+  }
+
+ private:
+  /// By the Sherman-Morrison formula.
+  void solve_without_intercept(Vector& v) const {
+    Vector along = Vector::Zero(objective_.outputs());
+    for_each_run([&](Index k, Index first, Index count) {
+      v.segment(share_.first + first, count).array() *= inverses_.segment(first, count).array();
+      along[k] = centres_.segment(first, count).dot(v.segment(share_.first + first, count));
+    });
+    objective_.communicator().sum_in_place(along);
+    for_each_run([&](Index k, Index first, Index count) {
+      v.segment(share_.first + first, count) -=
+          along[k] / divisors_[k] *
+          centres_.segment(first, count).cwiseProduct(inverses_.segment(first, count));
+    });
+  }
+
+  /// Calls visit(output, first, count) on this rank's coefficients, counted from its first.
+  template <class Visit>
+  void for_each_run(Visit visit) const {
+    objective_.for_each_coefficient_run(share_, [&](Index first, Index count) {
+      visit(first / objective_.stride(), first - share_.first, count);
+    });
+  }
+
+  template <class Visit>
+  void for_each_own_intercept(Visit visit) const {
+    for (Index k = 0; k < objective_.outputs(); ++k) {
+      const Index at = k * objective_.stride() + objective_.columns();
+      if (at >= share_.first && at < share_.last) visit(k, at);
+    }
+  }
+
+  void set_entry(Index place, Index column, double total, const Matrix& moments) {
+    const ColumnStatistics& statistics = objective_.statistics();
+    double centre = statistics.means[column];
+    double bend = total * statistics.variances[column];
+    if (moments.size() > 0) {
+      const double sum = moments(0, column);
+      const double squares = moments(1, column);
+      const double centred = squares - sum * sum / total;
+      // Where centring cancels the digits, the unweighted variance stands.
+      if (centred > 1e-10 * squares) {
+        centre = sum / total;
+        bend = centred;
+      }
+    }
+    // Without an intercept nothing else bends along a constant column.
+    inverses_[place] = objective_.has_intercept() ? bend : bend + 1e-8 * total * centre * centre;
+    centres_[place] = centre;
+  }
+
+  /// Where the columns that outweigh l2 are many beside the rows, the loss is flat along most of
+  /// their combinations, and its diagonal overstates the curvature: it is scaled down.
+  void invert() {
+    const double l2 = objective_.penalty().l2;
+    const double heavy = (inverses_.array() / (inverses_.array() + (l2 + 1e-290))).sum();
+    const double crowding = objective_.communicator().sum(heavy) /
+                            static_cast<double>(objective_.total_rows() * objective_.outputs());
+    const double trust = std::max(1 / (1 + 30 * crowding), 0.03);
+    for (double& entry : inverses_) {
+      const double bend = trust * entry + l2;
+      entry = bend > 1e-290 ? 1 / bend : 0;
+    }
+    divisors_.setZero(totals_.size());
+    for_each_run([&](Index k, Index first, Index count) {
+      const auto centres = centres_.segment(first, count);
+      divisors_[k] = centres.dot(centres.cwiseProduct(inverses_.segment(first, count)));
+    });
+    objective_.communicator().sum_in_place(divisors_);
+    divisors_ += totals_.cwiseInverse();
+    totals_ *= trust;
+  }
+
+  const Objective& objective_;
+  Range share_;
+  Vector inverses_;
+  Vector centres_;
+  Vector totals_;
+  Vector divisors_;  ///< 1/h + c' D^-1 c
+};
+
+}  // namespace
+
+std::unique_ptr<Preconditioner> make_diagonal(const Objective& objective,
+                                              const Curvature& curvature, bool uniform) {
+  return std::make_unique<DiagonalPreconditioner>(objective, curvature, uniform);
+}
+
+}  // namespace shardfit::newton

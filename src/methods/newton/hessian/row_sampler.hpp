@@ -1,0 +1,59 @@
+#pragma once
+
+#include <vector>
+
+#include "data/random.hpp"
+#include "methods/newton/hessian/curvature.hpp"
+
+namespace shardfit::newton {
+
+/// Some of this rank's rows. Over all ranks, sum weights_i f(rows_i) estimates the mean of f.
+struct RowSample {
+  std::vector<Index> rows;
+  std::vector<double> weights;
+};
+
+/// How much each of this rank's rows matters.
+struct Importance {
+  Eigen::VectorXf values;
+  double total = 0;  ///< Over all ranks.
+};
+
+/// Draws the rows that matter most to the Hessian: with probability in proportion to
+/// curvature x the squared norm of the standardized row. Uniform draws miss rare columns and
+/// heavy tails.
+class RowSampler {
+ public:
+  static constexpr Index kAllOutputs = -1;
+
+  RowSampler(const Objective& objective, std::uint64_t seed);
+
+  [[nodiscard]] bool has_norms() const { return has_norms_; }
+  /// A visitor that lets a pass measure the rows' norms on its way; empty once that is done.
+  /// Until then all norms count as equal.
+  [[nodiscard]] Objective::BlockVisitor norm_visitor();
+  /// Measures them by a pass of its own.
+  void measure_norms();
+  /// Brings back an earlier value of `has_norms`.
+  void restore(bool has_norms);
+
+  /// Collective: the importance to one output, or to all.
+  [[nodiscard]] Importance importance(const Curvature& curvature, Index output = kAllOutputs) const;
+
+  /// About `wanted` rows over all ranks; every row if there are no more than that.
+  /// Each `draw_number` gives an independent sample.
+  [[nodiscard]] RowSample draw(const Importance& importance, Index wanted,
+                               std::uint64_t draw_number) const;
+
+ private:
+  void measure_block(Index first, Index count);
+
+  const Objective& objective_;
+  Random random_;
+  bool has_norms_ = false;
+  Eigen::VectorXf norms_;
+  Vector centres_;
+  Vector scales_;
+};
+
+}  // namespace shardfit::newton
