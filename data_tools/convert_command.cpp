@@ -5,20 +5,15 @@
 namespace shardfit::cli {
 namespace {
 
-int run_convert(const Communicator& world, const Arguments& arguments) {
-  std::optional<std::uint64_t> shuffle_seed;
+int run_convert(const Session& world, const Arguments& arguments) {
+  WriteOptions options = write_options(arguments);
   if (arguments.has("shuffle")) {
-    shuffle_seed = arguments.integer("seed", 0).value_or(0);
+    options.shuffle_seed = arguments.integer("seed", 0).value_or(0);
   } else if (arguments.has("seed")) {
     throw InputError("--seed has no use without --shuffle");
   }
-  const io::WriteOptions options = checked_write_options(world, arguments, input_files(arguments));
-  io::DataSource source(world, arguments.positional, read_options(arguments));
-  source.survey();
-  if (world.is_root()) print_data_warnings(source.warnings());
-  io::convert(world, source, options, shuffle_seed);
-  const std::int64_t rows = world.sum(source.own_size().rows);
-  if (world.is_root()) report_written(arguments, options, source.layout(), rows);
+  const Conversion written = convert(world, arguments.positional, read_options(arguments), options);
+  if (world.is_root()) report_written(arguments, options, written);
   return kSuccess;
 }
 

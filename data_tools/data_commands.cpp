@@ -14,35 +14,19 @@ OptionGroup data_output_options() {
            {"quiet", "", "do not say what was written"}}};
 }
 
-io::WriteOptions checked_write_options(const Communicator& world, const Arguments& arguments,
-                                       const std::vector<std::string>& inputs) {
-  io::WriteOptions options{.path = arguments.required("output"),
-                           .parts = arguments.integer("parts", 1).value_or(0),
-                           .float32 = arguments.has("float32")};
-  world.agree([&] {
-    if (!world.is_root()) return;
-    if (options.parts > 0) {
-      io::check_parts_output(options.path, inputs);
-    } else {
-      io::check_outputs({options.path}, inputs);
-    }
-  });
-  return options;
+WriteOptions write_options(const Arguments& arguments) {
+  return {.path = arguments.required("output"),
+          .parts = arguments.integer("parts", 1).value_or(0),
+          .float32 = arguments.has("float32")};
 }
 
-void report_written(const Arguments& arguments, const io::WriteOptions& options,
-                    const io::Layout& layout, std::int64_t rows) {
+void report_written(const Arguments& arguments, const WriteOptions& options,
+                    const Conversion& written) {
+  print_warnings(written.warnings, "shardfit-data");
   if (arguments.has("quiet") || options.path == "/dev/stdout") return;
-  fmt::print("{}: {} rows, {} columns, {} {}{}\n", options.path, rows, layout.columns,
-             layout.sparse ? "sparse" : "dense",
-             layout.float32 || options.float32 ? "float32" : "float64",
+  fmt::print("{}: {} rows, {} columns, {} {}{}\n", options.path, written.rows, written.columns,
+             written.sparse ? "sparse" : "dense", written.float32 ? "float32" : "float64",
              options.parts > 0 ? fmt::format(", {} parts", options.parts) : "");
-}
-
-void print_data_warnings(const std::vector<std::string>& warnings) {
-  for (const std::string& warning : warnings) {
-    fmt::print(stderr, "shardfit-data: warning: {}\n", warning);
-  }
 }
 
 }  // namespace shardfit::cli

@@ -1,10 +1,7 @@
 #pragma once
 
-#include <string>
-#include <vector>
-
 #include "cli/command.hpp"
-#include "io/data_set_writer.hpp"
+#include "shardfit/data_set.hpp"
 
 namespace shardfit::cli {
 
@@ -14,13 +11,9 @@ Command inspect_command();
 
 /// The options of a command that writes a data set.
 OptionGroup data_output_options();
-/// Reads those options, and checks that the output can be written. Collective.
-io::WriteOptions checked_write_options(const Communicator& world, const Arguments& arguments,
-                                       const std::vector<std::string>& inputs);
+WriteOptions write_options(const Arguments& arguments);
 /// Says what was written, unless `--quiet`.
-void report_written(const Arguments& arguments, const io::WriteOptions& options,
-                    const io::Layout& layout, std::int64_t rows);
-
-void print_data_warnings(const std::vector<std::string>& warnings);
+void report_written(const Arguments& arguments, const WriteOptions& options,
+                    const Conversion& written);
 
 }  // namespace shardfit::cli

@@ -56,7 +56,7 @@ Census take_census(const Communicator& world, io::DataSource& source) {
   return all;
 }
 
-std::string target_facts(const Census& census, const io::Schema& schema, std::int64_t rows) {
+std::string target_facts(const Census& census, const Schema& schema, std::int64_t rows) {
   if (census.classes.empty()) return fact("targets", "none");
   const bool words = !schema.class_names.empty();
   const bool too_many = census.classes.size() > kMostClasses;
@@ -70,23 +70,23 @@ std::string target_facts(const Census& census, const io::Schema& schema, std::in
       fact("classes", std::to_string(words ? schema.class_names.size() : census.classes.size()));
   if (too_many) return text;
   for (const auto& [target, count] : census.classes) {
-    text += fmt::format("  {:<13} {} rows ({:.1f}%)\n", io::printable(schema.class_label(target)),
+    text += fmt::format("  {:<13} {} rows ({:.1f}%)\n", printable(schema.class_label(target)),
                         count, 100 * static_cast<double>(count) / static_cast<double>(rows));
   }
   return text;
 }
 
-std::string column_facts(const io::Table& table) {
+std::string column_facts(const TableSchema& table) {
   if (table.features.empty()) return "";
   std::string text = fact("table", fmt::format("{} columns used", table.features.size()));
   for (std::size_t k = 0; k < std::min(table.features.size(), kMostLinesShown); ++k) {
-    const io::TableColumn& column = table.features[k];
+    const TableColumn& column = table.features[k];
     const std::size_t categories = column.categories.size();
-    text += fmt::format("  {:<13} {}\n", io::printable(column.name),
+    text += fmt::format("  {:<13} {}\n", printable(column.name),
                         categories == 0 ? "numbers" : fmt::format("{} categories", categories));
   }
   if (table.features.size() > kMostLinesShown) text += "  ...\n";
-  if (table.target >= 0) text += fact("target", io::printable(table.names[table.target]));
+  if (table.target >= 0) text += fact("target", printable(table.names[table.target]));
   return text;
 }
 
@@ -99,7 +99,7 @@ std::string part_facts(const std::vector<io::InputFile>& files) {
     const io::InputFile& file = files[index];
     auto size = static_cast<double>(file.size);
     std::string contents = io::format_bytes(size);
-    if (file.format == io::Format::hdf5) {
+    if (file.format == Format::hdf5) {
       const io::Hdf5Part part(file.path, true);
       const std::int64_t stored = part.entries_before(part.rows());
       size = static_cast<double>(stored);
@@ -134,7 +134,7 @@ double fit_bytes(const io::Layout& layout, io::Reader::Size total, double output
 
 std::string describe_data_set(const Communicator& world, io::DataSource& surveyed) {
   const io::Layout& layout = surveyed.layout();
-  const io::Schema& schema = surveyed.schema();
+  const Schema& schema = surveyed.schema();
   const io::Reader::Size total{world.sum(surveyed.own_size().rows),
                                world.sum(surveyed.own_size().entries)};
   const Census census = take_census(world, surveyed);
@@ -148,7 +148,7 @@ std::string describe_data_set(const Communicator& world, io::DataSource& surveye
                fmt::format("{} {}, {} in memory", layout.sparse ? "sparse" : "dense",
                            layout.float32 ? "float32" : "float64",
                            io::format_bytes(io::stored_bytes(layout, total.rows, total.entries))));
-  text += fact("weights", layout.weighted ? "yes" : "no");
+  text += fact("weights", layout.row_arrays[kWeights] ? "yes" : "no");
   if (schema.index_base >= 0) text += fact("index base", std::to_string(schema.index_base));
   if (!schema.image_shape.empty()) {
     text += fact("image shape", fmt::format("{}", fmt::join(schema.image_shape, " x ")));

@@ -6,8 +6,7 @@
 #include <vector>
 
 #include "descriptions.hpp"
-#include "io/files/text.hpp"
-#include "io/model/model_export.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -18,12 +17,12 @@ std::string summary_facts(const std::string& summary_json) {
   for (const char* name : {"status", "solver", "l2", "l1", "objective", "gap", "passes", "rows"}) {
     if (!summary.contains(name) || !summary[name].is_primitive()) continue;
     const nlohmann::json& value = summary[name];
-    text += fact(name, io::printable(value.is_string() ? value.get<std::string>() : value.dump()));
+    text += fact(name, printable(value.is_string() ? value.get<std::string>() : value.dump()));
   }
   return text;
 }
 
-std::string largest_coefficients(const io::ModelFile& contents, std::int64_t top) {
+std::string largest_coefficients(const ModelFile& contents, std::int64_t top) {
   const Model& model = contents.model;
   std::vector<std::int64_t> order;
   for (std::int64_t at = 0; at < std::ssize(model.coefficients); ++at) {
@@ -38,15 +37,15 @@ std::string largest_coefficients(const io::ModelFile& contents, std::int64_t top
   });
   order.resize(top);
 
-  const io::FeatureNamer name_of(contents.schema);
+  const FeatureNamer name_of(contents.schema);
   text += "\nLargest coefficients, on the scale of each column:\n";
   for (const std::int64_t at : order) {
     text += fmt::format("{:>14.6g}  {}{}", model.coefficients[at],
                         contents.schema.table.features.empty() ? "feature " : "",
-                        io::printable(name_of(at % model.columns)));
+                        printable(name_of(at % model.columns)));
     if (model.intercepts.size() > 1) {
       const std::string label = contents.schema.class_label(model.classes[at / model.columns]);
-      text += fmt::format("  (class {})", io::printable(label));
+      text += fmt::format("  (class {})", printable(label));
     }
     text += '\n';
   }
@@ -59,25 +58,25 @@ std::string fact(std::string_view name, std::string_view value) {
   return fmt::format("{:<15} {}\n", name, value);
 }
 
-std::string describe_model(const io::ModelFile& contents, std::int64_t top) {
+std::string describe_model(const ModelFile& contents, std::int64_t top) {
   constexpr std::size_t kMostClassesShown = 20;
   const Model& model = contents.model;
-  std::string text = fact("kind", "model") + fact("model", io::printable(model.kind)) +
-                     fact("loss", io::printable(model.loss)) +
+  std::string text = fact("kind", "model") + fact("model", printable(model.kind)) +
+                     fact("loss", printable(model.loss)) +
                      fact("columns", std::to_string(model.columns));
-  if (const io::Table& table = contents.schema.table; table.target >= 0) {
-    text += fact("target", io::printable(table.names[table.target]));
+  if (const TableSchema& table = contents.schema.table; table.target >= 0) {
+    text += fact("target", printable(table.names[table.target]));
   }
   std::vector<std::string> labels;
   for (std::size_t k = 0; k < std::min(model.classes.size(), kMostClassesShown); ++k) {
-    labels.push_back(io::printable(contents.schema.class_label(model.classes[k])));
+    labels.push_back(printable(contents.schema.class_label(model.classes[k])));
   }
   if (labels.size() < model.classes.size()) labels.emplace_back("...");
   if (!labels.empty()) {
     text += fact("classes", fmt::format("{}: {}", model.classes.size(), fmt::join(labels, ", ")));
   }
   text += summary_facts(contents.summary_json);
-  if (io::is_net(model)) {
+  if (model.is_net()) {
     return text + fact("parameters", std::to_string(model.coefficients.size()));
   }
   if (model.intercepts.size() == 1) {

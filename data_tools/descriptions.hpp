@@ -4,7 +4,7 @@
 #include <string_view>
 
 #include "io/data_source.hpp"
-#include "io/model/model_file.hpp"
+#include "shardfit/model_file.hpp"
 
 namespace shardfit::cli {
 
@@ -12,7 +12,7 @@ namespace shardfit::cli {
 std::string describe_data_set(const Communicator& world, io::DataSource& surveyed);
 
 /// Lists at most `top` coefficients.
-std::string describe_model(const io::ModelFile& contents, std::int64_t top);
+std::string describe_model(const ModelFile& contents, std::int64_t top);
 
 /// One line of a description.
 std::string fact(std::string_view name, std::string_view value);

@@ -6,6 +6,7 @@
 
 #include "data_commands.hpp"
 #include "generators.hpp"
+#include "io/data_set_writer.hpp"
 #include "io/files/limits.hpp"
 #include "shardfit/error.hpp"
 
@@ -27,7 +28,7 @@ Recipe recipe_of(const Arguments& arguments) {
 }
 
 /// Refuses at once what would take hours to fail.
-void check_disk_space(const io::WriteOptions& options, const Recipe& recipe, bool sparse) {
+void check_disk_space(const WriteOptions& options, const Recipe& recipe, bool sparse) {
   const double row_bytes = 8 + (options.float32 ? 4 : 8) * double(sparse ? 1 : recipe.columns);
   const double needed = row_bytes * static_cast<double>(recipe.rows);
   std::error_code error;
@@ -40,7 +41,7 @@ void check_disk_space(const io::WriteOptions& options, const Recipe& recipe, boo
 
 /// The ranks make neighbouring blocks of rows, round after round.
 void write_generated(const Communicator& world, Generator& generator, const Recipe& recipe,
-                     const io::WriteOptions& options) {
+                     const WriteOptions& options) {
   io::DataSetWriter writer(world, options, {.columns = recipe.columns}, generator.layout(),
                            {recipe.rows, recipe.rows * generator.row_entries()}, recipe.rows);
   const std::int64_t round_rows =
@@ -59,14 +60,16 @@ void write_generated(const Communicator& world, Generator& generator, const Reci
   writer.commit();
 }
 
-int run_generate(const Communicator& world, const Arguments& arguments) {
+int run_generate(const Session& session, const Arguments& arguments) {
+  const Communicator world(session);
   const std::string kind = arguments.positional.size() == 1 ? arguments.positional[0] : "";
   if (kind != "synthetic-r" && kind != "synthetic-c" && kind != "zipf") {
     throw InputError(fmt::format("generate takes synthetic-r, synthetic-c or zipf, not '{}'",
                                  fmt::join(arguments.positional, " ")));
   }
   const Recipe recipe = recipe_of(arguments);
-  const io::WriteOptions options = checked_write_options(world, arguments, {});
+  const WriteOptions options = write_options(arguments);
+  io::check_write_options(world, options, {});
   world.agree([&] {
     io::check_memory(io::least_work_bytes(recipe.columns), "so many --columns");
     if (world.is_root()) check_disk_space(options, recipe, kind == "zipf");
@@ -75,7 +78,9 @@ int run_generate(const Communicator& world, const Arguments& arguments) {
                              ? zipf_generator(world, recipe)
                              : correlated_generator(world, recipe, kind == "synthetic-c");
   write_generated(world, *generator, recipe, options);
-  if (world.is_root()) report_written(arguments, options, generator->layout(), recipe.rows);
+  if (world.is_root())
+    report_written(arguments, options,
+                   {recipe.rows, recipe.columns, generator->layout().sparse, options.float32});
   return kSuccess;
 }
 

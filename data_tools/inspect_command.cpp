@@ -5,8 +5,8 @@
 #include "cli/data_options.hpp"
 #include "data_commands.hpp"
 #include "descriptions.hpp"
-#include "io/files/text.hpp"
 #include "io/hdf5/hdf5.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -16,34 +16,35 @@ std::string describe_own_file(const std::string& path, std::int64_t top) {
   const io::Hdf5File file = io::Hdf5File::open(path);
   if (!file.has_attribute("format_version") || !file.has_attribute("kind")) return "";
   const std::string kind = file.text_attribute("kind");
-  if (kind == "model") return describe_model(io::read_model(path), top);
+  if (kind == "model") return describe_model(load_model(path), top);
   if (kind != "checkpoint") return "";
   std::string text = fact("kind", kind);
   for (const auto& [name, value] : file.attributes()) {
-    if (name != "kind") text += fact(io::printable(name), io::printable(value));
+    if (name != "kind") text += fact(printable(name), printable(value));
   }
   return text;
 }
 
-int run_inspect(const Communicator& world, const Arguments& arguments) {
+int run_inspect(const Session& session, const Arguments& arguments) {
+  const Communicator world(session);
   const std::vector<std::string>& paths = arguments.positional;
   const std::int64_t top = arguments.integer("top", 0).value_or(20);
-  io::ReadOptions options = read_options(arguments);
+  ReadOptions options = read_options(arguments);
   std::string text;
   world.agree([&] {
     std::error_code ignored;
     if (paths.empty() || !std::filesystem::is_regular_file(paths[0], ignored)) return;
-    const io::Format format = io::probe(paths[0], paths[0], options).format;
-    if (format == io::Format::hdf5 && paths.size() == 1) text = describe_own_file(paths[0], top);
-    options.predicting = format == io::Format::idx;  // Images may come without labels.
+    const Format format = io::probe(paths[0], paths[0], options).format;
+    if (format == Format::hdf5 && paths.size() == 1) text = describe_own_file(paths[0], top);
+    options.predicting = format == Format::idx;  // Images may come without labels.
   });
 
   if (text.empty()) {
     // Missing values are to be counted here, not refused.
-    options.missing = options.missing.value_or(io::Missing::mean);
+    options.missing = options.missing.value_or(Missing::mean);
     io::DataSource source(world, paths, options);
     source.survey();
-    if (world.is_root()) print_data_warnings(source.warnings());
+    if (world.is_root()) print_warnings(source.warnings(), "shardfit-data");
     text = describe_data_set(world, source);
   }
   if (world.is_root()) fmt::print("{}", text);

@@ -6,7 +6,9 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${SHARDFIT_BUILD:-$root/build}
 
-"$root/launch/packages.sh" build
+packages=build
+if [[ " $* " == *" -DSHARDFIT_MPI=OFF "* ]]; then packages=build-without-mpi; fi
+"$root/launch/packages.sh" "$packages"
 generator=()
 if [[ ! -f $build/CMakeCache.txt ]] && command -v ninja >/dev/null; then generator=(-G Ninja); fi
 cmake -S "$root" -B "$build" "${generator[@]}" --log-level=WARNING "$@"

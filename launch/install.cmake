@@ -3,15 +3,14 @@
 include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
-# The programs find the library wherever the installed tree is moved.
+# The program finds the library wherever the installed tree is moved.
 file(RELATIVE_PATH library_folder ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
-set_property(TARGET shardfit_program shardfit_data
-             APPEND PROPERTY INSTALL_RPATH "$ORIGIN/${library_folder}")
+set_property(TARGET shardfit_program APPEND PROPERTY INSTALL_RPATH "$ORIGIN/${library_folder}")
 # Libraries from outside the system's folders, as a cluster's modules are, stay found too.
 set_property(TARGET shardfit shardfit_program shardfit_data PROPERTY INSTALL_RPATH_USE_LINK_PATH ON)
 
 install(TARGETS shardfit_program shardfit_data COMPONENT programs)
-install(TARGETS shardfit EXPORT shardfit LIBRARY COMPONENT programs NAMELINK_COMPONENT dev)
+install(TARGETS shardfit shardfit_headers EXPORT shardfit LIBRARY COMPONENT programs NAMELINK_COMPONENT dev)
 install(DIRECTORY docs/ TYPE DOC COMPONENT programs)
 install(FILES README.md TYPE DOC COMPONENT programs OPTIONAL)
 file(GLOB scripts CONFIGURE_DEPENDS data_tools/plot_*.py launch/*.sbatch)
@@ -33,11 +32,13 @@ install(DIRECTORY ${manuals}/bash-completion TYPE DATA COMPONENT programs)
 
 # find_package(shardfit)
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/shardfit)
-write_basic_package_version_file(shardfit-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(shardfit-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(DIRECTORY include/shardfit TYPE INCLUDE COMPONENT dev)
 install(EXPORT shardfit NAMESPACE shardfit:: FILE shardfit-targets.cmake
         DESTINATION ${package_folder} COMPONENT dev)
-install(FILES launch/shardfit-config.cmake ${PROJECT_BINARY_DIR}/shardfit-config-version.cmake
+configure_file(launch/shardfit-config.cmake.in shardfit-config.cmake @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/shardfit-config.cmake
+              ${PROJECT_BINARY_DIR}/shardfit-config-version.cmake
         DESTINATION ${package_folder} COMPONENT dev)
 
 if(NOT PROJECT_IS_TOP_LEVEL)
@@ -55,9 +56,12 @@ set(CPACK_DEBIAN_PROGRAMS_PACKAGE_NAME shardfit)
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PROGRAMS_DESCRIPTION "The programs shardfit and shardfit-data, and their library.")
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PROGRAMS_PACKAGE_DEPENDS openmpi-bin)
 set(CPACK_DEBIAN_PROGRAMS_PACKAGE_SUGGESTS "bash-completion, python3-matplotlib")
 set(CPACK_DEBIAN_DEV_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The library's headers and CMake package.")
-set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS "shardfit (= ${PROJECT_VERSION}), libopenmpi-dev")
+set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS "shardfit (= ${PROJECT_VERSION})")
+if(SHARDFIT_MPI)
+  set(CPACK_DEBIAN_PROGRAMS_PACKAGE_DEPENDS openmpi-bin)
+  string(APPEND CPACK_DEBIAN_DEV_PACKAGE_DEPENDS ", libopenmpi-dev")
+endif()
 include(CPack)

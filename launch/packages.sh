@@ -1,18 +1,22 @@
 #!/usr/bin/env bash
 # Installs those of the named Debian packages that are missing. The word "build" stands for all
-# that the build needs.
+# that the build needs, and "build-without-mpi" for what one with -DSHARDFIT_MPI=OFF does.
 #   launch/packages.sh build python3-pytest
 set -euo pipefail
 
 build_packages=(
-  g++ cmake make ninja-build openmpi-bin libopenmpi-dev libeigen3-dev libhdf5-openmpi-dev
+  g++ cmake make ninja-build libeigen3-dev
   libboost-program-options-dev libboost-iostreams-dev libhwy-dev libopenblas-dev
   librandom123-dev libfmt-dev nlohmann-json3-dev libicu-dev
 )
 
 wanted=()
 for name in "$@"; do
-  if [[ $name == build ]]; then wanted+=("${build_packages[@]}"); else wanted+=("$name"); fi
+  case $name in
+    build) wanted+=("${build_packages[@]}" openmpi-bin libopenmpi-dev libhdf5-openmpi-dev) ;;
+    build-without-mpi) wanted+=("${build_packages[@]}" libhdf5-dev) ;;
+    *) wanted+=("$name") ;;
+  esac
 done
 
 if ! command -v dpkg-query >/dev/null; then

@@ -3,14 +3,15 @@ find_package(GTest REQUIRED)
 set(CMAKE_POSITION_INDEPENDENT_CODE OFF)
 
 add_library(shardfit_test_main STATIC support/main.cpp)
+set_source_files_properties(support/main.cpp PROPERTIES COMPILE_OPTIONS -fno-access-control)
 target_include_directories(shardfit_test_main PUBLIC .)
-target_link_libraries(shardfit_test_main PUBLIC shardfit shardfit_internal GTest::gtest)
+target_link_libraries(shardfit_test_main PUBLIC shardfit_core GTest::gtest)
 target_compile_definitions(shardfit_test_main PUBLIC
   SHARDFIT_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 # Tests are quick to run and slow to optimize.
 target_compile_options(shardfit_test_main PUBLIC -O0)
 target_precompile_headers(shardfit_test_main PRIVATE
-  <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <mpi.h> <filesystem> <random>)
+  <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <filesystem> <random>)
 
 # Each test has a session folder of its own, since Open MPI removes it on ending.
 function(shardfit_add_test name processors)
@@ -20,7 +21,7 @@ function(shardfit_add_test name processors)
 endfunction()
 
 # The *_test.cpp files of a folder make one program, FOLDER_tests. Suites whose name starts with
-# Mpi run on 1, 2, 3 and 5 ranks; the others run once.
+# Mpi run on 1, 2, 3 and 5 ranks, as processes and as threads; the others run once.
 file(GLOB test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
 foreach(source IN LISTS test_sources)
   cmake_path(GET source PARENT_PATH folder)
@@ -37,10 +38,13 @@ foreach(source IN LISTS test_sources)
   file(READ ${source} text)
   string(REGEX MATCHALL "\nTEST(_[FP])?\\([A-Za-z]+" suites "${text}")
   foreach(suite IN LISTS suites)
-    if(suite MATCHES "\\(Mpi" AND NOT TEST ${folder}_1_ranks)
+    if(suite MATCHES "\\(Mpi" AND NOT TEST ${folder}_1_threads)
       foreach(ranks 1 2 3 5)
-        shardfit_add_test(${folder}_${ranks}_ranks ${ranks} ${MPIEXEC_EXECUTABLE} -n ${ranks}
-                          $<TARGET_FILE:${program}> --gtest_filter=Mpi*:*/Mpi*)
+        set(run $<TARGET_FILE:${program}> --gtest_filter=Mpi*:*/Mpi*)
+        shardfit_add_test(${folder}_${ranks}_threads ${ranks} ${run} --threads=${ranks})
+        if(SHARDFIT_MPI)
+          shardfit_add_test(${folder}_${ranks}_ranks ${ranks} ${MPIEXEC_EXECUTABLE} -n ${ranks} ${run})
+        endif()
       endforeach()
     elseif(NOT suite MATCHES "\\(Mpi" AND NOT TEST ${folder})
       shardfit_add_test(${folder} 1 ${program} --gtest_filter=-Mpi*:*/Mpi*)
@@ -48,10 +52,19 @@ foreach(source IN LISTS test_sources)
   endforeach()
 endforeach()
 
-# Each .cpp file of these folders is a program of its own.
-file(GLOB program_sources CONFIGURE_DEPENDS bench/*.cpp examples/*.cpp)
-foreach(source IN LISTS program_sources)
+# Each .cpp file of these folders is a program of its own. An example has only what a user has.
+file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.cpp)
+file(GLOB example_sources CONFIGURE_DEPENDS examples/*.cpp)
+if(NOT SHARDFIT_MPI)
+  list(FILTER example_sources EXCLUDE REGEX finite_sum_example)
+endif()
+foreach(source IN LISTS bench_sources example_sources)
   cmake_path(GET source STEM program)
   add_executable(${program} ${source})
-  target_link_libraries(${program} PRIVATE shardfit shardfit_internal)
+  if(source IN_LIST bench_sources)
+    target_link_libraries(${program} PRIVATE shardfit_core)
+  else()
+    target_link_libraries(${program} PRIVATE shardfit)
+    target_link_options(${program} PRIVATE $<TARGET_PROPERTY:shardfit_internal,INTERFACE_LINK_OPTIONS>)
+  endif()
 endforeach()

@@ -35,11 +35,14 @@ struct Rows {
   [[nodiscard]] bool is_sparse() const { return offsets != nullptr; }
 };
 
+struct Origin;
+
 /// One rank's share of a data set. A rank may have no rows.
 struct Data {
   Rows rows{};
   std::span<const double> targets{};  ///< One a row: a response, or any number as a class label.
   std::span<const double> weights{};  ///< One a row, or empty for all ones.
+  const Origin* origin = nullptr;     ///< Set by a DataSet, so that messages can name its files.
 };
 
 }  // namespace shardfit

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <mpi.h>
-
 #include <cstdint>
 #include <functional>
 #include <span>
@@ -10,6 +8,7 @@
 
 #include "shardfit/error.hpp"
 #include "shardfit/options.hpp"
+#include "shardfit/session.hpp"
 #include "shardfit/summary.hpp"
 
 namespace shardfit {
@@ -21,7 +20,8 @@ struct FiniteSum {
 
   /// Returns the sum of f_i(x) over `batch`, and adds the sum of their gradients to `gradient`,
   /// which arrives as zeros. `batch` is never empty, and numbers this rank's rows from 0.
-  /// It must not communicate: the ranks do not call it equally often.
+  /// It must not communicate: the ranks do not call it equally often. With Options::threads,
+  /// several threads call it at once.
   std::function<double(std::span<const double> x, std::span<const std::int64_t> batch,
                        std::span<double> gradient)>
       evaluate{};
@@ -41,7 +41,14 @@ struct Minimum {
 /// Minimizes F from rank 0's `start` until the gradient's norm is at most `options.tolerance` or
 /// the passes are spent. The solver is auto, snvrg, snvrg-pl, scsg, sgd, momentum or adam.
 /// Collective. Throws InputError or RunError on all ranks, also if `evaluate` throws on one.
-Minimum minimize(MPI_Comm communicator, const FiniteSum& sum, std::span<const double> start,
-                 const Options& options = {});
+SHARDFIT_API Minimum minimize(const Session& session, const FiniteSum& sum,
+                              std::span<const double> start, const Options& options = {});
+
+#ifndef SHARDFIT_NO_MPI
+inline Minimum minimize(MPI_Comm communicator, const FiniteSum& sum, std::span<const double> start,
+                        const Options& options = {}) {
+  return minimize(Session(communicator), sum, start, options);
+}
+#endif
 
 }  // namespace shardfit

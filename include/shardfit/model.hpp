@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "shardfit/data.hpp"
+#include "shardfit/export.hpp"
 
 namespace shardfit {
 
@@ -19,6 +20,9 @@ struct Model {
   std::vector<double> coefficients{};
   std::vector<double> intercepts{};         ///< K values; empty for a net.
   std::vector<std::int64_t> image_shape{};  ///< As in Problem::image_shape.
+
+  /// A net's coefficients do not belong to columns.
+  [[nodiscard]] bool is_net() const { return kind != "linear" && kind != "lda"; }
 };
 
 struct Predictions {
@@ -28,7 +32,7 @@ struct Predictions {
   std::vector<double> probabilities{};
 };
 
-/// Scores rows that have the model's number of columns. Makes no MPI call.
-Predictions predict(const Model& model, const Rows& rows);
+/// Scores rows that have the model's number of columns. Not collective.
+SHARDFIT_API Predictions predict(const Model& model, const Rows& rows);
 
 }  // namespace shardfit

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "shardfit/error.hpp"
 #include "shardfit/model.hpp"
 #include "shardfit/summary.hpp"
 
@@ -30,6 +31,10 @@ struct Problem {
   double delta = 1;                         ///< Where the huber loss turns linear.
   std::string model = "linear";             ///< A value of `shardfit fit --model`.
   std::vector<std::int64_t> image_shape{};  ///< Channels, height and width, for lenet.
+  /// Penalize the coefficients of columns scaled to unit variance. Models, a warm start too, stay
+  /// on the data's own scale.
+  bool standardize = false;
+  std::string class_weight = "none";  ///< "balanced" gives each class the same total weight.
 };
 
 /// How a stochastic method uses several ranks.
@@ -38,7 +43,7 @@ enum class Inner {
   root,   ///< One rank runs the paper's iteration over all rows.
 };
 
-/// Every rank passes the same options; only the callback and the interrupt flag are its own.
+/// Every rank passes the same options; only the callbacks and the interrupt flag are its own.
 struct Options {
   std::string solver = "auto";
   Inner inner = Inner::local;
@@ -63,6 +68,11 @@ struct Options {
   bool certify_every_epoch = false;
   /// Marks a `max_passes` of 1000 as the caller's own choice, as any other value is.
   bool max_passes_given = false;
+  /// Deals the caller's rows out to so many ranks on threads, without a copy. The session must
+  /// have one rank. The callbacks run on the calling thread alone.
+  int threads = 1;
+  /// Hears of what is allowed but probably not meant. It must not throw.
+  std::function<void(const Message&)> on_warning{};
 };
 
 }  // namespace shardfit

@@ -5,6 +5,8 @@
 #include <string>
 #include <string_view>
 
+#include "shardfit/export.hpp"
+
 namespace shardfit {
 
 enum class Status {
@@ -18,7 +20,7 @@ enum class Status {
 };
 
 /// The status as the summary file spells it, such as "max-passes".
-std::string_view to_string(Status status);
+SHARDFIT_API std::string_view to_string(Status status);
 
 /// The state after an epoch.
 struct Progress {
@@ -43,14 +45,21 @@ struct Summary {
   double passes = 0;  ///< Rows that the method visited, over the number of rows.
   std::int64_t epochs = 0;
   std::int64_t collectives = 0;
-  std::int64_t bytes_sent = 0;  ///< Payload that the busiest rank handed to MPI.
+  std::int64_t bytes_sent = 0;  ///< Payload that the busiest rank sent.
   int ranks = 1;
   std::int64_t rows = 0;
   std::int64_t columns = 0;
   double solve_seconds = 0;
-  double communication_seconds = 0;  ///< Rank 0's time inside MPI, waiting included.
+  double communication_seconds = 0;  ///< Rank 0's time communicating, waiting included.
   double checkpoint_seconds = 0;
   std::int64_t checkpoints = 0;  ///< Written by this run.
+
+  [[nodiscard]] double relative_gap() const {
+    return objective > 0 ? gap.value_or(0) / objective : 0;
+  }
 };
+
+/// The text of a summary file.
+SHARDFIT_API std::string to_json(const Summary& summary, double load_seconds = 0);
 
 }  // namespace shardfit

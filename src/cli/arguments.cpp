@@ -4,8 +4,8 @@
 #include <sstream>
 
 #include "cli/command.hpp"
-#include "data/numbers.hpp"
 #include "shardfit/error.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {

@@ -125,14 +125,35 @@ std::string help_text(const Program& program) {
   return text;
 }
 
-std::string help_text(const Program& program, const Command& command) {
+std::string help_text(const Program& program, const Command& command, bool for_methods) {
   std::ostringstream text;
+  if (for_methods) {
+    for (const OptionGroup& group : command.groups) {
+      if (group.for_methods) text << describe(group);
+    }
+    return text.str();
+  }
   text << fmt::format("Usage: {} {} {}\n\n{}\n", program.name, command.name, command.usage,
                       command.description);
-  for (const OptionGroup& group : command.groups) text << '\n' << describe(group);
+  for (const OptionGroup& group : command.groups) {
+    if (!group.for_methods) text << '\n' << describe(group);
+  }
   text << "\nExamples:\n";
   for (const std::string& example : command.examples) text << "  " << example << '\n';
   return text.str();
+}
+
+std::string spelt(const Message& message) {
+  return message.text([](const std::string& setting, const std::string& value) {
+    if (setting == "intercept" && value == "false") return "--no-" + setting;
+    return "--" + setting + (value.empty() ? "" : " ") + value;
+  });
+}
+
+void print_warnings(const std::vector<Message>& warnings, const char* program) {
+  for (const Message& warning : warnings) {
+    fmt::print(stderr, "{}: warning: {}\n", program, spelt(warning));
+  }
 }
 
 }  // namespace shardfit::cli

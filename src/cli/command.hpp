@@ -6,7 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "mpi/communicator.hpp"
+#include "shardfit/error.hpp"
+#include "shardfit/session.hpp"
 
 namespace shardfit::cli {
 
@@ -30,12 +31,14 @@ struct Option {
 struct OptionGroup {
   std::string title;
   std::vector<Option> options;
+  bool for_methods = false;  ///< Listed by --help-methods rather than --help.
 };
 
 /// A parsed command line. The getters throw an InputError that names the option.
 struct Arguments {
   std::vector<std::string> positional;
   std::map<std::string, std::string> values;  ///< By long name; a flag's value is empty.
+  int idle_cores = 0;  ///< Those that --threads could use, in a run with neither it nor a launcher.
 
   [[nodiscard]] bool has(const std::string& name) const { return values.contains(name); }
   [[nodiscard]] std::optional<std::string> text(const std::string& name) const;
@@ -61,7 +64,7 @@ struct Command {
   std::vector<OptionGroup> groups;
   std::vector<std::string> examples;
   /// Runs on every rank and returns the same exit code on each.
-  int (*run)(const Communicator& world, const Arguments& arguments) = nullptr;
+  int (*run)(const Session& world, const Arguments& arguments) = nullptr;
 };
 
 struct Program {
@@ -78,10 +81,14 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
 std::vector<Option> program_options();
 
 std::string help_text(const Program& program);
-std::string help_text(const Program& program, const Command& command);
+std::string help_text(const Program& program, const Command& command, bool for_methods);
 
-/// A whole main function: starts MPI, runs a command, and turns an error into one message and
+/// A message of the library, with its settings spelt as options.
+std::string spelt(const Message& message);
+void print_warnings(const std::vector<Message>& warnings, const char* program = "shardfit");
+
+/// A whole main function: starts the ranks, runs a command, and turns an error into one message and
 /// an exit code.
-int run_program(const Program& program, int argc, char** argv);
+int run_program(Program program, int argc, char** argv);
 
 }  // namespace shardfit::cli

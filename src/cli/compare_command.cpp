@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <sstream>
+#include <utility>
 
 #include "cli/commands.hpp"
 #include "cli/data_options.hpp"
@@ -10,9 +11,7 @@
 #include "cli/fit_options.hpp"
 #include "cli/signals.hpp"
 #include "cli/trace.hpp"
-#include "fit/validation.hpp"
-#include "methods/registry.hpp"
-#include "shardfit/shardfit.hpp"
+#include "shardfit/front_end.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -97,14 +96,15 @@ std::vector<Entrant> read_entrants(const Arguments& arguments, const Problem& pr
 /// Runs entrants on data that is loaded once.
 class Contest {
  public:
-  Contest(const Communicator& world, const Data& data, const Problem& problem, bool tunes)
+  Contest(const Session& world, const Data& data, const Problem& problem, bool tunes)
       : world_(world), data_(data), problem_(problem), tunes_(tunes) {}
 
   /// Throws what the entrant's run would throw, so that no time goes into the others first.
-  void admit(const Entrant& entrant) const {
+  void admit(const Entrant& entrant, std::function<void(const Message&)> on_warning) const {
     Options options = entrant.options;
     options.max_passes = 0;
-    fit(world_.handle(), data_, problem_, options);
+    options.on_warning = std::move(on_warning);
+    fit(world_, data_, problem_, options);
   }
 
   [[nodiscard]] Attempt best_attempt(const Entrant& entrant) const {
@@ -137,11 +137,11 @@ class Contest {
     if (options.settings.contains("step")) run.step = options.settings["step"];
     options.certify_every_epoch = true;
     options.on_progress = [&](const Progress& progress) { run.epochs.push_back(progress); };
-    run.summary = fit(world_.handle(), data_, problem_, options).summary;
+    run.summary = fit(world_, data_, problem_, options).summary;
     return run;
   }
 
-  const Communicator& world_;
+  const Session& world_;
   Data data_;
   const Problem& problem_;
   bool tunes_;
@@ -153,16 +153,16 @@ void print_table_line(std::size_t width, const std::array<std::string, 7>& cells
   std::fflush(stdout);
 }
 
-int run_compare(const Communicator& world, const Arguments& arguments) {
-  Problem problem = read_problem(arguments);
+int run_compare(const Session& world, const Arguments& arguments) {
+  const Problem problem = read_problem(arguments);
   Options shared = read_fit_options(arguments, Inner::root);
   std::vector<Entrant> entrants = read_entrants(arguments, problem, shared);
   const FitInput input = load_fit_input(world, arguments, problem, shared);
-  const Contest contest(world, input.view(), problem, arguments.has("tune-step"));
+  const Contest contest(world, input.data.view(), problem, arguments.has("tune-step"));
   std::size_t width = 6;
   for (Entrant& entrant : entrants) {
     entrant.options.initial = shared.initial;
-    contest.admit(entrant);
+    contest.admit(entrant, std::exchange(shared.on_warning, nullptr));
     width = std::max(width, entrant.label.size());
   }
 
@@ -226,7 +226,7 @@ Command compare_command() {
                  problem_options(),
                  data_options(),
                  stopping_options(),
-                 general_options(),
+                 general_options(true),
                  method_options()},
       .examples = {"shardfit compare train.svm --loss logistic --solvers svrg,saga,lbfgs "
                    "--trace runs.csv",

@@ -49,10 +49,8 @@ OptionGroup data_options() {
        {"index-base", "0|1", "the first LIBSVM index (default: 0 if any row has it, else 1)"}}};
 }
 
-io::ReadOptions read_options(const Arguments& arguments) {
-  using io::Format;
-  using io::Missing;
-  io::ReadOptions options;
+ReadOptions read_options(const Arguments& arguments) {
+  ReadOptions options;
   options.labels = arguments.text("labels").value_or("");
   options.format = chosen_value<Format>(arguments, "format",
                                         {{"libsvm", Format::libsvm}, {"csv", Format::table}});

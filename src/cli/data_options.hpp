@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "cli/command.hpp"
-#include "io/rows/data_set.hpp"
+#include "shardfit/data_set.hpp"
 
 namespace shardfit::cli {
 
@@ -12,7 +12,7 @@ namespace shardfit::cli {
 OptionGroup data_options();
 
 /// Leaves `numeric_targets` and `predicting` to the caller.
-io::ReadOptions read_options(const Arguments& arguments);
+ReadOptions read_options(const Arguments& arguments);
 
 /// Every file and folder that the positional words and the data options name, for check_outputs.
 std::vector<std::string> input_files(const Arguments& arguments);

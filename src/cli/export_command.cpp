@@ -1,13 +1,11 @@
-#include <fmt/format.h>
-
 #include "cli/commands.hpp"
-#include "io/model/model_export.hpp"
-#include "shardfit/error.hpp"
+#include "shardfit/model_file.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
 
-int run_export(const Communicator& world, const Arguments& arguments) {
+int run_export(const Session& world, const Arguments& arguments) {
   if (arguments.positional.size() != 1) {
     throw InputError("export takes one model (see 'export --help')");
   }
@@ -16,19 +14,8 @@ int run_export(const Communicator& world, const Arguments& arguments) {
   const std::string path = arguments.text("output").value_or("/dev/stdout");
   world.agree([&] {
     if (!world.is_root()) return;
-    io::check_outputs({path}, arguments.positional);
-    const io::ModelFile contents = io::read_model(arguments.positional[0]);
-    io::OutputFile output(path);
-    if (format == "json") {
-      io::export_json(contents, output);
-    } else if (format == "csv") {
-      io::export_csv(contents, output);
-    } else {
-      for (const std::string& note : io::export_liblinear(contents, output)) {
-        fmt::print(stderr, "shardfit: warning: {}\n", note);
-      }
-    }
-    output.commit();
+    check_outputs({path}, arguments.positional);
+    print_warnings(export_model(path, load_model(arguments.positional[0]), format));
   });
   return kSuccess;
 }

@@ -7,62 +7,51 @@
 #include "cli/progress_display.hpp"
 #include "cli/summary_report.hpp"
 #include "cli/trace.hpp"
-#include "io/files/output_file.hpp"
-#include "kernels/kernels.hpp"
-#include "methods/registry.hpp"
-#include "shardfit/shardfit.hpp"
+#include "shardfit/front_end.hpp"
 
 namespace shardfit::cli {
 namespace {
 
-void announce_data(const Communicator& world, const FitInput& input) {
-  const Rows rows = input.view().rows;
-  fmt::print("{} rows x {} columns, {} {}, on {} rank{} with {} kernels\n",
-             input.data_set.total_rows, rows.columns, rows.is_sparse() ? "sparse" : "dense",
+void announce_data(const Session& world, const FitInput& input) {
+  const Rows rows = input.data.view().rows;
+  fmt::print("{} rows x {} columns, {} {}, on {} rank{} with {} kernels\n", input.data.total_rows(),
+             rows.columns, rows.is_sparse() ? "sparse" : "dense",
              rows.float32 ? "float32" : "float64", world.size(), world.size() == 1 ? "" : "s",
-             kernels::target_name());
+             kernel_target());
 }
 
-void write_fit_outputs(const Arguments& arguments, const FitInput& input, Result& result,
-                       Trace& trace) {
-  const std::string json = summary_json(result.summary, input.load_seconds);
-  if (result.summary.status != Status::diverged) {
-    write_fitted_model(arguments, input, std::move(result.model), json);
-  }
-  if (const auto path = arguments.text("trace")) {
-    if (arguments.has("resume")) trace.prepend_earlier_run(*path);
-    trace.write(*path);
-  }
-  if (const auto path = arguments.text("summary")) io::write_text_file(*path, json);
-}
-
-int run_fit(const Communicator& world, const Arguments& arguments) {
-  Problem problem = read_problem(arguments);
+int run_fit(const Session& world, const Arguments& arguments) {
+  const Problem problem = read_problem(arguments);
   Options options = read_fit_options(arguments);
-  const FitInput input = load_stoppable_input(world, arguments, problem, options);
+  FitInput input = load_stoppable_input(world, arguments, problem, options);
   const bool talks = world.is_root() && !arguments.has("quiet");
   if (talks) announce_data(world, input);
 
   Trace trace;
-  ProgressDisplay display;
+  ProgressDisplay display(arguments.idle_cores);
   options.certify_every_epoch = arguments.has("trace");
   options.on_progress = [&](const Progress& progress) {
     if (talks) display.show(progress);
     if (world.is_root() && options.certify_every_epoch) trace.add(progress);
   };
-  Result result = fit(world.handle(), input.view(), problem, options);
+  Result result = fit(world, std::move(input.data), problem, options);
   display.clear();
 
   const ExitCode code = exit_code(result.summary, problem, options);
   world.agree([&] {
     if (!world.is_root()) return;
-    write_fit_outputs(arguments, input, result, trace);
+    write_model_and_summary(arguments, input, result);
+    if (const auto path = arguments.text("trace")) {
+      if (arguments.has("resume")) trace.prepend_earlier_run(*path);
+      trace.write(*path);
+    }
     if (talks || !arguments.has("summary")) {
       fmt::print("{}", summary_text(result.summary, input.load_seconds));
     }
     std::fflush(stdout);
     if (code != kSuccess) {
-      fmt::print(stderr, "shardfit: {}\n", shortfall_text(result.summary, problem, options));
+      fmt::print(stderr, "shardfit: {}\n",
+                 spelt(explain_shortfall(result.summary, problem, options)));
     }
   });
   return code;
@@ -77,8 +66,9 @@ Command fit_command() {
       .usage = "DATA... --loss LOSS [-o MODEL.h5] [options]",
       .description =
           "Minimizes F = the weighted mean of loss(x.w + b, y), plus l2/2 |w|^2 + l1 |w|_1, until\n"
-          "the duality gap proves F to be within --tol of its minimum. Under mpirun or srun each\n"
-          "rank takes a share of the rows.\n\n"
+          "the duality gap proves F to be within --tol of its minimum. Under mpirun or srun, or "
+          "with\n"
+          "--threads, each rank takes a share of the rows.\n\n"
           "Exit codes: 0 converged; 1 failure at run time; 2 bad options or input; 3 stopped "
           "short\n"
           "(the best model so far is written); 75 stopped with a checkpoint.",
@@ -100,7 +90,7 @@ Command fit_command() {
              {"init", "MODEL.h5", "start from this model (default: from zero)"}}},
            stopping_options(),
            checkpoint_options(),
-           general_options(),
+           general_options(true),
            method_options()},
       .examples = {"mpirun -n 4 shardfit fit train.svm.xz --loss logistic -o model.h5",
                    "shardfit fit prices.csv --target price --loss squared --l1 0.01 --standardize",

@@ -5,10 +5,8 @@
 #include <algorithm>
 #include <sstream>
 
-#include "data/numbers.hpp"
-#include "fit/validation.hpp"
-#include "methods/registry.hpp"
-#include "shardfit/error.hpp"
+#include "shardfit/front_end.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -47,17 +45,23 @@ std::vector<std::int64_t> read_image_shape(const Arguments& arguments) {
 }  // namespace
 
 OptionGroup loss_options() {
-  return {"Problem",
-          {{"loss", "LOSS", fmt::format("one of {}", fmt::join(loss_names(), ", ")), loss_names()},
-           {"no-intercept", "", "fix b at 0 (default: b is fitted, and never penalized)"},
-           {"delta", "X", "where the huber loss turns linear (default 1)"},
-           {"class-weight",
-            "HOW",
-            "balanced gives each class the same total weight (default none)",
-            {"none", "balanced"}},
-           {"standardize", "",
-            "penalize the coefficients of columns scaled to unit variance; the model stays on the "
-            "data's own scale"}}};
+  OptionGroup group{
+      "Problem",
+      {{"loss", "LOSS", fmt::format("one of {}", fmt::join(loss_names(), ", ")), loss_names()},
+       {"no-intercept", "", "fix b at 0 (default: b is fitted, and never penalized)"},
+       {"class-weight",
+        "HOW",
+        "balanced gives each class the same total weight (default none)",
+        {"none", "balanced"}},
+       {"standardize", "",
+        "penalize the coefficients of columns scaled to unit variance; the model stays on the "
+        "data's own scale"}}};
+  for (const std::string& name : loss_names()) {
+    const SettingInfo parameter = describe_loss({.loss = name}).parameter;
+    if (parameter.name.empty()) continue;
+    group.options.push_back({parameter.name, parameter.value, spelt(parameter.help)});
+  }
+  return group;
 }
 
 OptionGroup problem_options() {
@@ -93,17 +97,22 @@ OptionGroup checkpoint_options() {
 }
 
 OptionGroup method_options() {
-  OptionGroup group{"Settings of single methods (defaults come from the data)", {}};
+  OptionGroup group{"Settings of single methods (defaults come from the data)", {}, true};
   for (const SettingInfo& setting : solver_settings()) {
-    group.options.push_back({setting.name, setting.value, setting.help});
+    group.options.push_back({setting.name, setting.value, spelt(setting.help)});
   }
   return group;
 }
 
-OptionGroup general_options() {
-  return {"General",
-          {{"config", "FILE", "options as lines of 'name = value'; the command line wins"},
-           {"quiet", "", "show no progress"}}};
+OptionGroup general_options(bool has_methods) {
+  OptionGroup group{
+      "General",
+      {{"config", "FILE", "options as lines of 'name = value'; the command line wins"},
+       {"quiet", "", "show no progress"}}};
+  if (has_methods)
+    group.options.push_back(
+        {"help-methods", "", "list the named methods' settings, such as --step"});
+  return group;
 }
 
 Problem read_problem(const Arguments& arguments) {
@@ -111,11 +120,18 @@ Problem read_problem(const Arguments& arguments) {
                   .l2 = read_strength(arguments, "l2"),
                   .l1 = read_strength(arguments, "l1"),
                   .intercept = !arguments.has("no-intercept"),
-                  .image_shape = read_image_shape(arguments)};
-  problem.delta = arguments.number("delta").value_or(problem.delta);
+                  .image_shape = read_image_shape(arguments),
+                  .standardize = arguments.has("standardize"),
+                  .class_weight = arguments.choice("class-weight", {"none", "balanced"})};
   problem.model = arguments.text("model").value_or(problem.model);
-  if (arguments.has("delta") && problem.loss != "huber") {
-    throw InputError("--delta applies only to --loss huber");
+  for (const std::string& name : loss_names()) {
+    const LossInfo loss = describe_loss({.loss = name});
+    const std::optional<double> value = arguments.number(loss.parameter.name);
+    if (!value) continue;
+    if (problem.loss != name) {
+      throw InputError(fmt::format("--{} applies only to --loss {}", loss.parameter.name, name));
+    }
+    problem.*loss.parameter_value = *value;
   }
   if (arguments.has("inner") && !is_convex(problem)) {
     throw InputError(

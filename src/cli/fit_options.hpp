@@ -15,8 +15,8 @@ OptionGroup stopping_options();
 OptionGroup checkpoint_options();
 /// --step, --batch and the other settings of single methods.
 OptionGroup method_options();
-/// --config, --quiet
-OptionGroup general_options();
+/// --config, --quiet and perhaps --help-methods
+OptionGroup general_options(bool has_methods);
 
 /// Each reads those of its options that are present, so a command may offer only some.
 Problem read_problem(const Arguments& arguments);

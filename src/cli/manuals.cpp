@@ -4,8 +4,8 @@
 
 #include <sstream>
 
-#include "io/files/output_file.hpp"
 #include "shardfit/shardfit.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -135,7 +135,7 @@ complete -o default -F _{0} {0}
 void write_manuals(const Program& program, const std::filesystem::path& folder) {
   const auto write = [](const std::filesystem::path& path, const std::string& text) {
     std::filesystem::create_directories(path.parent_path());
-    io::write_text_file(path, text);
+    write_text_file(path, text);
   };
   write(folder / "man/man1" / (program.name + ".1"), man_page(program));
   for (const Command& command : program.commands) {

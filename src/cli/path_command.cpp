@@ -2,11 +2,12 @@
 
 #include "cli/commands.hpp"
 #include "cli/data_options.hpp"
+#include "cli/fit_input.hpp"
 #include "cli/fit_options.hpp"
 #include "cli/path_report.hpp"
 #include "cli/progress_display.hpp"
 #include "cli/summary_report.hpp"
-#include "io/files/output_file.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -14,7 +15,8 @@ namespace {
 PathOptions read_path_options(const Arguments& arguments) {
   PathOptions path{.min_ratio = arguments.number("min-ratio"),
                    .folds = arguments.integer("folds", 2).value_or(0),
-                   .one_standard_error = arguments.choice("choose", {"best", "1se"}) == "1se"};
+                   .one_standard_error = arguments.choice("choose", {"best", "1se"}) == "1se",
+                   .most_coefficients = kMostTracedCoefficients};
   path.l1_ratio = arguments.number("l1-ratio").value_or(path.l1_ratio);
   path.count = arguments.integer("count", 1).value_or(path.count);
   if (arguments.has("choose") && path.folds == 0) throw InputError("--choose needs --folds K");
@@ -33,37 +35,33 @@ std::string path_shortfall(const Summary& summary, const Options& options) {
                      to_string(summary.status));
 }
 
-int run_path(const Communicator& world, const Arguments& arguments) {
-  Problem problem = read_problem(arguments);
+int run_path(const Session& world, const Arguments& arguments) {
+  const Problem problem = read_problem(arguments);
   Options options = read_fit_options(arguments);
   const PathOptions path = read_path_options(arguments);
-  check_path_request(problem, path);
-  const FitInput input = load_stoppable_input(world, arguments, problem, options);
+  check_path_request(problem, path, options);
+  FitInput input = load_stoppable_input(world, arguments, problem, options);
 
   const bool talks = world.is_root() && !arguments.has("quiet");
-  ProgressDisplay display;
-  const Index fits = (path.folds + 1) * path.count + 1;
+  ProgressDisplay display(arguments.idle_cores);
+  const std::int64_t fits = (path.folds + 1) * path.count + 1;
   options.on_progress = [&](const Progress& progress) {
     if (!talks) return;
     display.show(fmt::format("fit {} of {}  passes {:<6.4g} {:7.2f} s", progress.epoch, fits,
                              progress.passes, progress.seconds),
                  progress.seconds, false);
   };
-  const PathResult result = fit_path(world.handle(), input.view(), problem, path, options);
+  PathResult result = fit_path(world, std::move(input.data), problem, path, options);
   display.clear();
 
   const Summary& summary = result.fit.summary;
   const ExitCode code = exit_code(summary, problem, options);
   world.agree([&] {
     if (!world.is_root()) return;
-    const std::string json = summary_json(summary, input.load_seconds);
-    if (summary.status != Status::diverged) {
-      write_fitted_model(arguments, input, result.fit.model, json);
-    }
     if (const auto file = arguments.text("trace")) {
-      io::write_text_file(*file, path_trace(result, path, input));
+      write_text_file(*file, path_trace(result, path, input.schema));
     }
-    if (const auto file = arguments.text("summary")) io::write_text_file(*file, json);
+    write_model_and_summary(arguments, input, result.fit);
     if (talks || !arguments.has("summary")) {
       fmt::print("{}\npenalty      --l1 {:.6g} --l2 {:.6g}\n{}", path_table(result), summary.l1,
                  summary.l2, summary_text(summary, input.load_seconds));
@@ -104,7 +102,7 @@ Command path_command() {
            data_options(),
            stopping_options(),
            checkpoint_options(),
-           general_options()},
+           general_options(false)},
       .examples =
           {"shardfit path prices.csv --target price --loss squared --standardize --folds 10 "
            "-o model.h5",

@@ -3,35 +3,40 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 
-#include "io/files/text.hpp"
-#include "io/model/model_export.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
 
-/// The places in Point::w that a trace shows: the intercepts and the largest coefficients.
+using Index = std::int64_t;
+
+/// The places that a trace shows: the intercepts and the largest coefficients.
 std::vector<Index> traced_places(const PathResult& path) {
   const Index stride = path.fit.model.columns + 1;
   std::map<Index, double> peaks;
   for (const PathStep& step : path.steps) {
     for (std::size_t t = 0; t < step.places.size(); ++t) {
-      const bool intercept = step.places[t] % stride == stride - 1;
+      const Index column = step.places[t] % stride;
+      const bool intercept = column == stride - 1;
+      const double scale = intercept || path.column_scales.empty() ? 1 : path.column_scales[column];
       double& peak = peaks[step.places[t]];
-      peak = intercept ? HUGE_VAL : std::max(peak, std::abs(step.values[t]));
+      peak = intercept ? HUGE_VAL : std::max(peak, scale * std::abs(step.values[t]));
     }
   }
   std::vector<Index> places;
   places.reserve(peaks.size());
   for (const auto& peak : peaks) places.push_back(peak.first);
   std::ranges::stable_sort(places, {}, [&](Index place) { return -peaks[place]; });
-  places.resize(std::min(places.size(), kMostKeptCoefficients + path.fit.model.intercepts.size()));
+  places.resize(
+      std::min(places.size(), kMostTracedCoefficients + path.fit.model.intercepts.size()));
   std::ranges::sort(places);
   return places;
 }
 
-std::string place_name(const Model& model, const io::Schema& schema, const io::FeatureNamer& namer,
+std::string place_name(const Model& model, const Schema& schema, const FeatureNamer& namer,
                        Index place) {
   const Index column = place % (model.columns + 1);
   const std::string output =
@@ -42,21 +47,11 @@ std::string place_name(const Model& model, const io::Schema& schema, const io::F
 }
 
 /// Empty where the step did not keep enough to know.
-std::string traced_value(const PathStep& step, const FitInput& input, Index stride, Index place) {
-  const bool whole = step.nonzeros <= kMostKeptCoefficients;
+std::string traced_value(const PathStep& step, Index place) {
   const auto kept = std::ranges::lower_bound(step.places, place);
-  if (kept == step.places.end() || *kept != place) return whole ? "0" : "";
-  double value = step.values[kept - step.places.begin()];
-  if (!input.scaling) return fmt::to_string(value);
-
-  const ColumnScaling& scaling = *input.scaling;
-  if (place % stride < stride - 1) return fmt::to_string(value / scaling.spreads[place % stride]);
-  if (!whole && !scaling.centres.isZero(0)) return "";
-  for (std::size_t t = 0; step.places[t] < place; ++t) {
-    const Index column = step.places[t] - (place - stride + 1);
-    if (column >= 0) value -= step.values[t] * scaling.centres[column] / scaling.spreads[column];
-  }
-  return fmt::to_string(value);
+  if (kept == step.places.end() || *kept != place) return step.whole ? "0" : "";
+  const double value = step.values[kept - step.places.begin()];
+  return std::isnan(value) ? "" : fmt::to_string(value);
 }
 
 }  // namespace
@@ -79,15 +74,15 @@ std::string path_table(const PathResult& path) {
   return text;
 }
 
-std::string path_trace(const PathResult& path, const PathOptions& options, const FitInput& input) {
+std::string path_trace(const PathResult& path, const PathOptions& options, const Schema& schema) {
   const Model& model = path.fit.model;
-  const io::FeatureNamer namer(input.data_set.schema);
+  const FeatureNamer namer(schema);
   const std::vector<Index> places = traced_places(path);
   std::string text =
       "step,penalty,l1,l2,status,nonzeros,objective,gap,passes,validation_loss,standard_error,"
       "chosen";
   for (const Index place : places) {
-    text.append(",").append(io::csv_cell(place_name(model, input.data_set.schema, namer, place)));
+    text.append(",").append(csv_cell(place_name(model, schema, namer, place)));
   }
   text += "\n";
   for (Index at = 0; at < std::ssize(path.steps); ++at) {
@@ -100,7 +95,7 @@ std::string path_trace(const PathResult& path, const PathOptions& options, const
                         to_string(step.status), step.nonzeros, step.objective, step.gap,
                         step.passes, validation, at == path.chosen);
     for (const Index place : places) {
-      text.append(",").append(traced_value(step, input, model.columns + 1, place));
+      text.append(",").append(traced_value(step, place));
     }
     text += "\n";
   }

@@ -2,16 +2,18 @@
 
 #include <string>
 
-#include "cli/fit_input.hpp"
-#include "fit/path/path.hpp"
+#include "shardfit/path.hpp"
+#include "shardfit/schema.hpp"
 
 namespace shardfit::cli {
+
+constexpr std::int64_t kMostTracedCoefficients = 1000;
 
 /// One line for each step, with the chosen one marked.
 std::string path_table(const PathResult& path);
 
 /// The text of a path's --trace: a row for each step, and columns for the largest coefficients on
 /// the data's own scale.
-std::string path_trace(const PathResult& path, const PathOptions& options, const FitInput& input);
+std::string path_trace(const PathResult& path, const PathOptions& options, const Schema& schema);
 
 }  // namespace shardfit::cli

@@ -6,19 +6,51 @@
 #include <cstdio>
 #include <cstring>
 #include <new>
+#include <optional>
 
 #include "cli/command.hpp"
+#include "cli/heap.hpp"
 #include "cli/manuals.hpp"
-#include "data/buffer.hpp"
-#include "mpi/session.hpp"
+#include "shardfit/launch.hpp"
 #include "shardfit/shardfit.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
 
 bool asks_for_help(const std::string& word) { return word == "--help" || word == "-h"; }
 
-int dispatch(const Program& program, const Communicator& world, std::vector<std::string> words) {
+void add_threads_option(Command& command) {
+  auto general = std::ranges::find(command.groups, "General", &OptionGroup::title);
+  OptionGroup& group = general != command.groups.end()
+                           ? *general
+                           : command.groups.emplace_back(OptionGroup{"General", {}});
+  group.options.insert(group.options.begin(),
+                       {"threads",
+                        "N",
+                        "without mpirun: N ranks as threads, or all for every core (default 1)",
+                        {"all"}});
+}
+
+int run_on_ranks(const Command& command, const Session& world, Arguments& arguments) {
+  const std::optional<std::string> given = arguments.text("threads");
+  if (!given && !Launch::has_launcher()) arguments.idle_cores = available_cores() - 1;
+  const auto threads = given == "all" ? available_cores() : parse_whole<int>(given.value_or("1"));
+  if (!threads)
+    throw InputError(fmt::format("--threads takes a whole number or all, not '{}'", *given));
+  if (world.size() > 1 && given.value_or("1") != "1") {
+    throw InputError("--threads is for a run without mpirun or srun: here each process is a rank");
+  }
+  if (*threads == 1) return command.run(world, arguments);
+  int exit_code = kRunFailure;
+  run_on_threads(*threads, [&](const Session& rank) {
+    const int own = command.run(rank, arguments);
+    if (rank.is_root()) exit_code = own;
+  });
+  return exit_code;
+}
+
+int dispatch(const Program& program, const Session& world, std::vector<std::string> words) {
   const auto show = [&](const std::string& text) {
     if (world.is_root()) fmt::print("{}", text);
     return kSuccess;
@@ -33,11 +65,15 @@ int dispatch(const Program& program, const Communicator& world, std::vector<std:
     throw InputError(fmt::format("unknown command '{}' (see '{} --help')", words[0], program.name));
   }
   words.erase(words.begin());
-  if (std::ranges::any_of(words, asks_for_help)) return show(help_text(program, *command));
+  if (std::ranges::any_of(words, asks_for_help)) return show(help_text(program, *command, false));
+  if (std::ranges::count(words, "--help-methods") > 0 &&
+      std::ranges::any_of(command->groups, &OptionGroup::for_methods)) {
+    return show(help_text(program, *command, true));
+  }
 
   Arguments arguments;
   world.agree([&] { arguments = parse_arguments(*command, words); });
-  return command->run(world, arguments);
+  return run_on_ranks(*command, world, arguments);
 }
 
 /// The build runs this, perhaps on a login node where MPI cannot start.
@@ -54,24 +90,26 @@ int write_manuals_without_mpi(const Program& program, const std::vector<std::str
 
 }  // namespace
 
-int run_program(const Program& program, int argc, char** argv) {
+int run_program(Program program, int argc, char** argv) {
+  for (Command& command : program.commands) add_threads_option(command);
   if (argc > 1 && std::string_view(argv[1]) == "--write-manuals") {
     return write_manuals_without_mpi(program, {argv + 2, argv + argc});
   }
-  const Session session(argc, argv);
-  prepare_heap();
+  std::optional<Launch> launch;
   std::signal(SIGXFSZ, SIG_IGN);  // A file size limit becomes a write error with a message.
 
   int exit_code = kRunFailure;
   std::string message;
   try {
-    exit_code = dispatch(program, session.world(), {argv + 1, argv + argc});
+    const Session& world = launch.emplace(argc, argv).world();
+    prepare_heap();
+    exit_code = dispatch(program, world, {argv + 1, argv + argc});
     if (std::fflush(stdout) == 0) return exit_code;
     fmt::print(stderr, "{}: error: standard output: {}\n", program.name, std::strerror(errno));
     return exit_code == kSuccess ? kRunFailure : exit_code;
   } catch (const InputError& error) {
     exit_code = kBadInput;
-    message = error.what();
+    message = spelt(error.message());
   } catch (const std::bad_alloc&) {
     message = "out of memory: use more hosts, or float32 data";
   } catch (const std::exception& error) {
@@ -79,11 +117,12 @@ int run_program(const Program& program, int argc, char** argv) {
   }
 
   std::fflush(stdout);
-  if (!session.all_ranks_failed()) {
-    fmt::print(stderr, "{}: error on rank {}: {}\n", program.name, session.world().rank(), message);
-    Session::abort(exit_code);
+  if (launch && !launch->all_ranks_failed()) {
+    fmt::print(stderr, "{}: error on rank {}: {}\n", program.name, launch->world().rank(), message);
+    Launch::abort(exit_code);
   }
-  if (session.world().is_root()) fmt::print(stderr, "{}: error: {}\n", program.name, message);
+  if (!launch || launch->world().is_root())
+    fmt::print(stderr, "{}: error: {}\n", program.name, message);
   return exit_code;
 }
 

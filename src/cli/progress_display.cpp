@@ -9,7 +9,7 @@
 
 namespace shardfit::cli {
 
-ProgressDisplay::ProgressDisplay() {
+ProgressDisplay::ProgressDisplay(int idle_cores) : idle_cores_(idle_cores) {
   // Under mpirun stdout is always a tty, but only a real terminal gives it a width.
   winsize size{};
   if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0) width_ = size.ws_col;
@@ -29,6 +29,13 @@ void ProgressDisplay::show(const Progress& progress) {
 }
 
 void ProgressDisplay::show(std::string line, double seconds, bool urgent) {
+  constexpr double kLongSeconds = 3;
+  if (idle_cores_ > 0 && seconds >= kLongSeconds) {
+    clear();
+    fmt::print("this run uses 1 of {} cores: --threads all would use them all\n", idle_cores_ + 1);
+    std::fflush(stdout);
+    idle_cores_ = 0;
+  }
   const double pause = width_ > 0 ? 0.1 : 5;
   if (!urgent && seconds < last_seconds_ + pause) return;
   last_seconds_ = seconds;

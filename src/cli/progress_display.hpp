@@ -7,7 +7,8 @@ namespace shardfit::cli {
 /// Progress on standard output: one live line on a terminal, plain lines in a job log.
 class ProgressDisplay {
  public:
-  ProgressDisplay();
+  /// It mentions --threads once, if the job turns out long and leaves cores idle.
+  explicit ProgressDisplay(int idle_cores);
   ~ProgressDisplay() { clear(); }
   ProgressDisplay(const ProgressDisplay&) = delete;
   ProgressDisplay& operator=(const ProgressDisplay&) = delete;
@@ -19,6 +20,7 @@ class ProgressDisplay {
   void clear();
 
  private:
+  int idle_cores_;
   int width_ = 0;  ///< Zero without a terminal.
   bool live_line_ = false;
   std::int64_t reports_ = 0;

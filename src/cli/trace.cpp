@@ -5,8 +5,7 @@
 #include <filesystem>
 #include <fstream>
 
-#include "data/numbers.hpp"
-#include "io/files/output_file.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -37,7 +36,7 @@ void Trace::prepend_earlier_run(const std::string& path) {
 }
 
 void Trace::write(const std::string& path) const {
-  io::write_text_file(path, fmt::format("{}\n{}", kTraceHeader, rows_));
+  write_text_file(path, fmt::format("{}\n{}", kTraceHeader, rows_));
 }
 
 }  // namespace shardfit::cli

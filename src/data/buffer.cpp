@@ -1,12 +1,8 @@
 #include "data/buffer.hpp"
 
-#include <malloc.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
-#include <cstdint>
-#include <cstdlib>
 #include <new>
 
 namespace shardfit {
@@ -40,25 +36,6 @@ void Pages::resize(std::size_t bytes) {
   if (bytes >= kHugePage) madvise(address, bytes, MADV_HUGEPAGE);
   address_ = address;
   bytes_ = bytes;
-}
-
-void prepare_heap() {
-  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
-    rlimit limit{};
-    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur != RLIM_INFINITY) return;
-  }
-  constexpr int kHeapBytes = 1 << 30;
-  constexpr int kDefaultMappings = 65536;
-  if (mallopt(M_TRIM_THRESHOLD, kHeapBytes + kHeapBytes / 2) == 0) return;
-  // Grow the heap once, without touching it, and mark the new part.
-  mallopt(M_MMAP_MAX, 0);
-  void* block = std::malloc(kHeapBytes);
-  mallopt(M_MMAP_MAX, kDefaultMappings);
-  if (block == nullptr) return;
-  const auto start = reinterpret_cast<std::uintptr_t>(block);
-  const std::size_t skipped = round_up(start, page_size()) - start;
-  madvise(static_cast<char*>(block) + skipped, kHeapBytes - page_size(), MADV_HUGEPAGE);
-  std::free(block);
 }
 
 }  // namespace shardfit

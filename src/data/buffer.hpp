@@ -82,9 +82,4 @@ class Buffer {
   std::size_t size_ = 0;
 };
 
-/// Puts the first gigabyte of the process's heap on huge pages and keeps freed memory for reuse,
-/// so that a solver's work vectors cost few page faults. For programs: a library must leave its
-/// caller's allocator alone.
-void prepare_heap();
-
 }  // namespace shardfit

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 
 #include "data/buffer.hpp"
@@ -19,13 +20,31 @@ struct Shard {
   Buffer<double> targets;
   Buffer<double> weights;  ///< Empty for all ones.
 
-  [[nodiscard]] Data view() const {
-    const void* values = float32 ? static_cast<const void*>(floats.data()) : doubles.data();
-    return {.rows = {rows, columns, float32, values, indices.data(),
-                     offsets.empty() ? nullptr : offsets.data()},
-            .targets = {targets.data(), targets.size()},
-            .weights = {weights.data(), weights.size()}};
-  }
+  [[nodiscard]] Data view() const;
 };
+
+/// An array of one number a row. Code that moves, cuts or stores rows goes through kRowArrays, and
+/// so carries each along without naming it.
+struct RowArray {
+  Buffer<double> Shard::*owned;
+  std::span<const double> Data::*viewed;
+  const char* name;         ///< In messages.
+  const char* stored_name;  ///< In an HDF5 data set.
+  double usual;             ///< What an empty array stands for.
+};
+
+inline constexpr std::array kRowArrays{
+    RowArray{&Shard::targets, &Data::targets, "targets", "y", 0},
+    RowArray{&Shard::weights, &Data::weights, "weights", "weights", 1},
+};
+enum RowArrayNumber { kTargets, kWeights };
+
+inline Data Shard::view() const {
+  const void* values = float32 ? static_cast<const void*>(floats.data()) : doubles.data();
+  Data data{
+      {rows, columns, float32, values, indices.data(), offsets.empty() ? nullptr : offsets.data()}};
+  for (const RowArray& array : kRowArrays) data.*array.viewed = this->*array.owned;
+  return data;
+}
 
 }  // namespace shardfit

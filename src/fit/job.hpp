@@ -1,24 +1,71 @@
 #pragma once
 
+#include <memory>
+#include <optional>
+
+#include "kernels/blas.hpp"
+#include "messages/message.hpp"
 #include "methods/base/settings.hpp"
-#include "mpi/communicator.hpp"
 #include "mpi/stop_request.hpp"
-#include "objective/penalty.hpp"
+#include "objective/labels.hpp"
+#include "objective/objective.hpp"
+#include "objective/preparation.hpp"
 #include "shardfit/shardfit.hpp"
 
 namespace shardfit {
 
-/// One call of `fit`, checked and ready. All of it outlives the Iteration made from it.
-struct Job {
-  const Communicator& communicator;
-  Data data;  ///< With targets as the loss takes them: see Labels.
-  const std::vector<double>& classes;
-  std::int64_t total_rows;
-  const Problem& problem;
+/// Whose the rows are, and so whether standardizing may overwrite them.
+enum class RowOwner { caller, library };
+
+/// One rank's part in a fit or a path, checked and ready. It outlives any Iteration made from it.
+class Job {
+ public:
+  /// Collective. With `options.threads`, every rank is given all rows, and takes its share.
+  Job(const Session& session, const Data& given, Problem posed, Options chosen, RowOwner owner);
+
+  [[nodiscard]] Objective objective() const {
+    return {communicator, data, *loss, penalty, problem.intercept};
+  }
+  /// All that is known before solving.
+  [[nodiscard]] Result blank_result() const;
+
+  Communicator communicator;
+  Problem problem;
+  Options options;  ///< Any warm start has the job's kind, columns, classes and scaling.
+  mutable Settings settings;
+  StopRequest stop;
+  Data data;  ///< Scaled and weighted as the problem says, with targets as the loss takes them.
+  std::vector<double> classes;
+  Index total_rows = 0;
+  Index weighted_rows = 0;  ///< Those of positive weight: the n of a penalty like 1/n.
+  std::unique_ptr<Loss> loss;
   Penalty penalty;
-  const Options& options;  ///< Any warm start has the job's kind, columns and classes.
-  Settings& settings;
-  const StopRequest& stop;
+  std::optional<ColumnScaling> scaling;
+
+ private:
+  void admit_data();
+
+  blas::SingleThread one_thread_;
+  std::optional<Labels> labels_;
+  std::vector<double> balanced_weights_;
+  Shard scaled_;
 };
+
+/// Returns work(session, options), or rank 0's if the options ask for ranks on threads.
+template <class Work>
+auto on_ranks(const Session& session, const Options& options, Work work) {
+  if (options.threads == 1) return work(session, options);
+  demand(session.size() == 1, "`threads` needs a session of one rank, and this has {}",
+         session.size());
+  Options silent = options;
+  silent.on_progress = nullptr;
+  silent.on_warning = nullptr;
+  decltype(work(session, options)) result;
+  run_on_threads(options.threads, [&](const Session& rank) {
+    auto own = work(rank, rank.is_root() ? options : silent);
+    if (rank.is_root()) result = std::move(own);
+  });
+  return result;
+}
 
 }  // namespace shardfit

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "messages/message.hpp"
 #include "methods/stochastic/discriminant_solver.hpp"
 #include "objective/linear_model.hpp"
 
@@ -13,8 +14,7 @@ class LdaIteration final : public Iteration {
  public:
   explicit LdaIteration(const Job& job)
       : options_(job.options),
-        loss_(make_loss(job.problem, std::ssize(job.classes))),
-        objective_(job.communicator, job.data, *loss_, job.penalty, true),
+        objective_(job.objective()),
         systems_(objective_),
         solver_({objective_, job.options, job.settings, job.stop}, systems_) {}
 
@@ -100,7 +100,6 @@ class LdaIteration final : public Iteration {
   }
 
   const Options& options_;
-  std::unique_ptr<Loss> loss_;
   Objective objective_;
   Discriminant systems_;
   DiscriminantSolver solver_;
@@ -114,14 +113,13 @@ class LdaIteration final : public Iteration {
 
 std::unique_ptr<Iteration> make_lda_iteration(const Job& job) {
   if (job.options.solver != "auto" && job.options.solver != "qsvrg") {
-    throw InputError(
-        fmt::format("--solver {} does not fit --model lda: use qsvrg or auto", job.options.solver));
+    throw refusal("`solver {}` does not fit `model lda`: use qsvrg or auto", job.options.solver);
   }
   if (!job.penalty.is_smooth()) {
-    throw InputError("--model lda cannot take --l1: use --l2, or --loss softmax with --l1");
+    throw refusal("`model lda` cannot take `l1`: use `l2`, or `loss softmax` with `l1`");
   }
   if (!job.problem.intercept) {
-    throw InputError("--model lda needs its intercepts: leave out --no-intercept");
+    throw refusal("`model lda` needs its intercepts: leave out `intercept false`");
   }
   return std::make_unique<LdaIteration>(job);
 }

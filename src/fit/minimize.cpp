@@ -3,9 +3,9 @@
 #include <array>
 #include <cmath>
 
+#include "fit/job.hpp"
 #include "fit/loop/outer_loop.hpp"
 #include "fit/loop/sum_iteration.hpp"
-#include "fit/validation.hpp"
 #include "methods/registry.hpp"
 #include "shardfit/finite_sum.hpp"
 
@@ -14,22 +14,27 @@ namespace {
 
 class UserSum final : public LocalSum {
  public:
-  explicit UserSum(const FiniteSum& sum) : sum_(sum) {}
+  /// It takes the run `own` of the sum's rows.
+  UserSum(const FiniteSum& sum, Range own) : sum_(sum), own_(own) {}
 
-  [[nodiscard]] Index rows() const override { return sum_.rows; }
+  [[nodiscard]] Index rows() const override { return own_.size(); }
   [[nodiscard]] Index dimension() const override { return sum_.dimension; }
 
   double add(const Vector& x, std::span<const Index> batch, double factor,
              double* gradient) override {
     gradient_.setZero(dimension());
+    batch_.assign(batch.begin(), batch.end());
+    for (Index& row : batch_) row += own_.first;
     const double values =
-        sum_.evaluate({x.data(), static_cast<std::size_t>(x.size())}, batch, as_span(gradient_));
+        sum_.evaluate({x.data(), static_cast<std::size_t>(x.size())}, batch_, as_span(gradient_));
     if (gradient != nullptr) Eigen::Map<Vector>(gradient, dimension()) += factor * gradient_;
     return values;
   }
 
  private:
   const FiniteSum& sum_;
+  Range own_;
+  std::vector<Index> batch_;
   Vector gradient_;
 };
 
@@ -78,21 +83,20 @@ Identity identify_sum(const Communicator& ranks, const FiniteSum& sum, Index row
   return identity;
 }
 
-}  // namespace
-
-Minimum minimize(MPI_Comm communicator, const FiniteSum& sum, std::span<const double> start,
-                 const Options& options) {
-  const Communicator ranks(communicator);
+Minimum minimize_on_rank(const Session& session, const FiniteSum& sum,
+                         std::span<const double> start, const Options& options) {
+  const Communicator ranks(session);
   const StopRequest stop(ranks, options.interrupt, options.time_limit);
   ranks.agree([&] { check_own_sum(sum, options); });
-  const Index rows = ranks.sum(sum.rows);
+  const Range own = options.threads > 1 ? ranks.share(sum.rows) : Range{0, sum.rows};
+  const Index rows = ranks.sum(own.size());
   if (rows == 0) throw InputError("the finite sum has no rows");
 
   Settings settings(options.settings);
   const SumProfile profile{.smoothness = ranks.max(sum.smoothness)};
   SumIteration iteration(
       {ranks, options, settings, stop, nonconvex_method(options.solver, profile), profile},
-      std::make_unique<UserSum>(sum), shared_start(ranks, sum.dimension, start));
+      std::make_unique<UserSum>(sum, own), shared_start(ranks, sum.dimension, start));
   settings.refuse_unread(options.solver);
 
   Result result{.summary = {.rows = rows, .columns = sum.dimension}};
@@ -101,6 +105,15 @@ Minimum minimize(MPI_Comm communicator, const FiniteSum& sum, std::span<const do
       result);
   const Vector& x = iteration.output();
   return {{x.begin(), x.end()}, iteration.gradient_norm(), result.summary};
+}
+
+}  // namespace
+
+Minimum minimize(const Session& session, const FiniteSum& sum, std::span<const double> start,
+                 const Options& options) {
+  return on_ranks(session, options, [&](const Session& rank, const Options& own_options) {
+    return minimize_on_rank(rank, sum, start, own_options);
+  });
 }
 
 }  // namespace shardfit

@@ -9,6 +9,7 @@
 #include "fit/validation.hpp"
 #include "io/files/limits.hpp"
 #include "kernels/blas.hpp"
+#include "messages/message.hpp"
 #include "methods/finite_sum/linear_sum.hpp"
 #include "methods/finite_sum/net_sum.hpp"
 #include "methods/registry.hpp"
@@ -20,7 +21,6 @@ namespace {
 
 /// A job as a finite sum in a method's variables.
 struct PosedSum {
-  std::unique_ptr<Loss> loss;
   std::unique_ptr<Objective> objective{};
   std::unique_ptr<LocalSum> sum{};  ///< In the model's parameters.
   Coordinates coordinates{};
@@ -85,10 +85,10 @@ void check_float_range(const Objective& objective) {
 void check_implied_classes(const Job& job) {
   const Index classes = std::ssize(job.classes);
   if (!job.problem.loss.empty() || classes <= std::max<Index>(100, job.total_rows / 10)) return;
-  throw InputError(
-      fmt::format("the {} rows have {} distinct labels: give --loss squared for a numeric "
-                  "response, or --loss softmax if they are classes",
-                  job.total_rows, classes));
+  throw refusal(
+      "the {} rows have {} distinct labels: give `loss squared` for a numeric "
+      "response, or `loss softmax` if they are classes",
+      job.total_rows, classes);
 }
 
 void pose_net(const Job& job, PosedSum& posed) {
@@ -100,7 +100,7 @@ void pose_net(const Job& job, PosedSum& posed) {
                                              objective.columns(), objective.outputs());
   job.communicator.agree([&] {
     io::check_memory(kBytesForAParameter * static_cast<double>(net.parameters()),
-                     fmt::format("--model {}", job.problem.model));
+                     say("`model {}`", job.problem.model));
   });
   check_float_range(objective);
   if (job.options.solver == "auto") posed.coordinates = standard_net_coordinates(objective, net);
@@ -122,11 +122,9 @@ void pose_net(const Job& job, PosedSum& posed) {
 
 std::unique_ptr<Iteration> make_nonconvex_iteration(const Job& job) {
   if (!job.penalty.is_smooth()) {
-    throw InputError("--l1 needs a linear model with a convex loss: use --l2 instead");
+    throw refusal("`l1` needs a linear model with a convex loss: use `l2` instead");
   }
-  PosedSum posed{make_loss(job.problem, std::ssize(job.classes))};
-  posed.objective = std::make_unique<Objective>(job.communicator, job.data, *posed.loss,
-                                                job.penalty, job.problem.intercept);
+  PosedSum posed{std::make_unique<Objective>(job.objective())};
   if (job.problem.model == "linear") {
     pose_linear_model(job, posed);
   } else {
@@ -138,8 +136,7 @@ std::unique_ptr<Iteration> make_nonconvex_iteration(const Job& job) {
 void check_net_problem(const Problem& problem) {
   hidden_widths(problem.model);
   if (problem.intercept) return;
-  throw InputError(
-      fmt::format("--model {} has a bias in every layer: leave out --no-intercept", problem.model));
+  throw refusal("`model {}` has a bias in every layer: leave out `intercept false`", problem.model);
 }
 
 std::vector<double> net_scores(const Model& model, const Rows& rows) {

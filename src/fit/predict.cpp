@@ -6,6 +6,7 @@
 #include "objective/linear_model.hpp"
 #include "objective/loss.hpp"
 #include "objective/row_pass.hpp"
+#include "shardfit/metrics.hpp"
 
 namespace shardfit {
 namespace {
@@ -30,9 +31,9 @@ Predictions predict(const Model& model, const Rows& rows) {
   const auto loss = make_loss(model);
   const Index outputs = loss->outputs();
   const Index classes = std::ssize(model.classes);
-  const bool linear = model.kind == "linear" || model.kind == "lda";
 
-  Predictions out{.scores = linear ? linear_scores(model, rows, outputs) : net_scores(model, rows)};
+  Predictions out{.scores = model.is_net() ? net_scores(model, rows)
+                                           : linear_scores(model, rows, outputs)};
   out.values.resize(rows.count);
   if (loss->traits().has_probabilities) out.probabilities.resize(rows.count * classes);
   for (Index i = 0; i < rows.count; ++i) {
@@ -46,6 +47,22 @@ Predictions predict(const Model& model, const Rows& rows) {
     if (!out.probabilities.empty()) loss->expect(scores, &out.probabilities[i * classes]);
   }
   return out;
+}
+
+Predictions predict(const Session& session, const Model& model, const DataSet& data) {
+  Predictions predictions;
+  session.agree([&] {
+    const Rows rows = data.view().rows;
+    predictions = predict(model, rows);
+    const auto& scores = predictions.scores;
+    const auto bad =
+        std::ranges::find_if(scores, [](double score) { return !std::isfinite(score); });
+    if (bad == scores.end()) return;
+    const std::int64_t row = (bad - scores.begin()) / (std::ssize(scores) / rows.count);
+    throw InputError(fmt::format("the values of row {} are so large that its score overflows",
+                                 data.first_row() + row + 1));
+  });
+  return predictions;
 }
 
 }  // namespace shardfit

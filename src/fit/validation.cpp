@@ -7,22 +7,19 @@
 #include <cmath>
 #include <limits>
 
+#include "data/shard.hpp"
 #include "data/vector.hpp"
 #include "fit/nonconvex_fit.hpp"
 #include "kernels/row.hpp"
+#include "messages/message.hpp"
 #include "methods/registry.hpp"
 
 namespace shardfit {
 namespace {
 
-template <class... Values>
-void demand(bool condition, fmt::format_string<Values...> message, Values&&... values) {
-  if (!condition) throw InputError(fmt::format(message, std::forward<Values>(values)...));
-}
-
 void check_strength(const char* name, const std::optional<Strength>& strength) {
   if (!strength) return;
-  demand(std::isfinite(strength->value) && strength->value >= 0, "--{} must be 0 or more, not {}",
+  demand(std::isfinite(strength->value) && strength->value >= 0, "`{}` must be 0 or more, not {}",
          name, strength->value);
 }
 
@@ -49,9 +46,6 @@ bool indices_are_sound(const Rows& rows) {
 }
 
 void check_sparse_structure(const Rows& rows, Index first_row) {
-  bool sound = rows.offsets[0] >= 0;
-  for (Index i = 0; i < rows.count; ++i) sound &= rows.offsets[i] <= rows.offsets[i + 1];
-  demand(sound, "the offsets of sparse rows must start at 0 or above and never fall");
   if (indices_are_sound(rows)) return;
   for (Index i = 0; i < rows.count; ++i) {
     const Index start = rows.offsets[i];
@@ -67,16 +61,7 @@ void check_sparse_structure(const Rows& rows, Index first_row) {
 
 void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
   const Rows& rows = data.rows;
-  demand(rows.count >= 0 && rows.columns >= 0 &&
-             rows.columns < std::numeric_limits<std::int32_t>::max(),
-         "{} rows of {} columns is no valid shape", rows.count, rows.columns);
-  demand(std::ssize(data.targets) == rows.count, "there are {} rows but {} targets", rows.count,
-         data.targets.size());
-  demand(data.weights.empty() || std::ssize(data.weights) == rows.count,
-         "there are {} rows but {} weights", rows.count, data.weights.size());
-  demand(entries(rows) == 0 ||
-             (rows.values != nullptr && (!rows.is_sparse() || rows.indices != nullptr)),
-         "the rows' values or indices are a null pointer");
+  check_shape(data);
   if (rows.is_sparse()) check_sparse_structure(rows, first_row);
 
   for (Index i = 0; i < rows.count; ++i) {
@@ -99,11 +84,16 @@ bool is_convex(const Problem& problem) {
 }
 
 void check_request(const Problem& problem, const Options& options) {
-  loss_traits(problem);
+  const LossTraits loss = loss_traits(problem);
+  demand(problem.class_weight == "none" || problem.class_weight == "balanced",
+         "`class-weight` takes one of none, balanced, not '{}'", problem.class_weight);
+  demand(problem.class_weight == "none" || loss.task != Task::regression,
+         "`class-weight` needs classes, and the {} loss has none", loss.name);
   if (problem.model == "lda") {
-    demand(problem.loss.empty(), "--model lda takes no --loss");
+    demand(problem.loss.empty(), "`model lda` takes no `loss`");
   } else if (problem.model != "linear") {
     check_net_problem(problem);
+    demand(!problem.standardize, "`standardize` applies to linear models and lda, not to nets");
   }
   check_strength("l2", problem.l2);
   check_strength("l1", problem.l1);
@@ -111,17 +101,35 @@ void check_request(const Problem& problem, const Options& options) {
     const LossParameter parameter = loss_traits(name).parameter;
     if (parameter.value == nullptr) continue;
     const double value = problem.*parameter.value;
-    demand(std::isfinite(value) && parameter.allows(value), "--{} must be {}, not {}",
+    demand(std::isfinite(value) && parameter.allows(value), "`{}` must be {}, not {}",
            parameter.name, parameter.rule, value);
   }
 
   check_solver_name(options.solver);
-  demand(options.tolerance >= 0, "--tol must be 0 or more, not {}", options.tolerance);
-  demand(options.max_passes >= 0, "--max-passes must be 0 or more, not {}", options.max_passes);
-  demand(options.time_limit >= 0, "--time-limit must be 0 or more, not {}", options.time_limit);
-  demand(options.checkpoint_every >= 0, "--checkpoint-every must be 0 or more, not {}",
+  demand(options.tolerance >= 0, "`tol` must be 0 or more, not {}", options.tolerance);
+  demand(options.max_passes >= 0, "`max-passes` must be 0 or more, not {}", options.max_passes);
+  demand(options.time_limit >= 0, "`time-limit` must be 0 or more, not {}", options.time_limit);
+  demand(options.checkpoint_every >= 0, "`checkpoint-every` must be 0 or more, not {}",
          options.checkpoint_every);
-  demand(!options.resume || !options.checkpoint.empty(), "--resume needs --checkpoint FILE");
+  demand(!options.resume || !options.checkpoint.empty(), "`resume` needs `checkpoint FILE`");
+}
+
+void check_shape(const Data& data) {
+  const Rows& rows = data.rows;
+  demand(rows.count >= 0 && rows.columns >= 0 &&
+             rows.columns < std::numeric_limits<std::int32_t>::max(),
+         "{} rows of {} columns is no valid shape", rows.count, rows.columns);
+  for (const RowArray& array : kRowArrays) {
+    const Index length = std::ssize(data.*array.viewed);
+    demand(length == rows.count || (length == 0 && array.viewed != &Data::targets),
+           "there are {} rows but {} {}", rows.count, length, array.name);
+  }
+  demand(!rows.is_sparse() ||
+             (rows.offsets[0] >= 0 && std::is_sorted(rows.offsets, rows.offsets + rows.count + 1)),
+         "the offsets of sparse rows must start at 0 or above and never fall");
+  demand(entries(rows) == 0 ||
+             (rows.values != nullptr && (!rows.is_sparse() || rows.indices != nullptr)),
+         "the rows' values or indices are a null pointer");
 }
 
 RowCounts check_data(const Communicator& communicator, const Data& data, const LossTraits& loss) {
@@ -146,23 +154,18 @@ RowCounts check_data(const Communicator& communicator, const Data& data, const L
 }
 
 void check_warm_start(const Model& initial, const Model& wanted) {
-  demand(initial.kind == wanted.kind, "--init holds a model of kind {}, not {}", initial.kind,
+  demand(initial.kind == wanted.kind, "`init` holds a model of kind {}, not {}", initial.kind,
          wanted.kind);
-  demand(initial.columns == wanted.columns, "--init has {} columns, but the data has {}",
+  demand(initial.columns == wanted.columns, "`init` has {} columns, but the data has {}",
          initial.columns, wanted.columns);
-  demand(initial.classes == wanted.classes, "--init has other classes than the data: {} and {}",
+  demand(initial.is_net() ||
+             std::ssize(initial.coefficients) == std::ssize(initial.intercepts) * initial.columns,
+         "`init` has {} coefficients for {} outputs", initial.coefficients.size(),
+         initial.intercepts.size());
+  demand(initial.classes == wanted.classes, "`init` has other classes than the data: {} and {}",
          initial.classes.size(), wanted.classes.size());
   demand(as_vector(initial.coefficients).allFinite() && as_vector(initial.intercepts).allFinite(),
-         "--init holds values that are not finite");
-}
-
-Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
-  const auto resolve = [&](const Strength& strength) {
-    return strength.over_rows ? strength.value / static_cast<double>(rows) : strength.value;
-  };
-  const bool by_default = problem.model == "linear" && !problem.l2 && !problem.l1;
-  return {resolve(problem.l2.value_or(Strength{by_default ? 1.0 : 0.0, true})),
-          resolve(problem.l1.value_or(Strength{}))};
+         "`init` holds values that are not finite");
 }
 
 }  // namespace shardfit

@@ -9,9 +9,8 @@
 #include <utility>
 #include <vector>
 
-#include "io/permutation.hpp"
 #include "kernels/row.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -21,9 +20,8 @@ using Bytes = std::vector<std::byte>;
 /// A row in transit: this, then its values, then the indices of a sparse row.
 struct Record {
   std::int64_t position = 0;
-  double target = 0;
-  double weight = 1;
   std::int64_t size = 0;
+  std::array<double, kRowArrays.size()> row_values{};
 };
 
 /// A part that is a little above its guess would take a whole further chunk on disk.
@@ -41,7 +39,7 @@ void put_as_floats(Bytes& bytes, std::span<const double> values) {
   bytes.resize(at + values.size() * sizeof(float));
   for (const double value : values) {
     if (std::abs(value) > std::numeric_limits<float>::max()) {
-      throw InputError(fmt::format("the value {} is too large for --float32", value));
+      throw refusal("the value {} is too large for `float32`", value);
     }
     const auto single = static_cast<float>(value);
     std::memcpy(&bytes[std::exchange(at, at + sizeof(float))], &single, sizeof(float));
@@ -93,8 +91,9 @@ void unpack_sorted(const Bytes& bucket, const Layout& layout, Shard& block) {
   block.rows = std::ssize(order);
   for (auto [position, bytes] : order) {
     const Record record = record_at(bytes);
-    block.targets.push_back(record.target);
-    if (layout.weighted) block.weights.push_back(record.weight);
+    auto value = record.row_values.begin();
+    layout.for_each_row_array(
+        [&](const RowArray& array) { (block.*array.owned).push_back(*value++); });
     bytes += sizeof(Record);
     bytes = layout.float32 ? take_items(bytes, record.size, block.floats)
                            : take_items(bytes, record.size, block.doubles);
@@ -116,8 +115,8 @@ DataSetWriter::DataSetWriter(const Communicator& world, WriteOptions options, Sc
       files_(std::max<std::int64_t>(options_.parts, 1)),
       file_size_{generous_share(total.rows, files_), generous_share(total.entries, files_)} {
   if (files_ > std::min(total.rows, kMostParts)) {
-    throw InputError(fmt::format("--parts {} is more than the {} rows or the limit of {}", files_,
-                                 total.rows, kMostParts));
+    throw refusal("`parts {}` is more than the {} rows or the limit of {}", files_, total.rows,
+                  kMostParts);
   }
   layout_.float32 |= options_.float32;
   const auto file_bytes = static_cast<std::int64_t>(stored_bytes(layout_, 0, file_size_.entries)) +
@@ -155,8 +154,10 @@ void DataSetWriter::add(const Data& batch, std::span<const std::int64_t> positio
   world_.agree([&] {
     for (std::int64_t index = 0; index < batch.rows.count; ++index) {
       const Row row = row_of(batch.rows, index);
-      const Record record{positions[index], batch.targets[index],
-                          batch.weights.empty() ? 1 : batch.weights[index], row.size};
+      Record record{positions[index], row.size};
+      auto value = record.row_values.begin();
+      layout_.for_each_row_array(
+          [&](const RowArray& array) { *value++ = (batch.*array.viewed)[index]; });
       put_record(records[owner_of(bucket_of(record.position))], record, row, layout_.float32);
     }
   });
@@ -199,36 +200,19 @@ void DataSetWriter::commit() {
   });
 }
 
-void convert(const Communicator& world, DataSource& surveyed, const WriteOptions& options,
-             std::optional<std::uint64_t> shuffle_seed) {
-  const Reader::Size own = surveyed.own_size();
-  const Reader::Size total{world.sum(own.rows), world.sum(own.entries)};
-  // In input order a row takes a position for each entry, which balances the parts by entries.
-  const std::int64_t own_span = shuffle_seed ? own.rows : own.rows + own.entries;
-  const std::int64_t span = world.sum(own_span);
-  const std::int64_t own_end = world.sum_below(own_span) + own_span;
-  const Permutation shuffled(total.rows, Random(shuffle_seed.value_or(0), 0));
-  DataSetWriter writer(world, options, surveyed.schema(), surveyed.layout(), total, span);
-
-  Shard batch;
-  std::vector<std::int64_t> positions;
-  for (std::int64_t next = own_end - own_span; world.any(next < own_end);) {
-    world.agree([&] {
-      const bool exhausted = !surveyed.next(batch, writer.batch_entries());
-      const Rows rows = batch.view().rows;
-      positions.clear();
-      for (std::int64_t index = 0; index < rows.count && next < own_end; ++index) {
-        positions.push_back(shuffle_seed ? shuffled(next) : next);
-        next += shuffle_seed ? 1 : 1 + row_of(rows, index).size;
-      }
-      if (std::ssize(positions) < rows.count || (exhausted && next < own_end)) {
-        throw RunError(surveyed.files().name() + ": changed while it was being read");
-      }
-    });
-    const std::int64_t frontier = next < own_end ? next : span;
-    writer.add(batch.view(), positions, shuffle_seed ? 0 : frontier);
-  }
-  writer.commit();
+void check_write_options(const Communicator& world, const WriteOptions& options,
+                         const std::vector<std::string>& inputs) {
+  demand(!options.path.empty(), "`output` is required");
+  demand(options.parts >= 0 && options.bucket_bytes > 0,
+         "`parts` and the size of a bucket cannot be negative");
+  world.agree([&] {
+    if (!world.is_root()) return;
+    if (options.parts > 0) {
+      check_parts_output(options.path, inputs);
+    } else {
+      check_outputs({options.path}, inputs);
+    }
+  });
 }
 
 }  // namespace shardfit::io

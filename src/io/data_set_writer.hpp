@@ -5,20 +5,15 @@
 #include <span>
 #include <string>
 
-#include "io/data_source.hpp"
 #include "io/files/bucket_store.hpp"
 #include "io/hdf5/part_writer.hpp"
 #include "io/hdf5/parts_folder.hpp"
 
 namespace shardfit::io {
 
-struct WriteOptions {
-  std::string path{};
-  std::int64_t parts = 0;  ///< The files of a folder; 0 for a single file.
-  bool float32 = false;
-  /// Rows are sorted in buckets of this size. A rank holds about ten of them at most.
-  std::int64_t bucket_bytes = 16 << 20;
-};
+/// Refuses an output that cannot be written or would destroy an input. Collective.
+void check_write_options(const Communicator& world, const WriteOptions& options,
+                         const std::vector<std::string>& inputs);
 
 /// Writes rows that come from any rank in any order. Each row has a position: the output is in
 /// order of position, and the parts cut the range of positions evenly. One rank writes each part.
@@ -55,10 +50,5 @@ class DataSetWriter {
   std::optional<PartWriter> part_;
   Shard block_;
 };
-
-/// Copies a data set to HDF5 in bounded memory, in input order or, given a seed, in a random order
-/// that does not depend on the number of ranks. Collective.
-void convert(const Communicator& world, DataSource& surveyed, const WriteOptions& options,
-             std::optional<std::uint64_t> shuffle_seed);
 
 }  // namespace shardfit::io

@@ -10,7 +10,7 @@
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
 #include "kernels/row.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -21,8 +21,7 @@ void check_options_apply(const Reading& reading, Format format) {
   const ReadOptions& options = reading.options;
   const auto only_for = [&](Format needed, bool given, const char* option, const char* kind) {
     if (!given || format == needed) return;
-    throw InputError(
-        fmt::format("--{} is for {}, which {} is not", option, kind, reading.files.name()));
+    throw refusal("`{}` is for {}, which {} is not", option, kind, reading.files.name());
   };
   only_for(Format::idx, !options.labels.empty(), "labels", "IDX images");
   only_for(Format::libsvm, options.index_base.has_value(), "index-base", "LIBSVM text");
@@ -140,7 +139,7 @@ void DataSource::translate_labels(Shard& shard) const {
   }
 }
 
-DataSet DataSource::load() {
+Shard DataSource::load() {
   const Communicator& world = reading_.world;
   std::vector<Shard> pieces;
   world.agree([&] { pieces = read_pieces(); });
@@ -175,9 +174,7 @@ DataSet DataSource::load() {
                     reading_.files.name(), ignored, layout.columns));
   }
   balance(world, shard, layout);
-  const std::int64_t rows = shard.rows;
-  return {std::move(shard), reading_.schema, reading_.warnings, world.sum(rows),
-          world.sum_below(rows)};
+  return shard;
 }
 
 void DataSource::survey() {
@@ -202,16 +199,6 @@ bool DataSource::next(Shard& batch, std::int64_t entries) {
   conform(batch, reading_.layout, reading_.shift);
   translate_labels(batch);
   return batch.rows > 0;
-}
-
-DataSet read_data_set(const Communicator& world, const std::vector<std::string>& paths,
-                      const ReadOptions& options) {
-  return DataSource(world, paths, options).load();
-}
-
-DataSet read_data_set_like(const Communicator& world, const std::vector<std::string>& paths,
-                           const ReadOptions& options, const Schema& schema) {
-  return DataSource(world, paths, options, schema).load();
 }
 
 }  // namespace shardfit::io

@@ -17,8 +17,8 @@ class DataSource {
   DataSource(const Communicator& world, const std::vector<std::string>& paths,
              const ReadOptions& options, std::optional<Schema> model = std::nullopt);
 
-  /// Reads this rank's rows into memory.
-  DataSet load();
+  /// Reads this rank's rows into memory. Afterwards the accessors may be used.
+  Shard load();
 
   /// Reads and checks all rows, keeping none. Afterwards the accessors and `next` may be used.
   void survey();
@@ -28,7 +28,7 @@ class DataSource {
   [[nodiscard]] const InputFiles& files() const { return reading_.files; }
   [[nodiscard]] const Schema& schema() const { return reading_.schema; }
   [[nodiscard]] const Layout& layout() const { return reading_.layout; }
-  [[nodiscard]] const std::vector<std::string>& warnings() const { return reading_.warnings; }
+  [[nodiscard]] const std::vector<Message>& warnings() const { return reading_.warnings; }
   /// What `next` will give this rank in all.
   [[nodiscard]] Reader::Size own_size() const { return own_size_; }
 

@@ -6,9 +6,9 @@
 #include <numeric>
 
 #include "io/files/byte_stream.hpp"
-#include "io/rows/array_schema.hpp"
 #include "io/rows/reader.hpp"
-#include "shardfit/error.hpp"
+#include "io/rows/schema.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -28,9 +28,7 @@ class IdxFile {
     schema_ = schema_of_array(shape_, name);
   }
 
-  [[noreturn]] void refuse(const std::string& cause) const {
-    throw InputError(fmt::format("{}: {}", name_, cause));
-  }
+  [[noreturn]] void refuse(const Message& cause) const { throw InputError(name_ + ": " + cause); }
   [[nodiscard]] std::int64_t rows() const { return shape_[0]; }
   [[nodiscard]] bool is_list() const { return shape_.size() == 1; }
   [[nodiscard]] const Schema& schema() const { return schema_; }
@@ -172,7 +170,7 @@ class IdxReader : public Reader {
     const InputFile& file = reading_.files.all()[index];
     auto images = std::make_unique<IdxFile>(file.path, file.name);
     if (images->is_list()) {
-      images->refuse("holds labels, not images: give the images, and this file with --labels");
+      images->refuse(say("holds labels, not images: give the images, and this file with `labels`"));
     }
     return images;
   }
@@ -180,7 +178,8 @@ class IdxReader : public Reader {
   [[nodiscard]] std::unique_ptr<IdxFile> open_labels() const {
     const InputFile& file = label_file_->all().front();
     auto labels = std::make_unique<IdxFile>(file.path, file.name);
-    if (labels->schema().columns != 1) labels->refuse("holds images, but --labels takes labels");
+    if (labels->schema().columns != 1)
+      labels->refuse(say("holds images, but `labels` takes labels"));
     return labels;
   }
 
@@ -195,7 +194,8 @@ class IdxReader : public Reader {
     }
     if (!label_file_) {
       if (reading_.options.predicting) return;
-      throw InputError(reading_.files.name() + ": IDX images need their labels: add --labels FILE");
+      throw InputError(reading_.files.name() +
+                       say(": IDX images need their labels: add `labels FILE`"));
     }
     const auto labels = open_labels();
     if (const std::int64_t total = std::reduce(rows.begin(), rows.end()); labels->rows() != total) {

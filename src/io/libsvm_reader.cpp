@@ -9,7 +9,7 @@
 #include "io/files/line_reader.hpp"
 #include "io/files/text.hpp"
 #include "io/rows/reader.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -233,16 +233,17 @@ class LibsvmReader : public Reader {
     reading_.world.agree([&] {
       if (asked != 1 || !index_zero_) return;
       index_zero_->refuse(reading_.options.index_base
-                              ? "index 0, but --index-base is 1"
-                              : "index 0, but the model's data counted from 1: if this file "
-                                "numbers the same columns from 0, say --index-base 0");
+                              ? say("index 0, but `index-base` is 1")
+                              : say("index 0, but the model's data counted from 1: if this file "
+                                    "numbers the same columns from 0, say `index-base 0`"));
     });
     if (asked >= 0) return asked;
     if (reading_.world.any(index_zero_.has_value())) return 0;
     if (model && highest < model->columns) {
-      reading_.warnings.push_back(reading_.files.name() +
-                                  ": indices are taken to count from 1; if they count from 0, say "
-                                  "--index-base 0");
+      reading_.warnings.push_back(
+          reading_.files.name() +
+          say(": indices are taken to count from 1; if they count from 0, say "
+              "`index-base 0`"));
     }
     return 1;
   }

@@ -3,24 +3,49 @@
 #include <cblas.h>
 #include <f77blas.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #include <mutex>
 #include <new>
-#include <tuple>
+#include <vector>
+
+// OpenBLAS's own allocator, which not every build of it exports.
+extern "C" {
+[[gnu::weak]] void* blas_memory_alloc(int);
+[[gnu::weak]] void blas_memory_free(void*);
+}
 
 namespace shardfit::blas {
 namespace {
 
-/// OpenBLAS maps a work buffer on its first call and keeps it. Under a memory limit that leaves no
-/// room, it tries again for ever; so the first call is made while there is room, or not at all.
-void claim_work_buffer() {
+/// The SingleThreads of the process.
+struct Callers {
+  std::mutex mutex;
+  int living = 0;
+  int with_buffers = 0;
+  int previous_threads = 0;
+} callers;
+
+bool memory_is_limited() {
+  rlimit space{};
+  rlimit data{};
+  getrlimit(RLIMIT_AS, &space);
+  getrlimit(RLIMIT_DATA, &data);
+  return space.rlim_cur != RLIM_INFINITY || data.rlim_cur != RLIM_INFINITY;
+}
+
+/// OpenBLAS maps a work buffer for each call under way, and keeps it. Under a memory limit that
+/// leaves no room, it tries again for ever; so the buffers are claimed while there is room.
+void claim_work_buffers(int count) {
   constexpr std::size_t kBufferBytes = std::size_t{129} << 20;
+  if (blas_memory_alloc == nullptr || !memory_is_limited()) return;
   void* room =
       mmap(nullptr, kBufferBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (room == MAP_FAILED) throw std::bad_alloc();
   munmap(room, kBufferBytes);
-  MatrixOf<double> one = MatrixOf<double>::Ones(1, 1);
-  std::ignore = cholesky(one);
+  std::vector<void*> buffers(count);
+  for (void*& buffer : buffers) buffer = blas_memory_alloc(0);
+  for (void* buffer : buffers) blas_memory_free(buffer);
 }
 
 }  // namespace
@@ -107,12 +132,20 @@ template void subtract_product<double>(Eigen::Ref<const MatrixOf<double>>,
 template void solve_cholesky(const MatrixOf<float>&, VectorOf<float>&);
 template void solve_cholesky(const MatrixOf<double>&, VectorOf<double>&);
 
-SingleThread::SingleThread() : previous_(openblas_get_num_threads()) {
-  static std::once_flag claimed;
-  std::call_once(claimed, claim_work_buffer);
+SingleThread::SingleThread() {
+  const std::scoped_lock lock(callers.mutex);
+  if (callers.living == callers.with_buffers) {
+    claim_work_buffers(callers.living + 1);
+    ++callers.with_buffers;
+  }
+  if (callers.living++ > 0) return;
+  callers.previous_threads = openblas_get_num_threads();
   openblas_set_num_threads(1);
 }
 
-SingleThread::~SingleThread() { openblas_set_num_threads(previous_); }
+SingleThread::~SingleThread() {
+  const std::scoped_lock lock(callers.mutex);
+  if (--callers.living == 0) openblas_set_num_threads(callers.previous_threads);
+}
 
 }  // namespace shardfit::blas

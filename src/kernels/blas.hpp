@@ -31,16 +31,13 @@ void subtract_product(Eigen::Ref<const MatrixOf<T>> a, Eigen::Ref<const MatrixOf
 template <class T>
 void solve_cholesky(const MatrixOf<T>& factor, VectorOf<T>& b);
 
-/// Keeps BLAS on one thread while it lives, since each core has a rank of its own.
+/// Keeps BLAS on one thread while any of these lives, since each core has a rank of its own.
 class SingleThread {
  public:
   SingleThread();
   ~SingleThread();
   SingleThread(const SingleThread&) = delete;
   SingleThread& operator=(const SingleThread&) = delete;
-
- private:
-  int previous_;
 };
 
 }  // namespace shardfit::blas

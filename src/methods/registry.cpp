@@ -5,43 +5,42 @@
 #include <algorithm>
 #include <array>
 
+#include "messages/message.hpp"
 #include "methods/finite_sum/minibatch_methods.hpp"
 #include "methods/finite_sum/snvrg.hpp"
 #include "methods/finite_sum/sum_solver.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/stochastic/methods.hpp"
-#include "shardfit/error.hpp"
 
 namespace shardfit {
 namespace {
 
 void check_scope(const MethodEntry& method, const Objective& objective) {
   using enum MethodEntry::Scope;
-  const auto refuse_if = [&](bool unfit, std::string_view cause, std::string_view instead) {
-    if (unfit) throw InputError(fmt::format("{} {}: use {}", method.name, cause, instead));
+  const auto refuse_if = [&](bool unfit, const Message& cause, const Message& instead) {
+    if (unfit) throw InputError(fmt::format("{} ", method.name) + cause + ": use " + instead);
   };
   const MethodEntry::Scope scope = method.scope;
   const bool quadratic = objective.loss().traits().quadratic;
-  refuse_if(scope == ridge && !quadratic, "takes only --loss squared", "svrg, saga or auto");
-  refuse_if(scope == least_squares && !quadratic, "takes only --loss squared",
+  refuse_if(scope == ridge && !quadratic, say("takes only `loss squared`"), "svrg, saga or auto");
+  refuse_if(scope == least_squares && !quadratic, say("takes only `loss squared`"),
             "svrg-sdi, saga-sdi or auto");
   refuse_if(scope != any && scope != least_squares && !objective.penalty().is_smooth(),
-            "cannot take --l1", "saga, svrg, agd or auto");
+            say("cannot take `l1`"), "saga, svrg, agd or auto");
   if (scope != dual) return;
-  refuse_if(objective.loss().traits().task == Task::multiclass, "cannot take --loss softmax",
+  refuse_if(objective.loss().traits().task == Task::multiclass, say("cannot take `loss softmax`"),
             "saga, svrg or auto");
-  refuse_if(objective.penalty().uniform().curvature() == 0, "needs --l2 above 0",
+  refuse_if(objective.penalty().uniform().curvature() == 0, say("needs `l2` above 0"),
             "saga, svrg or auto");
   refuse_if(objective.has_intercept(), "cannot fit an intercept",
-            "--no-intercept, or saga, svrg or auto");
+            say("`intercept false`, or saga, svrg or auto"));
 }
 
 const MethodEntry& find_method(std::string_view name) {
   const auto methods = method_registry();
   const auto found = std::ranges::find(methods, name, &MethodEntry::name);
   if (found != methods.end()) return *found;
-  throw InputError(
-      fmt::format("unknown --solver '{}': choose from {}", name, fmt::join(solver_names(), ", ")));
+  throw refusal("unknown `solver` '{}': choose from {}", name, fmt::join(solver_names(), ", "));
 }
 
 }  // namespace
@@ -96,7 +95,7 @@ std::vector<SettingInfo> solver_settings() {
       if (known == settings.end()) {
         settings.push_back(setting);
       } else {
-        known->help += "\n" + setting.help;
+        known->help = known->help + "\n" + setting.help;
       }
     }
   }
@@ -120,8 +119,8 @@ NamedSumMethod nonconvex_method(std::string_view solver, const SumProfile& profi
     if (method.name == solver) return {method.name, method.make_for_sum};
     able.push_back(method.name);
   }
-  throw InputError(fmt::format("--solver {} cannot fit a nonconvex model: use auto, {}", solver,
-                               fmt::join(able, ", ")));
+  throw refusal("`solver {}` cannot fit a nonconvex model: use auto, {}", solver,
+                fmt::join(able, ", "));
 }
 
 }  // namespace shardfit

@@ -28,9 +28,6 @@ struct MethodEntry {
 };
 
 std::span<const MethodEntry> method_registry();
-std::vector<std::string> solver_names();
-/// Every setting that some solver takes.
-std::vector<SettingInfo> solver_settings();
 
 // These throw an InputError that names what to use instead.
 

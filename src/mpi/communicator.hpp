@@ -1,7 +1,5 @@
 #pragma once
 
-#include <mpi.h>
-
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -11,19 +9,11 @@
 #include <type_traits>
 #include <vector>
 
+#include "mpi/transport.hpp"
+
 namespace shardfit {
 
-/// The half-open range [first, last).
-struct Range {
-  std::int64_t first = 0;
-  std::int64_t last = 0;
-  [[nodiscard]] std::int64_t size() const { return last - first; }
-};
-
-/// Part `part` of `total` items cut into `parts` runs whose lengths differ by at most one.
-Range even_share(std::int64_t total, std::int64_t part, std::int64_t parts);
-
-/// What this rank has spent in MPI.
+/// What this rank has spent in communication.
 struct Traffic {
   std::int64_t collectives = 0;
   std::int64_t bytes_sent = 0;
@@ -40,50 +30,50 @@ concept Array = requires(T array) {
 template <class T>
 concept Number = std::is_arithmetic_v<T>;
 
-/// A private duplicate of an MPI communicator, with typed operations of any length.
+/// A session's typed operations, of any length, and a count of the traffic since it was made.
 /// All are collective but `send` and `receive`. Reductions take double, float and int64.
 class Communicator {
  public:
-  /// No single MPI call moves more than `slab_bytes` for a rank, so no count overflows an int.
-  explicit Communicator(MPI_Comm parent, std::size_t slab_bytes = std::size_t{1} << 30);
-  ~Communicator();
+  explicit Communicator(const Session& session);
   Communicator(const Communicator&) = delete;
   Communicator& operator=(const Communicator&) = delete;
 
   [[nodiscard]] int rank() const { return rank_; }
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] bool is_root() const { return rank_ == 0; }
-  [[nodiscard]] MPI_Comm handle() const { return handle_; }
+  [[nodiscard]] const Session& session() const { return session_; }
+  static Session session_of(std::shared_ptr<Transport> transport) {
+    return Session(std::move(transport));
+  }
   [[nodiscard]] const Traffic& traffic() const { return traffic_; }
   /// This rank's even share of `total` items.
   [[nodiscard]] Range share(std::int64_t total) const { return even_share(total, rank_, size_); }
 
-  /// Runs `work`, which must not communicate. If it throws on any rank, every rank throws the
-  /// lowest such rank's error: an InputError as it is, anything else as a RunError.
+  /// See Session::agree.
   void agree(const std::function<void()>& work) const;
   void barrier() const;
 
   template <Array A>
   void sum_in_place(A&& values) const {
-    reduce(values.data(), values.size(), Operation::sum, kEveryRank);
+    reduce(numbers(values), Operation::sum, kEveryRank);
   }
   template <Array A>
   void max_in_place(A&& values) const {
-    reduce(values.data(), values.size(), Operation::max, kEveryRank);
+    reduce(numbers(values), Operation::max, kEveryRank);
   }
   /// Leaves the sum on rank `owner`; the other ranks keep their own values.
   template <Array A>
   void sum_to(A&& values, int owner) const {
-    reduce(values.data(), values.size(), Operation::sum, owner);
+    reduce(numbers(values), Operation::sum, owner);
   }
   template <Number T>
   [[nodiscard]] T sum(T value) const {
-    reduce(&value, 1, Operation::sum, kEveryRank);
+    reduce(std::span<T>(&value, 1), Operation::sum, kEveryRank);
     return value;
   }
   template <Number T>
   [[nodiscard]] T max(T value) const {
-    reduce(&value, 1, Operation::max, kEveryRank);
+    reduce(std::span<T>(&value, 1), Operation::max, kEveryRank);
     return value;
   }
   template <Number T>
@@ -92,7 +82,9 @@ class Communicator {
   }
   [[nodiscard]] bool any(bool value) const { return max(std::int64_t{value ? 1 : 0}) != 0; }
   /// The sum of `value` over the lower ranks.
-  [[nodiscard]] std::int64_t sum_below(std::int64_t value) const;
+  [[nodiscard]] std::int64_t sum_below(std::int64_t value) const {
+    return running_sums(value)[rank_];
+  }
 
   /// Every rank passes an array of the same length.
   template <Array A>
@@ -136,45 +128,46 @@ class Communicator {
   }
 
  private:
-  enum class Operation { sum, max };
-  static constexpr int kEveryRank = -1;
+  using Operation = Transport::Operation;
+  static constexpr int kEveryRank = Transport::kEveryRank;
   class Stopwatch;
 
   template <Array A>
-  static std::span<const std::byte> bytes(const A& values) {
-    return std::as_bytes(std::span(values.data(), static_cast<std::size_t>(values.size())));
+  static auto numbers(A& values) {
+    return std::span(values.data(), static_cast<std::size_t>(values.size()));
   }
   template <Array A>
-  static std::span<std::byte> writable_bytes(A& values) {
-    return std::as_writable_bytes(
-        std::span(values.data(), static_cast<std::size_t>(values.size())));
+  static Transport::ConstBytes bytes(const A& values) {
+    return std::as_bytes(numbers(values));
+  }
+  template <Array A>
+  static Transport::Bytes writable_bytes(A& values) {
+    return std::as_writable_bytes(numbers(values));
   }
 
   template <Array A>
   [[nodiscard]] auto gather(const A& values, int owner) const {
     using T = std::remove_cvref_t<decltype(*values.data())>;
-    const std::vector<std::int64_t> lengths = all_lengths(bytes(values).size());
+    const std::vector<std::int64_t> starts = running_sums(std::ssize(bytes(values)));
     std::vector<T> joined;
-    if (owner == kEveryRank || owner == rank_) {
-      joined.resize(std::reduce(lengths.begin(), lengths.end()) / sizeof(T));
-    }
-    gather_bytes(bytes(values), lengths, writable_bytes(joined), owner);
+    if (owner == kEveryRank || owner == rank_) joined.resize(starts.back() / sizeof(T));
+    gather_bytes(bytes(values), starts, writable_bytes(joined), owner);
     return joined;
   }
 
-  template <Number T>
-  void reduce(T* values, std::size_t count, Operation operation, int owner) const;
-  void broadcast_bytes(std::span<std::byte> data, int owner) const;
-  [[nodiscard]] std::vector<std::int64_t> all_lengths(std::size_t length) const;
-  void gather_bytes(std::span<const std::byte> own, const std::vector<std::int64_t>& lengths,
-                    std::span<std::byte> joined, int owner) const;
-  void send_bytes(std::span<const std::byte> data, int destination) const;
-  void receive_bytes(std::span<std::byte> data, int source) const;
+  void reduce(Transport::Numbers values, Operation operation, int owner) const;
+  void broadcast_bytes(Transport::Bytes data, int owner) const;
+  /// The sum of `value` over the ranks below each, and last over all.
+  [[nodiscard]] std::vector<std::int64_t> running_sums(std::int64_t value) const;
+  void gather_bytes(Transport::ConstBytes own, const std::vector<std::int64_t>& starts,
+                    Transport::Bytes joined, int owner) const;
+  void send_bytes(Transport::ConstBytes data, int destination) const;
+  void receive_bytes(Transport::Bytes data, int source) const;
 
-  MPI_Comm handle_ = MPI_COMM_NULL;
-  int rank_ = 0;
-  int size_ = 1;
-  std::size_t slab_bytes_;
+  Session session_;
+  Transport& transport_;
+  int rank_;
+  int size_;
   mutable Traffic traffic_;
 };
 

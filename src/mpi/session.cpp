@@ -1,62 +1,46 @@
-#include "mpi/session.hpp"
-
 #include <algorithm>
 #include <array>
-#include <chrono>
 #include <cstdlib>
-#include <thread>
+#include <string_view>
+
+#include "messages/message.hpp"
+#include "mpi/communicator.hpp"
+#include "shardfit/launch.hpp"
 
 namespace shardfit {
-namespace {
 
-bool started_by_launcher() {
-  constexpr std::array kMarks{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"};
+Session::Session() : Session(Callbacks()) {}
+Session::Session(std::shared_ptr<Transport> transport) : transport_(std::move(transport)) {}
+
+int Session::rank() const { return transport_->rank; }
+int Session::size() const { return transport_->size; }
+void Session::agree(const std::function<void()>& work) const { Communicator(*this).agree(work); }
+
+bool Launch::has_launcher() {
+  constexpr std::array kMarks{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK",   "PMI_RANK",    "PMI_ID",
+                              "SLURM_STEP_ID",        "ALPS_APP_PE", "PALS_RANKID", "MPIRUN_RANK"};
   return std::ranges::any_of(kMarks, [](const char* name) { return std::getenv(name) != nullptr; });
 }
 
-}  // namespace
+#ifdef SHARDFIT_NO_MPI
 
-Session::Session(int& argc, char**& argv) {
-  if (!started_by_launcher()) {
-    // A lone process needs no daemon and no network, and starts several times sooner without.
-    // Under a launcher these choices are the site's.
-    setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-    setenv("OMPI_MCA_pml", "ob1", 0);
-    setenv("OMPI_MCA_btl", "self", 0);
-    // All of a user's lone processes would share one session folder, and the first to end would
-    // remove it under one that is starting.
-    setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+// Each process would otherwise do the whole job, and all would write the same files.
+Launch::Launch(int& /*argc*/, char**& /*argv*/) {
+  if (!has_launcher()) return;
+  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}) {
+    const char* processes = std::getenv(name);
+    if (processes == nullptr) continue;
+    if (std::string_view(processes) == "1") return;
+    break;
   }
-  MPI_Init(&argc, &argv);
-  world_ = std::make_unique<Communicator>(MPI_COMM_WORLD);
-  failures_ = std::make_unique<Communicator>(MPI_COMM_WORLD);
+  throw refusal(
+      "this build has no MPI and cannot run under a launcher: use `threads`, or the MPI build");
 }
 
-Session::~Session() {
-  // One rank's non-zero exit kills the others, so none leaves before all output is written.
-  world_->barrier();
-  world_.reset();
-  failures_.reset();
-  MPI_Finalize();
-}
+Launch::~Launch() = default;
+bool Launch::all_ranks_failed() const { return true; }
+void Launch::abort(int exit_code) { std::_Exit(exit_code); }
 
-bool Session::all_ranks_failed() const {
-  using namespace std::chrono_literals;
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Ibarrier(failures_->handle(), &request);
-  const auto deadline = std::chrono::steady_clock::now() + 5s;
-  while (std::chrono::steady_clock::now() < deadline) {
-    int complete = 0;
-    MPI_Test(&request, &complete, MPI_STATUS_IGNORE);
-    if (complete != 0) return true;
-    std::this_thread::sleep_for(1ms);
-  }
-  return false;
-}
-
-void Session::abort(int exit_code) {
-  MPI_Abort(MPI_COMM_WORLD, exit_code);
-  std::_Exit(exit_code);
-}
+#endif
 
 }  // namespace shardfit

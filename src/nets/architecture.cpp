@@ -6,9 +6,9 @@
 #include <cmath>
 #include <string_view>
 
-#include "data/numbers.hpp"
 #include "data/random.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit {
 namespace {
@@ -21,21 +21,21 @@ constexpr std::uint64_t kInitializationStream = 0x6e6574;
 
 void check_lenet_images(const std::vector<Index>& shape, Index columns) {
   if (shape.empty()) {
-    throw InputError(
-        fmt::format("--model lenet needs images, and the data does not say what shape its {} "
-                    "columns have: give --image-shape, such as 1x28x28",
-                    columns));
+    throw refusal(
+        "`model lenet` needs images, and the data does not say what shape its {} "
+        "columns have: give `image-shape`, such as 1x28x28",
+        columns);
   }
   if (shape.size() != 3 || (shape[0] != 1 && shape[0] != 3) || shape[1] != shape[2] ||
       (shape[1] != 28 && shape[1] != kLenetSide)) {
-    throw InputError(
-        fmt::format("--model lenet takes images of 1 or 3 channels and 28x28 or 32x32 pixels, not "
-                    "of the shape {}; --model mlp:256,128 takes any",
-                    fmt::join(shape, "x")));
+    throw refusal(
+        "`model lenet` takes images of 1 or 3 channels and 28x28 or 32x32 pixels, not "
+        "of the shape {}; `model mlp:256,128` takes any",
+        fmt::join(shape, "x"));
   }
   if (const Index pixels = shape[0] * shape[1] * shape[2]; pixels != columns) {
-    throw InputError(fmt::format("--image-shape {} makes {} values, but the rows have {} columns",
-                                 fmt::join(shape, "x"), pixels, columns));
+    throw refusal("`image-shape {}` makes {} values, but the rows have {} columns",
+                  fmt::join(shape, "x"), pixels, columns);
   }
 }
 
@@ -44,8 +44,8 @@ void check_lenet_images(const std::vector<Index>& shape, Index columns) {
 std::vector<Index> hidden_widths(const std::string& model) {
   if (model == "lenet") return {120, 84};
   if (model != "mlp" && !model.starts_with("mlp:")) {
-    throw InputError(fmt::format(
-        "unknown --model '{}': choose from linear, lda, lenet, or one like mlp:256,128", model));
+    throw refusal("unknown `model` '{}': choose from linear, lda, lenet, or one like mlp:256,128",
+                  model);
   }
   std::vector<Index> widths;
   const std::string_view list = std::string_view(model).substr(model == "mlp" ? 3 : 4);
@@ -54,17 +54,17 @@ std::vector<Index> hidden_widths(const std::string& model) {
     const std::string_view item = list.substr(start, end - start);
     const auto width = parse_whole<Index>(item);
     if (!width || *width < 1 || *width > kWidestLayer) {
-      throw InputError(
-          fmt::format("--model {}: layer {} needs a width from 1 to {}, not '{}'; list the hidden "
-                      "layers as in mlp:256,128",
-                      model, widths.size() + 1, kWidestLayer, item));
+      throw refusal(
+          "`model {}`: layer {} needs a width from 1 to {}, not '{}'; list the hidden "
+          "layers as in mlp:256,128",
+          model, widths.size() + 1, kWidestLayer, item);
     }
     widths.push_back(*width);
     start = end + 1;
   }
   if (std::ssize(widths) > kMostHiddenLayers) {
-    throw InputError(fmt::format("--model mlp takes at most {} hidden layers, not {}",
-                                 kMostHiddenLayers, widths.size()));
+    throw refusal("`model mlp` takes at most {} hidden layers, not {}", kMostHiddenLayers,
+                  widths.size());
   }
   return widths;
 }
@@ -87,14 +87,14 @@ Architecture make_architecture(const std::string& model, const std::vector<Index
     for (const Convolution& shape : net.convolutions) append(shape.patch(), shape.filters);
     inputs = net.convolutions.back().pooled_size() / Convolution::kStack;
   }
-  if (inputs < 1) throw InputError(fmt::format("--model {} needs at least one column", model));
+  if (inputs < 1) throw refusal("`model {}` needs at least one column", model);
   for (const Index width : widths) {
     append(inputs, width);
     inputs = width;
   }
   if (net.parameters() > kMostParameters) {
-    throw InputError(fmt::format("--model {} on {} columns has {} parameters; the limit is {}",
-                                 model, columns, net.parameters(), kMostParameters));
+    throw refusal("`model {}` on {} columns has {} parameters; the limit is {}", model, columns,
+                  net.parameters(), kMostParameters);
   }
   return net;
 }

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "kernels/kernels.hpp"
+#include "messages/message.hpp"
 #include "objective/row_pass.hpp"
-#include "shardfit/error.hpp"
 
 namespace shardfit {
 
@@ -14,10 +14,10 @@ Discriminant::Discriminant(const Objective& objective) : objective_(objective) {
       data.weights.empty() ? static_cast<double>(data.rows.count) : as_vector(data.weights).sum());
   const auto classes = static_cast<double>(objective.outputs());
   if (count <= classes) {
-    throw InputError(fmt::format(
-        "--model lda needs more rows than classes, where a weight counts as that many rows, but "
+    throw refusal(
+        "`model lda` needs more rows than classes, where a weight counts as that many rows, but "
         "there are {} rows and {} classes",
-        count, classes));
+        count, classes);
   }
   pooling_ = count / (count - classes);
 

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit {
 namespace {
@@ -31,16 +31,15 @@ std::vector<double> sorted_distinct(std::span<const double> labels,
 
 void check_class_count(Index count, Task task) {
   if (count > kMostClasses) {
-    throw InputError(fmt::format(
+    throw refusal(
         "the labels have more than {} distinct values, the limit on classes; for a numeric "
-        "response use --loss squared",
-        kMostClasses));
+        "response use `loss squared`",
+        kMostClasses);
   }
   if (count < 2)
     throw InputError("all rows have the same label: only one class, and two are needed");
   if (task == Task::binary && count > 2) {
-    throw InputError(fmt::format(
-        "the labels have {} classes, but this loss takes two: use --loss softmax", count));
+    throw refusal("the labels have {} classes, but this loss takes two: use `loss softmax`", count);
   }
 }
 

@@ -6,9 +6,9 @@
 #include <array>
 #include <numeric>
 
+#include "messages/message.hpp"
 #include "objective/scalar_losses.hpp"
 #include "objective/softmax_loss.hpp"
-#include "shardfit/error.hpp"
 
 namespace shardfit {
 namespace {
@@ -44,9 +44,8 @@ const LossEntry& find_loss(std::string_view name) {
   for (const LossEntry& entry : kLosses) {
     if (entry.traits.name == name) return entry;
   }
-  const std::string cause =
-      name.empty() ? "--loss is required" : fmt::format("unknown --loss '{}'", name);
-  throw InputError(fmt::format("{}: choose from {}", cause, fmt::join(loss_names(), ", ")));
+  const Message cause = name.empty() ? say("`loss` is required") : say("unknown `loss` '{}'", name);
+  throw InputError(cause + fmt::format(": choose from {}", fmt::join(loss_names(), ", ")));
 }
 
 }  // namespace
@@ -87,6 +86,17 @@ std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, dou
 
 LossTraits loss_traits(const Problem& problem) {
   return loss_traits(problem.loss.empty() && problem.model != "linear" ? "softmax" : problem.loss);
+}
+
+LossInfo describe_loss(const Problem& problem) {
+  const LossTraits traits = loss_traits(problem);
+  const LossParameter& parameter = traits.parameter;
+  return {std::string(traits.name),
+          traits.task != Task::regression,
+          traits.has_probabilities,
+          traits.convex,
+          {std::string(parameter.name), "X", std::string(parameter.help)},
+          parameter.value};
 }
 
 std::unique_ptr<Loss> make_loss(const Problem& problem, std::int64_t classes) {

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "shardfit/options.hpp"
+#include "shardfit/front_end.hpp"
 
 namespace shardfit {
 
@@ -95,8 +95,6 @@ class Loss {
   LossTraits traits_;
   Index outputs_;
 };
-
-std::vector<std::string> loss_names();
 
 // These throw an InputError for an unknown name.
 

@@ -1,4 +1,4 @@
-#include "objective/metrics.hpp"
+#include "shardfit/metrics.hpp"
 
 #include <algorithm>
 #include <array>
@@ -6,6 +6,8 @@
 #include <cstring>
 #include <optional>
 
+#include "messages/message.hpp"
+#include "mpi/communicator.hpp"
 #include "objective/loss.hpp"
 
 namespace shardfit {
@@ -206,8 +208,15 @@ class Comparison {
 
 }  // namespace
 
-Metrics evaluate(const Communicator& world, const Model& model, const Predictions& predictions,
-                 std::span<const double> targets) {
+Metrics score(const Session& session, const Model& model, const Predictions& predictions,
+              std::span<const double> targets) {
+  const Communicator world(session);
+  world.agree([&] {
+    demand(predictions.values.size() == targets.size() &&
+               predictions.scores.size() == targets.size() * make_loss(model)->outputs(),
+           "there are {} targets, but {} predictions of this model", targets.size(),
+           predictions.values.size());
+  });
   const Comparison comparison(world, model, predictions, targets);
   Metrics metrics{comparison.scored(), comparison.unknown()};
   if (metrics.scored_rows == 0) return metrics;

@@ -1,21 +1,19 @@
 #include "objective/preparation.hpp"
 
+#include "kernels/row.hpp"
 #include "objective/column_statistics.hpp"
 #include "objective/labels.hpp"
 
 namespace shardfit {
 namespace {
 
+/// Writes the entries of `rows` to `scaled`, from its start.
 template <class T>
-void rescale_values(Shard& shard, Buffer<T>& values, const ColumnScaling& scaling) {
-  const bool sparse = !shard.offsets.empty();
-  for (Index i = 0; i < shard.rows; ++i) {
-    const Index first = sparse ? shard.offsets[i] : i * shard.columns;
-    const Index last = sparse ? shard.offsets[i + 1] : first + shard.columns;
-    for (Index at = first; at < last; ++at) {
-      const Index j = sparse ? shard.indices[at] : at - first;
-      values[at] = static_cast<T>((values[at] - scaling.centres[j]) / scaling.spreads[j]);
-    }
+void rescale_values(const Rows& rows, const ColumnScaling& scaling, T* scaled) {
+  for (Index i = 0; i < rows.count; ++i) {
+    for_each_entry(row_of(rows, i), [&](Index j, double value) {
+      *scaled++ = static_cast<T>((value - scaling.centres[j]) / scaling.spreads[j]);
+    });
   }
 }
 
@@ -25,40 +23,48 @@ Eigen::Map<Vector> coefficients_of(Model& model, std::size_t output) {
 
 }  // namespace
 
-void balance_classes(const Communicator& communicator, Shard& shard) {
-  const Labels labels(communicator, shard.view(), Task::multiclass);
-  if (shard.weights.empty()) {
-    shard.weights.resize(shard.rows);
-    std::ranges::fill(shard.weights, 1.0);
-  }
+std::vector<double> balanced_weights(const Communicator& communicator, const Data& data) {
+  const Labels labels(communicator, data, Task::multiclass);
+  std::vector<double> weights(data.weights.begin(), data.weights.end());
+  weights.resize(data.rows.count, 1);
   const auto class_of = [&](Index row) { return static_cast<Index>(labels.targets()[row]); };
   Vector totals = Vector::Zero(std::ssize(labels.classes()));
-  for (Index i = 0; i < shard.rows; ++i) totals[class_of(i)] += shard.weights[i];
+  for (Index i = 0; i < data.rows.count; ++i) totals[class_of(i)] += weights[i];
   communicator.sum_in_place(totals);
   const double even_total = totals.mean();
-  for (Index i = 0; i < shard.rows; ++i) shard.weights[i] *= even_total / totals[class_of(i)];
+  for (Index i = 0; i < data.rows.count; ++i) weights[i] *= even_total / totals[class_of(i)];
+  return weights;
 }
 
-ColumnScaling standardize(const Communicator& communicator, Shard& shard, bool intercept) {
-  const Data data = shard.view();
+ColumnScaling::ColumnScaling(const Communicator& communicator, const Data& data, bool intercept) {
+  const Rows& rows = data.rows;
   const double weight =
-      data.weights.empty() ? static_cast<double>(shard.rows) : as_vector(data.weights).sum();
+      data.weights.empty() ? static_cast<double>(rows.count) : as_vector(data.weights).sum();
   ColumnMoments moments(data, 1 / communicator.sum(weight));
   constexpr Index kBlockRows = 64;
-  for (Index first = 0; first < shard.rows; first += kBlockRows) {
-    moments.add(first, std::min(kBlockRows, shard.rows - first));
+  for (Index first = 0; first < rows.count; first += kBlockRows) {
+    moments.add(first, std::min(kBlockRows, rows.count - first));
   }
   const ColumnStatistics statistics = moments.finish(communicator);
+  centres = intercept && !rows.is_sparse() ? statistics.means : Vector::Zero(rows.columns);
+  spreads = (statistics.variances.array() > 0).select(statistics.variances.cwiseSqrt(), 1.0);
+}
 
-  ColumnScaling scaling{
-      intercept && !data.rows.is_sparse() ? statistics.means : Vector::Zero(shard.columns),
-      (statistics.variances.array() > 0).select(statistics.variances.cwiseSqrt(), 1.0)};
-  if (shard.float32) {
-    rescale_values(shard, shard.floats, scaling);
-  } else {
-    rescale_values(shard, shard.doubles, scaling);
-  }
-  return scaling;
+Rows ColumnScaling::apply(Rows rows, Shard* copy) const {
+  const Index first = rows.is_sparse() ? rows.offsets[0] : 0;
+  const auto rescale = [&]<class T>(Buffer<T> Shard::*values) {
+    if (copy == nullptr)
+      return rescale_values(rows, *this, static_cast<T*>(const_cast<void*>(rows.values)) + first);
+    (copy->*values).resize(entries(rows));
+    rescale_values(rows, *this, (copy->*values).data());
+    rows.values = (copy->*values).data();
+  };
+  rows.float32 ? rescale(&Shard::floats) : rescale(&Shard::doubles);
+  if (copy == nullptr || first == 0) return rows;
+  for (Index i = 0; i <= rows.count; ++i) copy->offsets.push_back(rows.offsets[i] - first);
+  rows.offsets = copy->offsets.data();
+  rows.indices += first;
+  return rows;
 }
 
 void ColumnScaling::to_original_columns(Model& model) const {

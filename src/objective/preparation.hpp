@@ -1,28 +1,33 @@
 #pragma once
 
+#include <vector>
+
 #include "data/shard.hpp"
 #include "data/vector.hpp"
 #include "mpi/communicator.hpp"
 #include "shardfit/model.hpp"
 
-/// Changes to a shard, in place, that change the problem. Both are collective.
+/// Changes to the data that are part of the problem.
 namespace shardfit {
 
-/// Scales the weights so that every class has the same total, and the sum stays as it was.
-void balance_classes(const Communicator& communicator, Shard& shard);
+/// The weights, scaled so that every class has the same total and the sum stays. Collective.
+std::vector<double> balanced_weights(const Communicator& communicator, const Data& data);
 
-/// Column j of a standardized shard is (x_j - centres_j) / spreads_j.
+/// Gives each column that varies unit variance: column j becomes (x_j - centres_j) / spreads_j.
+/// Centring does not change a problem that has an intercept, so sparse rows stay sparse; dense
+/// rows are then centred for the solvers' sake.
 struct ColumnScaling {
-  Vector centres;
-  Vector spreads;
+  /// Collective.
+  ColumnScaling(const Communicator& communicator, const Data& data, bool intercept);
 
+  /// The scaled rows. Their values go to `copy`, or without one replace those of `rows`.
+  [[nodiscard]] Rows apply(Rows rows, Shard* copy) const;
   /// Each rewrites a linear model so that it gives the same margins on the other columns.
   void to_original_columns(Model& model) const;
   void to_scaled_columns(Model& model) const;
-};
 
-/// Gives each column that varies unit variance. Centring does not change a problem that has an
-/// intercept, so sparse rows stay sparse; dense rows are then centred for the solvers' sake.
-ColumnScaling standardize(const Communicator& communicator, Shard& shard, bool intercept);
+  Vector centres;
+  Vector spreads;
+};
 
 }  // namespace shardfit

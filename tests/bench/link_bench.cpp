@@ -5,7 +5,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "mpi/session.hpp"
+#include "mpi/communicator.hpp"
+#include "shardfit/launch.hpp"
 
 namespace shardfit {
 namespace {
@@ -28,10 +29,11 @@ double median_seconds(const Communicator& world, std::size_t length, int sums_a_
 }  // namespace shardfit
 
 int main(int argc, char** argv) {
-  const shardfit::Session session(argc, argv);
-  const double brief = shardfit::median_seconds(session.world(), 1, 20);
-  const double lengthy = shardfit::median_seconds(session.world(), shardfit::kLongVector, 3);
-  if (!session.world().is_root()) return 0;
+  const shardfit::Launch launch(argc, argv);
+  const shardfit::Communicator world(launch.world());
+  const double brief = shardfit::median_seconds(world, 1, 20);
+  const double lengthy = shardfit::median_seconds(world, shardfit::kLongVector, 3);
+  if (!world.is_root()) return 0;
   fmt::print("{{\"short_seconds\": {}, \"long_seconds\": {}, \"long_bytes\": {}}}\n", brief,
              lengthy, shardfit::kLongVector * sizeof(double));
 }

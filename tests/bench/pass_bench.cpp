@@ -5,9 +5,10 @@
 
 #include "data/buffer.hpp"
 #include "kernels/plain.hpp"
-#include "mpi/session.hpp"
+#include "mpi/communicator.hpp"
 #include "objective/objective.hpp"
 #include "objective/row_pass.hpp"
+#include "shardfit/launch.hpp"
 
 namespace shardfit {
 namespace {
@@ -68,9 +69,10 @@ std::string measure(const Communicator& world, const Buffer<double>& values, Ind
 }  // namespace shardfit
 
 int main(int argc, char** argv) {
-  const shardfit::Session session(argc, argv);
+  const shardfit::Launch launch(argc, argv);
+  const shardfit::Communicator world(launch.world());
   shardfit::Buffer<double> values(shardfit::kValues);
   for (std::size_t at = 0; at < values.size(); ++at) values[at] = static_cast<double>(at % 97) / 97;
-  fmt::print("[{},\n {}]\n", shardfit::measure(session.world(), values, 56),
-             shardfit::measure(session.world(), values, 784));
+  fmt::print("[{},\n {}]\n", shardfit::measure(world, values, 56),
+             shardfit::measure(world, values, 784));
 }

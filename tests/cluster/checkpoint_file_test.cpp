@@ -91,7 +91,7 @@ std::ptrdiff_t files_in(const std::string& folder) {
 
 TEST(MpiCheckpointFile, SlabsOfAnySizeCarryEveryPlacement) {
   const CheckpointFolder folder;
-  const Communicator ranks(world().handle(), 16);  // Messages are split as they are past 1 GiB.
+  const Communicator ranks(test::with_slabs_of(16));  // Messages are split as they are past 1 GiB.
   for (const auto& [written, read] : {std::pair{1, 64}, {7, 5}, {50, 1}, {1000, 50}}) {
     save_pieces(ranks, folder.file(), written);
     expect_pieces(ranks, load_pieces(ranks, folder.file(), read), true);
@@ -100,7 +100,7 @@ TEST(MpiCheckpointFile, SlabsOfAnySizeCarryEveryPlacement) {
 
 TEST(MpiCheckpointFile, IsDealtOutToAnotherNumberOfRanks) {
   const CheckpointFolder folder;
-  const Communicator alone(MPI_COMM_SELF);
+  const Communicator alone{Session()};
   save_pieces(world(), folder.file());
   expect_pieces(alone, load_pieces(alone, folder.file()), world().size() == 1);
   world().barrier();
@@ -129,7 +129,7 @@ TEST(MpiCheckpointFile, AWriteThatFailsMidwayKeepsTheOlderFile) {
   rlimit before{};
   getrlimit(RLIMIT_FSIZE, &before);
   const rlimit small{300'000, before.rlim_max};
-  const auto handler = std::signal(SIGXFSZ, SIG_IGN);
+  const auto handler = world().is_root() ? std::signal(SIGXFSZ, SIG_IGN) : nullptr;
   if (world().is_root()) setrlimit(RLIMIT_FSIZE, &small);
   const std::string message = message_of<RunError>([&] {
     io::CheckpointWriter writer(world(), folder.file(), {}, 1000);
@@ -138,8 +138,10 @@ TEST(MpiCheckpointFile, AWriteThatFailsMidwayKeepsTheOlderFile) {
     writer.vector("after", values, Placement::spread);
     writer.commit();
   });
-  setrlimit(RLIMIT_FSIZE, &before);
-  std::signal(SIGXFSZ, handler);
+  if (world().is_root()) {
+    setrlimit(RLIMIT_FSIZE, &before);
+    std::signal(SIGXFSZ, handler);
+  }
 
   EXPECT_EQ(message, folder.file() + ": cannot be written: File too large");
   EXPECT_EQ(bytes_of_file(folder.file()), older);

@@ -29,14 +29,14 @@ TEST_F(MpiResumeRules, AnotherJobIsRefusedWithWhatDiffers) {
       {"solver was saga and is now sag", [](auto& other) { other.options.solver = "sag"; }},
       {"inner was local", [](auto& other) { other.options.inner = Inner::root; }},
       {"seed was 0 and is now 3", [](auto& other) { other.options.seed = 3; }},
-      {"--step was not given", [](auto& other) { other.options.settings["step"] = "0.1/L"; }},
+      {"`step` was not given", [](auto& other) { other.options.settings["step"] = "0.1/L"; }},
       {"columns was 12 and is now 6", [](auto& other) { other.columns = 6; }},
       {"other features", [](auto& other) { other.x.back() += 1e-3; }},
       {"other features", [](auto& other) { std::ranges::reverse(other.x); }},
       {"other targets", [](auto& other) { std::swap(other.y.front(), other.y.back()); }},
       {"other weights", [](auto& other) { other.weights.assign(SmallJob::kRows, 2); }}};
 
-  const Communicator alone(MPI_COMM_SELF);
+  const Communicator alone{Session()};
   std::ignore = job.run_until(world(), 1);
   const std::string saved = bytes_of_file(folder.file());
   for (const auto& [expected, change] : changes) {

@@ -35,7 +35,7 @@ void expect_same_bits(SmallJob job, const Result& unbroken,
 /// about as well as an unbroken run; or just like it, if the method ignores the rank count.
 void expect_other_ranks_go_on(SmallJob job, const Result& unbroken, bool same_iterates) {
   const CheckpointFolder folder;
-  const Communicator alone(MPI_COMM_SELF);
+  const Communicator alone{Session()};
   const double start = job.run_until(world(), 0).summary.objective;
   job.options.checkpoint = folder.file();
   job.options.resume = true;

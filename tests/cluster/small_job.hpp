@@ -56,7 +56,7 @@ struct SmallJob {
                   : Rows::dense(first, own.size(), columns),
               std::span(y).subspan(own.first, own.size())};
     if (!weights.empty()) data.weights = std::span(weights).subspan(own.first, own.size());
-    return fit(ranks.handle(), data, problem, options);
+    return fit(ranks.session(), data, problem, options);
   }
 
   /// Runs until the interrupt flag, raised on the last rank alone after `epoch`, stops it.

@@ -28,7 +28,7 @@ TEST(MpiLibrary, ABadValueInTheLastShardIsRefusedOnEveryRank) {
   bad = good;
   bad.y[19] = -1;
   expect_refusal(bad, {"poisson"}, {}, "row 20 has the target -1");
-  expect_refusal(bad, {"logistic"}, {}, "--loss softmax");
+  expect_refusal(bad, {"logistic"}, {}, "`loss=softmax`");
   bad.y.setOnes();
   expect_refusal(bad, {"softmax"}, {}, "only one class");
   bad = good;
@@ -39,9 +39,9 @@ TEST(MpiLibrary, ABadValueInTheLastShardIsRefusedOnEveryRank) {
 TEST(MpiLibrary, BadOptionsAreRefused) {
   const test::Table table = test::random_table("logistic", 20, 3);
   expect_refusal(table, {"hinge"}, {}, "squared-hinge");
-  expect_refusal(table, {"logistic", Strength{-1}}, {}, "--l2");
-  expect_refusal(table, {"logistic"}, {.solver = "fast"}, "unknown --solver");
-  expect_refusal(table, {"logistic"}, {.settings = {{"step", "1"}}}, "auto does not use --step");
+  expect_refusal(table, {"logistic", Strength{-1}}, {}, "`l2`");
+  expect_refusal(table, {"logistic"}, {.solver = "fast"}, "unknown `solver`");
+  expect_refusal(table, {"logistic"}, {.settings = {{"step", "1"}}}, "auto does not use `step`");
   expect_refusal(table, {"logistic"}, {.initial = Model{.columns = 9}}, "9 columns");
 }
 
@@ -51,7 +51,7 @@ TEST(MpiLibrary, BadSparseIndicesAreRefused) {
   for (const auto& indices : {std::vector{0, 3}, {1, 1}, {2, 1}, {-1, 0}}) {
     const Data data{Rows::sparse(values.data(), indices.data(), offsets.data(), 1, 3),
                     std::span(values).first(1)};
-    EXPECT_THROW(fit(test::world().handle(), data, {"squared"}), InputError);
+    EXPECT_THROW(fit(test::world().session(), data, {"squared"}), InputError);
   }
 }
 
@@ -60,7 +60,7 @@ TEST(MpiLibrary, UsesOnlyTheCallersCommunicator) {
   const double slope = test::world().rank() + 1;
   const std::vector<double> y{slope, 2 * slope, 3 * slope};
   const Rows rows = Rows::dense(x.data(), 3, 1);
-  const Result result = fit(MPI_COMM_SELF, {rows, y}, {"squared", Strength{0}});
+  const Result result = fit(Session(), {rows, y}, {"squared", Strength{0}});
   EXPECT_EQ(result.summary.ranks, 1);
   EXPECT_NEAR(predict(result.model, rows).values[2], 3 * slope, 1e-9);
 }

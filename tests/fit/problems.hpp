@@ -37,7 +37,7 @@ struct Table {
     const Rows rows =
         sparse ? Rows::sparse(values.data(), indices.data(), offsets.data(), own.size(), x.cols())
                : Rows::dense(x.data() + own.first * x.cols(), own.size(), x.cols());
-    return shardfit::fit(world().handle(), {rows, part(y), part(weights)}, problem, options);
+    return shardfit::fit(world().session(), {rows, part(y), part(weights)}, problem, options);
   }
 };
 

@@ -2,6 +2,6 @@
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
-  shardfit::fuzz::read_twice({bytes, size}, {.format = shardfit::io::Format::libsvm});
+  shardfit::fuzz::read_twice({bytes, size}, {.format = shardfit::Format::libsvm});
   return 0;
 }

@@ -23,8 +23,8 @@ flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no
 
 # The readers as one unit, which compiles several times faster than their files one by one.
 if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
-  printf '#include "%s"\n' "$root"/src/{mpi,data,io/files,io/rows,io/table}/*.cpp \
-    "$root"/src/io/{*_reader,data_source,hdf5/hdf5*}.cpp >readers.cpp
+  printf '#include "%s"\n' "$root"/src/{messages,mpi,data,io/files,io/rows,io/table}/*.cpp \
+    "$root"/src/io/{*_reader,data_*,hdf5/hdf5*,hdf5/part*}.cpp >readers.cpp
   clang++ "${flags[@]}" -c readers.cpp
 fi
 
@@ -41,7 +41,7 @@ for target in "${targets[@]}"; do
   if [[ readers.o -nt $target || $source -nt $target || ${source%/*}/harness.hpp -nt $target ]]; then
     clang++ "${flags[@]}" -fsanitize=fuzzer "$source" readers.o "${libraries[@]}" -o "$target"
   fi
-  # Open MPI does not free all that it allocates.
+  # HDF5 and Open MPI do not free all that they allocate.
   ASAN_OPTIONS=detect_leaks=0:quarantine_size_mb=16:malloc_context_size=2 \
     "./$target" -max_total_time="$seconds" -max_len=1024 -timeout=20 \
     -verbosity=0 -print_funcs=0 -print_final_stats=1 -artifact_prefix="$work/$target-" "corpus/$target"

@@ -2,7 +2,7 @@
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const char* bytes, std::size_t size) {
-  const auto missing = static_cast<shardfit::io::Missing>(size % 3);
+  const auto missing = static_cast<shardfit::Missing>(size % 3);
   shardfit::fuzz::read_twice({bytes, size},
                              {.weight = size % 7 == 0 ? "2" : "", .missing = missing});
   return 0;

@@ -33,7 +33,7 @@ def prefix(tmp_path_factory):
 
 def check_programs(prefix, folder):
     loaded = shell("ldd", prefix / "bin" / "shardfit").stdout
-    assert f"libshardfit.so.0 => {prefix}/" in loaded
+    assert f"libshardfit.so.1 => {prefix}/" in loaded
     assert str(BUILD) not in loaded
     shutil.copy(ROOT / "tests" / "formats" / "table.csv", folder)
     shell(prefix / "bin" / "shardfit-data", "convert", "table.csv", "-o", "data.h5", cwd=folder)
@@ -62,6 +62,17 @@ def test_find_package(prefix, tmp_path):
     check_example(tmp_path, PROJECT, f"-DCMAKE_PREFIX_PATH={prefix}")
 
 
+def test_a_project_that_asks_for_this_version_accepts_later_ones(prefix, tmp_path):
+    later = shutil.copytree(prefix, tmp_path / "later", symlinks=True)
+    (version_file,) = later.rglob("shardfit-config-version.cmake")
+    version = run("shardfit", "--version").stdout.split()[1]
+    version_file.write_text(version_file.read_text().replace(version, "1.2.0"))
+    (tmp_path / "CMakeLists.txt").write_text(PROJECT + 'message("found ${shardfit_VERSION}")')
+    (tmp_path / "example.cpp").write_text(EXAMPLE)
+    done = shell("cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={later}")
+    assert "found 1.2.0" in done.stderr
+
+
 @pytest.mark.skipif(not os.environ.get("SHARDFIT_SLOW"), reason="SHARDFIT_SLOW is not set")
 @pytest.mark.timeout(3600)
 def test_fetch_content(tmp_path):
@@ -82,8 +93,8 @@ def test_the_debian_packages_name_what_they_need(tmp_path):
     named = {item.split()[0] for item in re.split("[,|]", depends)}
     assert "openmpi-bin" in named
     assert not [name for name in named if name.endswith("-dev")]
-    headers = shell("objdump", "-p", *usr.glob("bin/*"), *usr.rglob("libshardfit.so.0")).stdout
-    needed = set(re.findall(r"NEEDED +(\S+)", headers)) - {"libshardfit.so.0"}
+    headers = shell("objdump", "-p", *usr.glob("bin/*"), *usr.rglob("libshardfit.so.1")).stdout
+    needed = set(re.findall(r"NEEDED +(\S+)", headers)) - {"libshardfit.so.1"}
     shlibs = shell("sh", "-c", "cat /var/lib/dpkg/info/*.shlibs").stdout
     provided = {
         f"{name}.so.{version}"
@@ -117,6 +128,8 @@ def test_every_command_and_option_has_its_manual_and_completion(prefix, program)
     for command in commands:
         assert f"{program}-{command}(1)" in page(program)
         text = run(program, command, "--help").stdout
+        if "--help-methods" in text:
+            text += run(program, command, "--help-methods").stdout
         options = set(re.findall(r"^  (?:-\w \[ )?(--[\w-]+)", text, re.MULTILINE))
         assert options | {"--help"} == set(complete(prefix, program, command, "--"))
         assert options <= set(re.findall(r"--[\w-]+", page(f"{program}-{command}")))

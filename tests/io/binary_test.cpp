@@ -8,10 +8,11 @@
 #include "io/data_set_writer.hpp"
 #include "io/files.hpp"
 #include "io/hdf5/hdf5.hpp"
-#include "io/model/model_file.hpp"
 #include "io/permutation.hpp"
+#include "io/rows/schema.hpp"
 #include "io/rows/shard_edit.hpp"
-#include "objective/metrics.hpp"
+#include "shardfit/metrics.hpp"
+#include "shardfit/model_file.hpp"
 
 namespace shardfit::test {
 namespace {
@@ -30,7 +31,7 @@ std::string contents_of(const std::string& path) {
 
 TEST_F(MpiIdx, ReadsImagesAndChecksTheirLength) {
   const std::string images = "\0\0\x08\3\0\0\0\3\0\0\0\1\0\0\0\2\0\xFF\x33\0\xFF\x66"s;
-  const io::ReadOptions options{.labels = write("\0\0\x08\1\0\0\0\3\7\0\7"s, "labels")};
+  const ReadOptions options{.labels = write("\0\0\x08\1\0\0\0\3\7\0\7"s, "labels")};
   const Joined data = read(images, options);
   EXPECT_EQ(data.x, (Cells{{0, 1}, {0.2, 0}, {1, 0.4}}));
   EXPECT_EQ(data.y, (Numbers{7, 0, 7}));
@@ -39,7 +40,7 @@ TEST_F(MpiIdx, ReadsImagesAndChecksTheirLength) {
   EXPECT_EQ(read("\0\0\x0B\2\0\0\0\3\0\0\0\1\xFF\xFE\1\0\0\5"s, options).x,
             (Cells{{-2}, {256}, {5}}));
 
-  EXPECT_TRUE(refused([&] { return read(images); }, "--labels"));
+  EXPECT_TRUE(refused([&] { return read(images); }, "`labels"));
   EXPECT_TRUE(refused([&] { return read(images.substr(0, 21), options); }, "cut off"));
   EXPECT_TRUE(refused([&] { return read(images + "x", options); }, "more than its header"));
   EXPECT_TRUE(
@@ -68,7 +69,7 @@ struct CsrFile {
       file.write_array<double>("weights", weights);
       file.commit();
     });
-    return join(io::read_data_set(world(), {path}, {}));
+    return join(DataSet(world().session(), {path}, {}));
   }
 };
 
@@ -108,11 +109,10 @@ TEST_F(MpiConvert, KeepsOrShufflesRowsThroughTinyBuckets) {
     }
     const Joined original = read(text);
     for (const bool shuffle : {false, true}) {
-      io::DataSource source(world(), {path("data")}, {});
-      source.survey();
-      const io::WriteOptions options{path("out.h5"), parts, shuffle, 400};
-      io::convert(world(), source, options, shuffle ? std::optional(7) : std::nullopt);
-      const Joined copy = join(io::read_data_set(world(), {options.path}, {}));
+      const WriteOptions options{path("out.h5"), parts, shuffle, 400,
+                                 shuffle ? std::optional<std::uint64_t>(7) : std::nullopt};
+      EXPECT_EQ(convert(world().session(), {path("data")}, {}, options).rows, 150);
+      const Joined copy = join(DataSet(world().session(), {options.path}, {}));
 
       Joined expected = original;
       const io::Permutation place(150, Random(7, 0));
@@ -177,26 +177,26 @@ TEST(MpiMetrics, AreaUnderCurveCountsTiesAsHalf) {
     const Range own = world().share(rows);
     const Predictions predictions{Numbers(own.size(), 1),
                                   {scores.begin() + own.first, scores.begin() + own.last}};
-    const Metrics metrics = evaluate(world(), {.loss = "squared-hinge", .classes = {0, 1}},
-                                     predictions, std::span(labels).subspan(own.first, own.size()));
+    const Metrics metrics = score(world().session(), {.loss = "squared-hinge", .classes = {0, 1}},
+                                  predictions, std::span(labels).subspan(own.first, own.size()));
     const int positives = rows / 2;
     EXPECT_EQ(metrics.values.back(), std::pair("auc"s, wins / (positives * (rows - positives))));
   }
 }
 
 TEST_F(ModelFiles, ADamagedByteIsNeverBelieved) {
-  const io::ModelFile saved{{"linear", "logistic", 2, {0, 1}, {0.5, -3}, {7}},
-                            {.columns = 2, .index_base = 1, .class_names = {"né", "oui"}},
-                            "{}",
-                            R"({"gap": 0})"};
-  io::write_model(path("model.h5"), saved);
+  const ModelFile saved{{"linear", "logistic", 2, {0, 1}, {0.5, -3}, {7}},
+                        {.columns = 2, .index_base = 1, .class_names = {"né", "oui"}},
+                        "{}",
+                        R"({"gap": 0})"};
+  save_model(path("model.h5"), saved);
   const std::string whole = contents_of(path("model.h5"));
   int refusals = 0;
   for (std::size_t at = 0; at <= whole.size(); at += at + 3 < whole.size() ? 3 : 1) {
     std::string bytes = whole;
     if (at < whole.size()) bytes[at] ^= 0x10;
     try {
-      const io::ModelFile loaded = io::read_model(write(bytes));
+      const ModelFile loaded = load_model(write(bytes));
       EXPECT_EQ(loaded.model.coefficients, saved.model.coefficients) << at;
       EXPECT_EQ(loaded.model.intercepts, saved.model.intercepts) << at;
       EXPECT_EQ(loaded.model.classes, saved.model.classes) << at;
@@ -215,7 +215,7 @@ TEST_F(Outputs, AppearWholeOrNotAtAll) {
   std::filesystem::create_symlink("out", path("link"));
   io::OutputFile(path("link")).write("abandoned");
   EXPECT_EQ(contents_of(older), "older");
-  io::write_text_file(path("link"), "newer");
+  write_text_file(path("link"), "newer");
   EXPECT_EQ(contents_of(older), "newer");
   EXPECT_TRUE(std::filesystem::is_symlink(path("link")));
   EXPECT_EQ(std::distance(std::filesystem::directory_iterator(path("")), {}), 2);
@@ -231,9 +231,9 @@ TEST_F(Outputs, AreCheckedAgainstInputs) {
            {{path("parts")}, "is a folder"},
            {{path("absent/out")}, "cannot be written"},
            {{path("out"), path("parts/../out")}, "two outputs"}}) {
-    EXPECT_TRUE(refused([&] { io::check_outputs(fault.first, {path("parts")}); }, fault.second));
+    EXPECT_TRUE(refused([&] { check_outputs(fault.first, {path("parts")}); }, fault.second));
   }
-  io::check_outputs({path("out"), "", "/dev/null", "/dev/stdout"}, {path("parts")});
+  check_outputs({path("out"), "", "/dev/null", "/dev/stdout"}, {path("parts")});
 }
 
 }  // namespace

@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "io/files/output_file.hpp"
-#include "io/rows/data_set.hpp"
 #include "kernels/row.hpp"
+#include "shardfit/data_set.hpp"
 #include "shardfit/error.hpp"
 #include "support/world.hpp"
 
@@ -24,13 +24,13 @@ struct Joined {
   Cells x;
   Numbers y;
   Numbers weights;
-  io::Schema schema;
+  Schema schema;
   std::string warnings;
   bool sparse = false;
 };
 
-inline Joined join(const io::DataSet& data) {
-  const Data own = data.shard.view();
+inline Joined join(const DataSet& data) {
+  const Data own = data.view();
   const std::int64_t width = own.rows.columns;
   Numbers values(own.rows.count * width);
   for (std::int64_t i = 0; i < own.rows.count; ++i) {
@@ -45,15 +45,15 @@ inline Joined join(const io::DataSet& data) {
   Joined whole{{},
                world().all_gather(own.targets),
                world().all_gather(own.weights),
-               data.schema,
+               data.schema(),
                "",
                own.rows.is_sparse()};
   for (auto row = values.begin(); row != values.end(); row += width) {
     whole.x.emplace_back(row, row + width);
   }
-  for (const std::string& warning : data.warnings) whole.warnings += warning + "\n";
-  EXPECT_EQ(data.total_rows, std::ssize(whole.y));
-  EXPECT_EQ(data.schema.columns, width);
+  for (const Message& warning : data.warnings()) whole.warnings += warning.text() + "\n";
+  EXPECT_EQ(data.total_rows(), std::ssize(whole.y));
+  EXPECT_EQ(data.schema().columns, width);
   return whole;
 }
 
@@ -85,14 +85,14 @@ class FileTest : public testing::Test {
     return path(name);
   }
 
-  [[nodiscard]] Joined read(const std::string& bytes, const io::ReadOptions& options = {}) const {
-    return join(io::read_data_set(world(), {write(bytes)}, options));
+  [[nodiscard]] Joined read(const std::string& bytes, const ReadOptions& options = {}) const {
+    return join(DataSet(world().session(), {write(bytes)}, options));
   }
 
-  [[nodiscard]] Joined read_like(const io::Schema& schema, const std::string& bytes,
-                                 io::ReadOptions options = {}) const {
+  [[nodiscard]] Joined read_like(const Schema& schema, const std::string& bytes,
+                                 ReadOptions options = {}) const {
     options.predicting = true;
-    return join(io::read_data_set_like(world(), {write(bytes)}, options, schema));
+    return join(DataSet(world().session(), {write(bytes)}, options, schema));
   }
 
  private:

@@ -91,7 +91,7 @@ TEST_F(MpiLibsvm, NamesTheLineAndCauseOfAFault) {
   EXPECT_TRUE(refused([&] { return read("# only this\n"); }, "no rows"));
   EXPECT_TRUE(refused([&] { return read("1\n-1\n"); }, "no row has a feature"));
   EXPECT_TRUE(refused([&] { return read("a 1:1\n", {.numeric_targets = true}); }, "regression"));
-  EXPECT_TRUE(refused([&] { return read(good, {.target = "y"}); }, "--target is for a CSV"));
+  EXPECT_TRUE(refused([&] { return read(good, {.target = "y"}); }, "`target` is for a CSV"));
 }
 
 TEST_F(MpiLibsvm, DecidesTheIndexBaseOnceAndKeepsIt) {
@@ -100,12 +100,12 @@ TEST_F(MpiLibsvm, DecidesTheIndexBaseOnceAndKeepsIt) {
   EXPECT_EQ(train.x, (Cells{{0, 1, 0}, {0, 0, 2}, {0, 0, 3}, {4, 0, 0}}));
   EXPECT_EQ(read_like(train.schema, "1 1:7\n").x, (Cells{{0, 7, 0}}));
   EXPECT_EQ(read("1 1:7\n", {.index_base = 0}).x, (Cells{{0, 7}}));
-  const io::Schema from_one = read("1 1:1\n").schema;
+  const Schema from_one = read("1 1:1\n").schema;
   EXPECT_TRUE(refused([&] { return read_like(from_one, "1 1:1\n1 0:7\n"); }, "line 2: index 0"));
 }
 
 TEST_F(MpiLibsvm, PadsNarrowFilesAndCountsUnseenFeatures) {
-  const io::Schema schema = read("1 3:1\n").schema;
+  const Schema schema = read("1 3:1\n").schema;
   EXPECT_EQ(read_like(schema, "1 1:5 2:6\n").x, (Cells{{5, 6, 0}}));
   const Joined wide = read_like(schema, "1 1:5 4:1\n1 9:1\n2:3\n");
   EXPECT_EQ(wide.x, (Cells{{5, 0, 0}, {0, 0, 0}, {0, 3, 0}}));
@@ -117,7 +117,7 @@ TEST_F(MpiLibsvm, SortsTextLabelsOverAllRanks) {
   const Joined data = read("spam 1:1\nspam 1:2\nham 1:3\n=1+1 1:4\n");
   EXPECT_EQ(data.schema.class_names, (Texts{"=1+1", "ham", "spam"}));
   EXPECT_EQ(data.y, (Numbers{2, 2, 1, 0}));
-  EXPECT_EQ(read_like(data.schema, "ham 1:1\neggs 1:1\n").y, (Numbers{1, io::kUnknownClass}));
+  EXPECT_EQ(read_like(data.schema, "ham 1:1\neggs 1:1\n").y, (Numbers{1, kUnknownClass}));
 }
 
 TEST_F(MpiLibsvm, ReadsAFolderInNameOrder) {
@@ -125,28 +125,28 @@ TEST_F(MpiLibsvm, ReadsAFolderInNameOrder) {
   write(compressed("1 1:1\n", 0), "parts/a");
   write("", "parts/c");
   write("not data", "parts/.hidden");
-  const Joined data = join(io::read_data_set(world(), {path("parts"), write("3 3:3\n")}, {}));
+  const Joined data = join(DataSet(world().session(), {path("parts"), write("3 3:3\n")}, {}));
   EXPECT_EQ(data.x, (Cells{{1, 0, 0}, {0, 2, 0}, {0, 0, 3}}));
   const Texts mixed{path("parts"), write("a,b\n1,2\n")};
-  EXPECT_TRUE(refused([&] { return io::read_data_set(world(), mixed, {}); }, "one format"));
+  EXPECT_TRUE(refused([&] { return DataSet(world().session(), mixed, {}); }, "one format"));
 }
 
 TEST_F(MpiLibsvm, RandomRowsComeBackExactlyAndBalanced) {
   // Messages are cut into slabs of 64 bytes, as those over 2 GB would be.
-  const Communicator narrow(world().handle(), 64);
+  const Communicator narrow(test::with_slabs_of(64));
   std::mt19937_64 random(1);
   for (int trial = 0; trial < 25; ++trial) {
     Joined expected;
     const int columns = 1 + int(random() % 30);
     const std::string text = random_libsvm(random, 1 + int(random() % 60), columns, expected);
-    const io::DataSet data =
-        io::read_data_set(narrow, {write(trial % 2 == 0 ? text : compressed(text, 0))}, {});
+    const DataSet data =
+        DataSet(narrow.session(), {write(trial % 2 == 0 ? text : compressed(text, 0))}, {});
     const Joined whole = join(data);
     EXPECT_EQ(whole.x, expected.x);
     EXPECT_EQ(whole.y, expected.y);
     const auto nonzeros = std::ranges::count(text, ':');
     EXPECT_EQ(whole.sparse, 2 * nonzeros <= std::ssize(whole.y) * columns);
-    const auto cost = double(entries(data.shard.view().rows) + data.shard.rows);
+    const auto cost = double(entries(data.view().rows) + data.view().rows.count);
     EXPECT_LE(cost, 1.03 * world().sum(cost) / world().size() + columns + 2);
   }
 }
@@ -175,9 +175,9 @@ TEST_F(MpiLibsvm, JoinsBatchesOfDifferentDensity) {
   for (int i = 0; i < 130'000; ++i) text += "1 1:1 2:2 3:3 4:4 5:5 6:6 7:7 8:8 9:9 10:10\n";
   for (int i = 0; i < 220'000; ++i) text += "2 1:1 2:2 3:3 10:10\n";
   for (const int width : {11, 40}) {
-    const io::DataSet data =
-        io::read_data_set(world(), {write(text + fmt::format("3 {0}:{0}\n", width))}, {});
-    const Rows rows = data.shard.view().rows;
+    const DataSet data =
+        DataSet(world().session(), {write(text + fmt::format("3 {0}:{0}\n", width))}, {});
+    const Rows rows = data.view().rows;
     std::int64_t right = 0;
     for (std::int64_t i = 0; i < rows.count; ++i) {
       for_each_entry(row_of(rows, i),

@@ -10,7 +10,6 @@
 namespace shardfit::test {
 namespace {
 
-using io::Missing;
 using MpiTable = FileTest;
 
 constexpr const char* kCleanTable = "size,town,price\n1.5,Köln,1200\n-2,Bern,30.25\n3.25,Köln,7\n";
@@ -132,15 +131,15 @@ TEST_F(MpiTable, NamesTheCellThatItCannotRead) {
            {"1,2\n1,2,3\n4,5,6\n7,8,9\n", "line 1: the table has 3 columns, but this row has 2"},
            {"a,b\n1,x\n2,\"y\n3,z\n", "line 3: a quote opens here and is never closed"},
            {"a,b\n", "no rows"},
-           {"a,b,c\nx,2,\nx,4,\n", "column 'c' has no values: choose another with --target"},
-           {"key,y\nA,1\nB,2\nC,3\nD,4\nE,5\nF,6\nG,7\nH,8\n", "--drop key"},
+           {"a,b,c\nx,2,\nx,4,\n", "column 'c' has no values: choose another with `target`"},
+           {"key,y\nA,1\nB,2\nC,3\nD,4\nE,5\nF,6\nG,7\nH,8\n", "`drop=key`"},
            {"PK\x03\x04...", "save the sheet as CSV"}}) {
     EXPECT_TRUE(refused([&] { return read(fault.first); }, fault.second));
   }
 }
 
 TEST_F(MpiTable, MatchesAModelsColumns) {
-  const io::Schema schema = read(kCleanTable).schema;
+  const Schema schema = read(kCleanTable).schema;
   const Joined reordered = read_like(schema, "TOWN;note;Size\nBern;x;1,5\nRoma;y;2\n");
   EXPECT_EQ(reordered.x, (Cells{{1.5, 1, 0}, {2, 0, 0}}));
   EXPECT_TRUE(std::isnan(reordered.y.at(0)));
@@ -154,7 +153,7 @@ TEST_F(MpiTable, MatchesAModelsColumns) {
 TEST_F(MpiTable, JoinsFilesByName) {
   const Texts files{write("a,b,y\n1,2,3\n", "one"), write("y;b;a\n6;5;4\n", "two"),
                     write("7,8,9\n", "three")};
-  const Joined data = join(io::read_data_set(world(), files, {}));
+  const Joined data = join(DataSet(world().session(), files, {}));
   EXPECT_EQ(data.x, (Cells{{1, 2}, {4, 5}, {7, 8}}));
   EXPECT_EQ(data.y, (Numbers{3, 6, 9}));
 }
@@ -169,7 +168,7 @@ TEST_F(MpiTable, RandomTextSurvivesQuoting) {
       std::string label;
       for (auto left = random() % 4; left > 0; --left) label += pieces[random() % pieces.size()];
       labels.emplace_back(io::trimmed(label + "z"));
-      text += fmt::format("{},{}\n", row, io::csv_cell(labels.back()));
+      text += fmt::format("{},{}\n", row, csv_cell(labels.back()));
     }
     const Joined data = read(text, {.target = "label"});
     Texts found;

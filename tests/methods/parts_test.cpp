@@ -102,13 +102,13 @@ TEST(MpiRefusal, NamesWhatToUseForAProblemOutOfScope) {
 
 TEST(MpiRefusal, NamesWhatToUseForASetting) {
   const std::vector<std::tuple<std::string, std::map<std::string, std::string>, std::string>> cases{
-      {"svrg", {{"memory", "3"}}, "it takes --batch"},
-      {"lbfgs", {{"step", "1"}}, "it takes --memory"},
+      {"svrg", {{"memory", "3"}}, "it takes `batch`"},
+      {"lbfgs", {{"step", "1"}}, "it takes `memory`"},
       {"iag", {{"sampling", "uniform"}}, "it takes"},
       {"saga", {{"batch", "31"}}, "use 30 or fewer"},
       {"svrg", {{"sampling", "random"}}, "one of uniform"},
-      {"sag", {{"first-pass", "sgd"}}, "--inner root"},
-      {"katyusha", {{"convexity", "strong"}}, "use --convexity general"},
+      {"sag", {{"first-pass", "sgd"}}, "`inner=root`"},
+      {"katyusha", {{"convexity", "strong"}}, "use `convexity=general`"},
       {"svrg-sd", {{"step", "1/L"}, {"decrease-steps", "2"}}, "0.25/L"}};
   for (const auto& [solver, settings, advice] : cases) {
     Trial trial = trial_of(solver, Inner::local, "squared", 0);
@@ -117,7 +117,7 @@ TEST(MpiRefusal, NamesWhatToUseForASetting) {
   }
   Trial with_intercept = trial_of("sdca", Inner::root, "squared", 0.1);
   with_intercept.problem.intercept = true;
-  EXPECT_NE(refusal_of(with_intercept).find("--no-intercept"), std::string::npos);
+  EXPECT_NE(refusal_of(with_intercept).find("`intercept=false`"), std::string::npos);
 }
 
 }  // namespace

@@ -93,7 +93,7 @@ struct Trial {
       outcome.objectives.push_back(progress.objective);
       enough = progress.epoch == epochs;
     };
-    outcome.result = fit(alone ? MPI_COMM_SELF : world().handle(), data, problem, watched);
+    outcome.result = fit(alone ? Session() : world().session(), data, problem, watched);
     return outcome;
   }
 

@@ -2,8 +2,10 @@
 
 #include <gtest/gtest.h>
 
+#include <thread>
+
+#include "messages/message.hpp"
 #include "mpi/stop_request.hpp"
-#include "shardfit/error.hpp"
 #include "support/world.hpp"
 
 namespace shardfit {
@@ -24,10 +26,22 @@ TEST(EvenShare, CoversEverythingOnceWithoutOverflow) {
   }
 }
 
-/// The parameter is the slab size: a small one stands for messages over 2 GB.
-class MpiSlabs : public testing::TestWithParam<std::size_t> {
+/// The world's ranks, joined by callbacks alone.
+Session through_callbacks(bool with_sum) {
+  Callbacks callbacks{.rank = world().rank(),
+                      .size = world().size(),
+                      .send = [](auto bytes, int destination) { world().send(bytes, destination); },
+                      .receive = [](auto bytes, int source) { world().receive(bytes, source); }};
+  if (with_sum) callbacks.sum = [](std::span<double> values) { world().sum_in_place(values); };
+  return Session(callbacks);
+}
+
+/// Small slabs stand for messages over 2 GB.
+class MpiSlabs : public testing::TestWithParam<std::string> {
  protected:
-  Communicator ranks{MPI_COMM_WORLD, GetParam()};
+  Communicator ranks{GetParam().starts_with("callbacks")
+                         ? through_callbacks(GetParam().ends_with("sum"))
+                         : test::with_slabs_of(GetParam() == "small" ? 24 : 1 << 30)};
 };
 
 std::vector<double> values_of_rank(int rank) {
@@ -59,7 +73,7 @@ TEST_P(MpiSlabs, GathersUnequalLengthsInRankOrder) {
 }
 
 TEST_P(MpiSlabs, GathersShares) {
-  for (const int size : {2, 23}) {
+  for (const int size : {2, 23, 5000}) {
     std::vector<double> values(size, -1);
     const Range own = ranks.share(size);
     std::iota(values.begin() + own.first, values.begin() + own.last, own.first);
@@ -80,7 +94,86 @@ TEST_P(MpiSlabs, Exchanges) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Bytes, MpiSlabs, testing::Values(24, 1 << 30));
+TEST_P(MpiSlabs, MovesShortAndLongArraysInAnyMix) {
+  const int last = ranks.size() - 1;
+  for (const int length : {0, 1, 256, 257, 3, 1025, GetParam() == "small" ? 7 : 200'001, 2}) {
+    std::vector<double> counting(length);
+    std::iota(counting.begin(), counting.end(), 1.0);
+    const auto times = [&](double factor) {
+      std::vector<double> values = counting;
+      for (double& value : values) value *= factor;
+      return values;
+    };
+    const std::vector<double> own = times(ranks.rank() + 1);
+    const std::vector<double> total = times(ranks.size() * (ranks.size() + 1) / 2.0);
+    std::vector<double> values = own;
+    ranks.sum_in_place(values);
+    EXPECT_EQ(values, total);
+    ranks.sum_to(values = own, last);
+    EXPECT_EQ(values, ranks.rank() == last ? total : own);
+    std::vector<float> singles(own.begin(), own.end());
+    ranks.max_in_place(singles);
+    EXPECT_EQ(std::vector<double>(singles.begin(), singles.end()), times(ranks.size()));
+    ranks.broadcast(values = own, last);
+    EXPECT_EQ(values, times(ranks.size()));
+    if (last > 0 && ranks.rank() == last) ranks.send(counting, 0);
+    if (last > 0 && ranks.is_root()) {
+      ranks.receive(values, last);
+      EXPECT_EQ(values, counting);
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Transports, MpiSlabs,
+                         testing::Values("small", "whole", "callbacks", "callbacks with sum"));
+
+TEST(Threads, AnErrorOnOneEndsThoseThatWaitForIt) {
+  for (const int count : {2, 3, 5}) {
+    for (int failing = 0; failing < count; ++failing) {
+      const auto work = [&](const Session& session) {
+        const Communicator ranks(session);
+        std::vector<double> values(100'000);
+        ranks.sum_in_place(values);
+        if (ranks.rank() == failing) throw std::out_of_range("only here");
+        if (ranks.rank() % 2 == 0) ranks.receive(values, failing);
+        if (ranks.rank() == 3) ranks.send(values, failing);
+        ranks.sum_in_place(values);
+        ADD_FAILURE() << "a collective ended without one of its ranks";
+      };
+      EXPECT_THROW(run_on_threads(count, work), std::out_of_range);
+    }
+  }
+}
+
+TEST(Threads, ARankThatReturnsEarlyIsAnErrorAndNoHang) {
+  const auto work = [](const Session& session) {
+    if (session.rank() == 1) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(50));  // The others fall asleep.
+    } else {
+      session.agree([] {});
+    }
+  };
+  EXPECT_THROW(run_on_threads(3, work), RunError);
+  EXPECT_THROW(run_on_threads(0, work), InputError);
+  EXPECT_THROW(Session(Callbacks{.size = 2}), InputError);
+}
+
+TEST(MpiAgreement, SettingsStayApartFromAUsersText) {
+  const std::string name = "`l2` --l1 {}";
+  try {
+    world().agree([&] {
+      if (world().rank() == world().size() - 1)
+        throw refusal("{}: add `drop {}` or `tol`", name, name);
+    });
+    ADD_FAILURE() << "no error";
+  } catch (const InputError& error) {
+    const auto spelling = [](const std::string& setting, const std::string& value) {
+      return "<" + setting + "|" + value + ">";
+    };
+    EXPECT_EQ(error.message().text(spelling), name + ": add <drop|" + name + "> or <tol|>");
+    EXPECT_EQ(error.what(), name + ": add `drop=" + name + "` or `tol`");
+  }
+}
 
 TEST(MpiAgreement, OneRanksErrorReachesAllWithItsKind) {
   const bool last = world().rank() == world().size() - 1;

@@ -104,12 +104,12 @@ TEST(MpiMinimize, AnExceptionOnOneRankReachesAll) {
 TEST(MpiMinimize, BadRequestsAreRefusedOnAllRanks) {
   WavySum wavy;
   expect_error<InputError>(wavy, {.solver = "newton"}, "use auto, snvrg");
-  expect_error<InputError>(wavy, {.solver = "scsg", .settings = {{"levels", "2"}}}, "--levels");
-  expect_error<InputError>(wavy, {.settings = {{"levels", "99"}}}, "fewer --levels");
-  expect_error<InputError>(wavy, {.settings = {{"loop-lengths", "2,,3"}}}, "--loop-lengths");
+  expect_error<InputError>(wavy, {.solver = "scsg", .settings = {{"levels", "2"}}}, "`levels`");
+  expect_error<InputError>(wavy, {.settings = {{"levels", "99"}}}, "fewer `levels`");
+  expect_error<InputError>(wavy, {.settings = {{"loop-lengths", "2,,3"}}}, "`loop-lengths`");
   expect_error<InputError>(wavy, {.settings = {{"levels", "3"}, {"level-batches", "2"}}},
                            "3, not 1");
-  expect_error<InputError>(wavy, {.settings = {{"decay-factor", "0.5"}}}, "--decay-every");
+  expect_error<InputError>(wavy, {.settings = {{"decay-factor", "0.5"}}}, "`decay-every");
   wavy.start[1] = 1e200;
   expect_error<InputError>(wavy, {}, "not finite at the starting point");
   wavy.start[1] = std::numeric_limits<double>::quiet_NaN();

@@ -62,7 +62,7 @@ struct WavySum {
   ~WavySum() = default;
 
   [[nodiscard]] Minimum run(const Options& options) const {
-    return minimize(world().handle(), sum, {start.data(), kDimension}, options);
+    return minimize(world().session(), sum, {start.data(), kDimension}, options);
   }
 
   FiniteSum sum;

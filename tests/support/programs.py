@@ -16,8 +16,12 @@ BUILD = Path(os.environ.get("SHARDFIT_BUILD", ROOT / "build")).resolve()
 BIN = BUILD / "bin"
 
 
+def built_with(option):
+    return f"{option}:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
+
+
 def sanitized():
-    return "SHARDFIT_SANITIZE:BOOL=ON" in (BUILD / "CMakeCache.txt").read_text()
+    return built_with("SHARDFIT_SANITIZE") or built_with("SHARDFIT_SANITIZE_THREADS")
 
 
 def command(program, *words, ranks=1):

@@ -11,9 +11,8 @@ namespace {
 /// bounds both the cost of the copies and the finished work that an abandoned epoch loses.
 constexpr double kWorkForASnapshot = 30;
 
-std::string with_advice(const InputError& refusal) {
-  return fmt::format("{}. It is left as it is; to start afresh, remove it or name another",
-                     refusal.what());
+Message with_advice(const InputError& error) {
+  return error.message() + ". It is left as it is; to start afresh, remove it or name another";
 }
 
 }  // namespace
@@ -52,10 +51,10 @@ std::optional<Mileage> Checkpoints::resume() {
     io::CheckpointReader reader(communicator_, options_.checkpoint);
     const io::CheckpointHeader& header = reader.header();
     if (!same_shards(header.identity, identity_)) reader.note_other_shards();
-    const auto differences = identity_differences(header.identity, identity_, reader.same_layout());
-    if (!differences.empty()) {
-      throw InputError(fmt::format("{}: is the checkpoint of another job: {}", options_.checkpoint,
-                                   fmt::join(differences, "; ")));
+    const Message differences =
+        identity_differences(header.identity, identity_, reader.same_layout());
+    if (!differences.parts.empty()) {
+      throw InputError(options_.checkpoint + ": is the checkpoint of another job: " + differences);
     }
     iteration_.state(reader);
     epochs_in_file_ = header.epochs;

@@ -7,6 +7,8 @@
 #include <cmath>
 #include <sstream>
 
+#include "messages/message.hpp"
+
 namespace shardfit {
 namespace {
 
@@ -40,12 +42,14 @@ bool same_shards(const Identity& saved, const Identity& current) {
   return digest(saved) == digest(current);
 }
 
-std::vector<std::string> identity_differences(const Identity& saved, const Identity& current,
-                                              bool same_layout) {
+Message identity_differences(const Identity& saved, const Identity& current, bool same_layout) {
   Identity all = saved;
   all.insert(current.begin(), current.end());
   all.erase(kShardsFact);
-  std::vector<std::string> differences;
+  Message differences;
+  const auto add = [&](const Message& difference) {
+    differences = differences.parts.empty() ? difference : differences + "; " + difference;
+  };
   std::vector<std::string> data;
   for (const auto& fact : all) {
     const std::string& name = fact.first;
@@ -54,11 +58,13 @@ std::vector<std::string> identity_differences(const Identity& saved, const Ident
     if (std::ranges::find(kFingerprintFacts, name) != kFingerprintFacts.end()) {
       if (!fingerprints_match(then, now, same_layout)) data.push_back(name);
     } else if (then != now) {
-      differences.push_back(fmt::format("{} was {} and is now {}", name, then, now));
+      // The file marks a setting's name by two dashes.
+      add((name.starts_with("--") ? say("`{}`", name.substr(2)) : name) +
+          fmt::format(" was {} and is now {}", then, now));
     }
   }
   if (!data.empty()) {
-    differences.push_back(fmt::format("the data has other {}", fmt::join(data, " and ")));
+    add(fmt::format("the data has other {}", fmt::join(data, " and ")));
   }
   return differences;
 }

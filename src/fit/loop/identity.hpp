@@ -2,7 +2,8 @@
 
 #include <map>
 #include <string>
-#include <vector>
+
+#include "shardfit/error.hpp"
 
 namespace shardfit {
 
@@ -15,9 +16,8 @@ constexpr const char* kShardsFact = "shards";
 /// Whether each rank holds the same rows in both jobs, as far as their identities say.
 bool same_shards(const Identity& saved, const Identity& current);
 
-/// What forbids `current` to resume `saved`, in words. On another layout the data may differ by
-/// rounding, as means and scales summed over other shards do.
-std::vector<std::string> identity_differences(const Identity& saved, const Identity& current,
-                                              bool same_layout);
+/// What forbids `current` to resume `saved`, in words, if anything. On another layout the data may
+/// differ by rounding, as means and scales summed over other shards do.
+Message identity_differences(const Identity& saved, const Identity& current, bool same_layout);
 
 }  // namespace shardfit

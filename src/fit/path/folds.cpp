@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "data/random.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit {
 
@@ -30,12 +31,12 @@ Folds::Folds(const Job& job, Index count)
     total += size;
   }
   if (total < count) {
-    throw InputError(fmt::format("--folds {} is more than the {} rows", count, total));
+    throw refusal("`folds {}` is more than the {} rows", count, total);
   }
   if (const auto lone = std::ranges::find(sizes, 1); lone != sizes.end()) {
-    throw InputError(fmt::format(
-        "--folds needs two rows of each class, and class {} of the {} in sorted order has one",
-        lone - sizes.begin() + 1, sizes.size()));
+    throw refusal(
+        "`folds` needs two rows of each class, and class {} of the {} in sorted order has one",
+        lone - sizes.begin() + 1, sizes.size());
   }
 
   // Each round is turned at random, or a period in the rows could match the number of folds.

@@ -1,13 +1,13 @@
-#include "fit/path/path.hpp"
+#include "shardfit/path.hpp"
 
 #include <fmt/format.h>
 
 #include "fit/job_identity.hpp"
 #include "fit/loop/outer_loop.hpp"
 #include "fit/path/path_iteration.hpp"
-#include "fit/validation.hpp"
-#include "kernels/blas.hpp"
-#include "objective/labels.hpp"
+#include "fit/path/path_steps.hpp"
+#include "messages/message.hpp"
+#include "shardfit/data_set.hpp"
 
 namespace shardfit {
 namespace {
@@ -24,61 +24,62 @@ Identity identify_path(const Job& job, const PathOptions& path) {
   return identity;
 }
 
-}  // namespace
-
-void check_path_request(const Problem& problem, const PathOptions& path) {
-  constexpr Index kMostSteps = 10000;
-  constexpr Index kMostFolds = 1000;
-  if (!is_convex(problem)) {
-    throw InputError(fmt::format("a path needs a convex loss, and {} is not", problem.loss));
-  }
-  if (!(path.l1_ratio >= 0 && path.l1_ratio <= 1)) {
-    throw InputError(fmt::format("--l1-ratio must be from 0 to 1, not {}", path.l1_ratio));
-  }
-  if (path.count < 1 || path.count > kMostSteps) {
-    throw InputError(fmt::format("--count must be from 1 to {}, not {}", kMostSteps, path.count));
-  }
-  if (path.min_ratio && !(*path.min_ratio > 0 && *path.min_ratio < 1)) {
-    throw InputError(fmt::format("--min-ratio must be between 0 and 1, not {}", *path.min_ratio));
-  }
-  if (path.folds != 0 && (path.folds < 2 || path.folds > kMostFolds)) {
-    throw InputError(fmt::format("--folds must be from 2 to {}, not {}", kMostFolds, path.folds));
-  }
-}
-
-PathResult fit_path(MPI_Comm communicator, const Data& data, const Problem& problem,
-                    const PathOptions& path, const Options& options) {
-  const Communicator ranks(communicator);
-  const StopRequest stop(ranks, options.interrupt, options.time_limit);
-  const blas::SingleThread one_thread;
-  ranks.agree([&] {
-    check_request(problem, options);
-    check_path_request(problem, path);
-  });
-  const LossTraits loss = loss_traits(problem.loss);
-  const RowCounts rows = check_data(ranks, data, loss);
-  const Labels labels(ranks, data, loss.task);
-  Settings settings(options.settings);
-  const Job job{.communicator = ranks,
-                .data = {data.rows, labels.targets(), data.weights},
-                .classes = labels.classes(),
-                .total_rows = rows.all,
-                .problem = problem,
-                .penalty = {},
-                .options = options,
-                .settings = settings,
-                .stop = stop};
-
-  PathResult result;
-  result.fit.model = {
-      .loss = problem.loss, .columns = data.rows.columns, .classes = labels.classes()};
-  result.fit.summary = {.rows = rows.all, .columns = data.rows.columns};
-  PathIteration iteration(job, path, rows.weighted, result);
-  Options whole = options;
+PathResult run_path(const Job& job, const PathOptions& path) {
+  PathResult result{.fit = job.blank_result()};
+  PathIteration iteration(job, path, result);
+  Options whole = job.options;
   whole.max_passes = std::numeric_limits<double>::infinity();
   run_outer_loop(
-      ranks, iteration, whole, stop, [&] { return identify_path(job, path); }, result.fit);
+      job.communicator, iteration, whole, job.stop, [&] { return identify_path(job, path); },
+      result.fit);
+  if (!job.scaling) return result;
+
+  job.scaling->to_original_columns(result.fit.model);
+  for (PathStep& step : result.steps) to_original_columns(*job.scaling, step);
+  result.column_scales.assign(job.scaling->spreads.begin(), job.scaling->spreads.end());
   return result;
+}
+
+PathResult fit_path_to_rows(const Session& session, const Data& data, const Problem& problem,
+                            const PathOptions& path, const Options& options, RowOwner owner) {
+  session.agree([&] { check_path_request(problem, path, options); });
+  return on_ranks(session, options, [&](const Session& rank, const Options& own_options) {
+    return run_path(Job(rank, data, problem, own_options, owner), path);
+  });
+}
+
+}  // namespace
+
+void check_path_request(const Problem& problem, const PathOptions& path, const Options& options) {
+  constexpr Index kMostSteps = 10000;
+  constexpr Index kMostFolds = 1000;
+  check_request(problem, options);
+  demand(problem.model == "linear", "a path needs `model linear`");
+  demand(is_convex(problem), "a path needs a convex loss, and {} is not", problem.loss);
+  demand(!problem.l2 && !problem.l1, "a path chooses `l2` and `l1` itself: see `l1-ratio`");
+  demand(options.solver == "auto" && options.settings.empty() && !options.initial,
+         "a path takes no `solver`, no setting of one, and no `init`");
+  demand(path.l1_ratio >= 0 && path.l1_ratio <= 1, "`l1-ratio` must be from 0 to 1, not {}",
+         path.l1_ratio);
+  demand(path.count >= 1 && path.count <= kMostSteps, "`count` must be from 1 to {}, not {}",
+         kMostSteps, path.count);
+  const double min_ratio = path.min_ratio.value_or(0.5);
+  demand(min_ratio > 0 && min_ratio < 1, "`min-ratio` must be between 0 and 1, not {}", min_ratio);
+  demand(path.folds == 0 || (path.folds >= 2 && path.folds <= kMostFolds),
+         "`folds` must be from 2 to {}, not {}", kMostFolds, path.folds);
+  demand(path.folds > 0 || !path.one_standard_error, "`choose` needs `folds K`");
+  demand(path.most_coefficients >= 0, "a step cannot keep {} coefficients", path.most_coefficients);
+}
+
+PathResult fit_path(const Session& session, const Data& data, const Problem& problem,
+                    const PathOptions& path, const Options& options) {
+  return fit_path_to_rows(session, data, problem, path, options, RowOwner::caller);
+}
+
+// NOLINTNEXTLINE(performance-unnecessary-value-param): it may overwrite the rows.
+PathResult fit_path(const Session& session, DataSet data, const Problem& problem,
+                    const PathOptions& path, const Options& options) {
+  return fit_path_to_rows(session, data.view(), problem, path, options, RowOwner::library);
 }
 
 }  // namespace shardfit

@@ -21,13 +21,11 @@ double rounded_up(double value) {
 
 }  // namespace
 
-PathIteration::PathIteration(const Job& job, const PathOptions& path, Index weighted_rows,
-                             PathResult& result)
+PathIteration::PathIteration(const Job& job, const PathOptions& path, PathResult& result)
     : job_(job),
       path_(path),
-      min_ratio_(path.min_ratio.value_or(job.data.rows.columns > weighted_rows ? 1e-2 : 1e-4)),
+      min_ratio_(path.min_ratio.value_or(job.data.rows.columns > job.weighted_rows ? 1e-2 : 1e-4)),
       result_(result),
-      loss_(make_loss(job.problem, std::ssize(job.classes))),
       losses_(Matrix::Zero(path.count, path.folds)),
       fold_weights_(Vector::Zero(path.folds)) {
   if (path.folds > 0) folds_.emplace(job, path.folds);
@@ -46,14 +44,8 @@ Penalty PathIteration::penalty_at(Index step) const {
 
 // Zero is optimal while l1 is at least the largest slope of the loss at the best intercepts.
 void PathIteration::start() {
-  // There is nothing to save or to write yet, so this short fit is not interrupted.
-  const StopRequest never(job_.communicator, nullptr, std::numeric_limits<double>::infinity());
-  const Options patient;
-  const Job job{job_.communicator, job_.data,     job_.classes,
-                job_.total_rows,   job_.problem,  job_.penalty,
-                patient,           job_.settings, never};
-  Sweep intercepts(job, *loss_, {}, 1);
-  intercepts.solve({.l2 = 0, .l1 = 1e150}, 1e-12);
+  Sweep intercepts(job_, {}, 1);
+  intercepts.solve_for_intercepts();
   const Objective& objective = intercepts.objective();
   const Point& point = intercepts.iteration().point();
   double slope = 0;
@@ -81,19 +73,20 @@ void PathIteration::open_sweep(Index number) {
   held_out_.reset();
   sweep_.reset();
   if (number == 0) {
-    sweep_.emplace(job_, *loss_, std::vector<double>(), path_.count);
+    sweep_.emplace(job_, std::vector<double>(), path_.count);
     return;
   }
-  sweep_.emplace(job_, *loss_, folds_->weights(number - 1, false), path_.count);
+  sweep_.emplace(job_, folds_->weights(number - 1, false), path_.count);
   held_out_weights_ = folds_->weights(number - 1, true);
-  held_out_.emplace(job_.communicator, Data{job_.data.rows, job_.data.targets, held_out_weights_},
-                    *loss_, Penalty{}, job_.problem.intercept);
+  Data held_out = job_.data;
+  held_out.weights = held_out_weights_;
+  held_out_.emplace(job_.communicator, held_out, *job_.loss, Penalty{}, job_.problem.intercept);
   fold_weights_[number - 1] = 1 / held_out_->inverse_weight();
 }
 
 Status PathIteration::solve(Index step, const Vector& initial) {
   const double passes_before = sweep_->passes();
-  const Status status = sweep_->solve(penalty_at(step), job_.options.tolerance, initial);
+  const Status status = sweep_->solve(penalty_at(step), initial);
   passes_ += sweep_->passes() - passes_before;
   if (worst_ == Status::converged) worst_ = status;
   standing_ = sweep_->iteration().certified_standing();
@@ -134,20 +127,17 @@ void PathIteration::record_step(Status status, double passes) {
                 .gap = model_gap_,
                 .passes = passes,
                 .status = status};
-  keep_largest(model_, job_.data.rows.columns + 1, step);
+  keep_largest(model_, job_.data.rows.columns + 1, path_.most_coefficients, step);
   result_.steps.push_back(std::move(step));
 }
 
 // The last fit is always on the rows themselves, and so is its certificate.
 void PathIteration::refit() {
   const Index step = path_.folds > 0 ? validate() : result_.chosen;
-  Vector initial = model_;
-  if (step != result_.chosen) {
-    initial.setZero();
-    initial(result_.steps[step].places) = as_vector(result_.steps[step].values);
-  }
+  const Vector initial =
+      step == result_.chosen ? model_ : parameters_of(result_.steps[step], model_.size());
   held_out_.reset();
-  sweep_.emplace(job_, *loss_, std::vector<double>(), 1);
+  sweep_.emplace(job_, std::vector<double>(), 1);
   solve(step, initial);
   keep_model(step);
 }
@@ -186,7 +176,7 @@ void PathIteration::state(Archive& archive) {
   Vector losses = losses_.reshaped();
   archive.vector("path_losses", losses);
   losses_ = losses.reshaped(path_.count, path_.folds);
-  archive_steps(archive, result_.steps);
+  archive_steps(archive, job_.loss->outputs(), result_.steps);
 
   const Index step = epochs_ % path_.count;
   if (epochs_ > last_epoch()) {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "fit/path/folds.hpp"
-#include "fit/path/path.hpp"
 #include "fit/path/sweep.hpp"
+#include "shardfit/path.hpp"
 
 namespace shardfit {
 
@@ -11,7 +11,7 @@ namespace shardfit {
 class PathIteration final : public Iteration {
  public:
   /// Collective. `finish` fills in the steps and the choice of `result`.
-  PathIteration(const Job& job, const PathOptions& path, Index weighted_rows, PathResult& result);
+  PathIteration(const Job& job, const PathOptions& path, PathResult& result);
 
   [[nodiscard]] std::string solver() const override { return "newton"; }
   [[nodiscard]] double passes() const override { return passes_; }
@@ -39,7 +39,6 @@ class PathIteration final : public Iteration {
   PathOptions path_;
   double min_ratio_;
   PathResult& result_;
-  std::unique_ptr<Loss> loss_;
   std::optional<Folds> folds_;
   std::optional<Sweep> sweep_;
   std::vector<double> held_out_weights_;

@@ -1,10 +1,14 @@
 #include "fit/path/path_steps.hpp"
 
 #include <algorithm>
+#include <utility>
+
+#include "messages/message.hpp"
+#include "objective/linear_model.hpp"
 
 namespace shardfit {
 
-void keep_largest(const Vector& w, Index stride, PathStep& step) {
+void keep_largest(const Vector& w, Index stride, Index most, PathStep& step) {
   std::vector<Index> places;
   for (Index first = 0; first < w.size(); first += stride) {
     for (Index at = first; at < first + stride - 1; ++at) {
@@ -12,7 +16,8 @@ void keep_largest(const Vector& w, Index stride, PathStep& step) {
     }
   }
   step.nonzeros = std::ssize(places);
-  const auto end = places.begin() + std::min(step.nonzeros, kMostKeptCoefficients);
+  const auto end = places.begin() + std::min(step.nonzeros, most);
+  step.whole = step.nonzeros <= most;
   std::ranges::nth_element(places, end, {}, [&](Index at) { return -std::abs(w[at]); });
   step.places.assign(places.begin(), end);
   for (Index at = stride - 1; at < w.size(); at += stride) step.places.push_back(at);
@@ -20,8 +25,39 @@ void keep_largest(const Vector& w, Index stride, PathStep& step) {
   for (const Index at : step.places) step.values.push_back(w[at]);
 }
 
+Vector parameters_of(const PathStep& step, Index size) {
+  Vector w = Vector::Zero(size);
+  w(step.places) = as_vector(step.values);
+  return w;
+}
+
+Model PathResult::model_at(Index step) const {
+  demand(step >= 0 && step < std::ssize(steps), "the path has no step {}", step);
+  demand(steps[step].whole, "step {} of the path kept only its largest coefficients", step);
+  Model model = fit.model;
+  store_parameters(parameters_of(steps[step], (model.columns + 1) * std::ssize(model.intercepts)),
+                   model);
+  return model;
+}
+
+void to_original_columns(const ColumnScaling& scaling, PathStep& step) {
+  const Index columns = scaling.spreads.size();
+  const bool intercepts_known = step.whole || scaling.centres.isZero(0);
+  double shift = 0;
+  for (std::size_t t = 0; t < step.places.size(); ++t) {
+    const Index column = step.places[t] % (columns + 1);
+    double& value = step.values[t];
+    if (column < columns) {
+      value /= scaling.spreads[column];
+      shift += value * scaling.centres[column];
+    } else {
+      value = intercepts_known ? value - std::exchange(shift, 0) : NAN;
+    }
+  }
+}
+
 // One array: for each step its seven numbers, then its places, then its values.
-void archive_steps(Archive& archive, std::vector<PathStep>& steps) {
+void archive_steps(Archive& archive, Index outputs, std::vector<PathStep>& steps) {
   std::vector<double> flat;
   for (const PathStep& step : steps) {
     flat.insert(flat.end(), {step.strength, step.objective, step.gap, step.passes,
@@ -45,7 +81,8 @@ void archive_steps(Archive& archive, std::vector<PathStep>& steps) {
                      .nonzeros = static_cast<Index>(at[4]),
                      .status = static_cast<Status>(at[5]),
                      .places = {places, places + kept},
-                     .values = {places + kept, places + 2 * kept}});
+                     .values = {places + kept, places + 2 * kept},
+                     .whole = kept == static_cast<Index>(at[4]) + outputs});
     at = places + 2 * kept;
   }
 }

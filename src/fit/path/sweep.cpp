@@ -5,8 +5,13 @@
 
 namespace shardfit {
 
-Sweep::Sweep(const Job& job, const Loss& loss, std::vector<double> weights, Index fits)
-    : job_(job), weights_(std::move(weights)) {
+Sweep::Sweep(const Job& job, std::vector<double> weights, Index fits)
+    : job_(job),
+      options_(job.options),
+      never_(job.communicator, nullptr, HUGE_VAL),
+      stop_(&job.stop),
+      weights_(std::move(weights)) {
+  const Loss& loss = *job.loss;
   Data data = job.data;
   if (!weights_.empty()) data.weights = weights_;
   objective_.emplace(job.communicator, data, loss, Penalty{}, job.problem.intercept);
@@ -19,32 +24,37 @@ Sweep::Sweep(const Job& job, const Loss& loss, std::vector<double> weights, Inde
     objective_.emplace(job.communicator, compressed_->view(), loss, Penalty{}, false);
 }
 
-void Sweep::begin(Penalty penalty, double tolerance, const Vector& initial) {
+void Sweep::begin(Penalty penalty, const Vector& initial) {
   objective_->set_penalty(penalty);
-  iteration_.emplace(*objective_,
-                     make_solver({*objective_, job_.options, job_.settings, job_.stop}), tolerance,
-                     compressed_ ? Vector() : initial);
+  iteration_.emplace(*objective_, make_solver({*objective_, options_, job_.settings, *stop_}),
+                     options_.tolerance, compressed_ ? Vector() : initial);
 }
 
-Status Sweep::solve(Penalty penalty, double tolerance, const Vector& initial) {
+Status Sweep::solve(Penalty penalty, const Vector& initial) {
   const double passes_before = iteration_ ? iteration_->passes() : 0;
   if (iteration_) {
     objective_->set_penalty(penalty);
     iteration_->follow_penalty();
   } else {
-    begin(penalty, tolerance, initial);
+    begin(penalty, initial);
     iteration_->start();
   }
   while (true) {
     if (const auto verdict = iteration_->standing().verdict) return *verdict;
-    if (iteration_->passes() - passes_before >= job_.options.max_passes) return Status::max_passes;
+    if (iteration_->passes() - passes_before >= options_.max_passes) return Status::max_passes;
     iteration_->epoch();
-    if (!iteration_->standing().verdict) job_.stop.poll();
+    if (!iteration_->standing().verdict) stop_->poll();
   }
 }
 
+void Sweep::solve_for_intercepts() {
+  options_ = {.tolerance = 1e-12};
+  stop_ = &never_;
+  solve({.l2 = 0, .l1 = 1e150});
+}
+
 void Sweep::state(Archive& archive, Penalty penalty) {
-  if (archive.loading()) begin(penalty, job_.options.tolerance, {});
+  if (archive.loading()) begin(penalty, {});
   iteration_->state(archive);
 }
 

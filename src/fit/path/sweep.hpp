@@ -13,11 +13,13 @@ namespace shardfit {
 class Sweep {
  public:
   /// `weights` replace the job's unless empty. `fits` is how many are to come.
-  Sweep(const Job& job, const Loss& loss, std::vector<double> weights, Index fits);
+  Sweep(const Job& job, std::vector<double> weights, Index fits);
 
   /// `initial` is where the sweep's first fit starts, if it is on the rows themselves.
   /// May throw EpochAbandoned.
-  Status solve(Penalty penalty, double tolerance, const Vector& initial = {});
+  Status solve(Penalty penalty, const Vector& initial = {});
+  /// Fits the intercepts alone. There is nothing to save yet, so no limit or signal stops it.
+  void solve_for_intercepts();
   /// The state after a `solve` for the given penalty.
   void state(Archive& archive, Penalty penalty);
 
@@ -30,9 +32,12 @@ class Sweep {
   [[nodiscard]] double loss_on(const Objective& other) const;
 
  private:
-  void begin(Penalty penalty, double tolerance, const Vector& initial);
+  void begin(Penalty penalty, const Vector& initial);
 
   const Job& job_;
+  Options options_;
+  StopRequest never_;
+  const StopRequest* stop_;
   std::vector<double> weights_;
   std::optional<newton::CompressedRows> compressed_;
   std::optional<Objective> objective_;

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "io/files/output_file.hpp"
-#include "io/rows/data_set.hpp"
 #include "mpi/communicator.hpp"
+#include "shardfit/data_set.hpp"
 
 namespace shardfit::io {
 

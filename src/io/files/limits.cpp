@@ -29,11 +29,11 @@ double memory_limit() {
   return limit;
 }
 
-void check_memory(double bytes, const std::string& what) {
+void check_memory(double bytes, const Message& what) {
   static const double kLimit = memory_limit();
   if (bytes <= kLimit) return;
-  throw InputError(fmt::format("{} would need {} of memory on one rank, which can have {}", what,
-                               format_bytes(bytes), format_bytes(kLimit)));
+  throw InputError(what + fmt::format(" would need {} of memory on one rank, which can have {}",
+                                      format_bytes(bytes), format_bytes(kLimit)));
 }
 
 std::string format_bytes(double bytes) {

@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <string>
 
+#include "shardfit/error.hpp"
+
 namespace shardfit::io {
 
 constexpr std::int64_t kMostColumns = 500'000'000;
@@ -22,7 +24,7 @@ inline double least_work_bytes(std::int64_t columns) {
 double memory_limit();
 
 /// Throws an InputError that starts with `what` if `bytes` exceed the memory limit.
-void check_memory(double bytes, const std::string& what);
+void check_memory(double bytes, const Message& what);
 
 /// Such as "1.5 GB".
 std::string format_bytes(double bytes);

@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "io/files/limits.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -23,7 +23,7 @@ std::string_view without_marks(std::string_view line) {
 
 }  // namespace
 
-void Place::refuse(const std::string& cause) const {
+void Place::refuse(const Message& cause) const {
   std::int64_t number = lines + 1;
   ByteStream stream(file->path, file->name);
   std::string block(std::min<std::size_t>(start, kTextBlock), '\0');
@@ -32,7 +32,7 @@ void Place::refuse(const std::string& cause) const {
         stream.read(std::span(block).first(std::min(left, std::ssize(block))));
     number += std::ranges::count(std::string_view(block.data(), count), file->newline);
   }
-  throw InputError(fmt::format("{}, line {}: {}", file->name, number, cause));
+  throw InputError(fmt::format("{}, line {}: ", file->name, number) + cause);
 }
 
 LineReader::LineReader(const InputFile& file, Range range)
@@ -81,7 +81,7 @@ void LineReader::fill() {
   buffer_.resize(end_);
   if (!decoder_->decode(encoded_, ended_, buffer_)) {
     Place{file_, 0, lines_ + std::ranges::count(buffer_, file_->newline)}.refuse(
-        fmt::format("this is not {} text: name its encoding with --encoding", file_->encoding));
+        say("this is not {} text: name its encoding with `encoding`", file_->encoding));
   }
   end_ = buffer_.size();
 }

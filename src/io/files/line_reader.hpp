@@ -8,6 +8,7 @@
 #include "io/files/byte_stream.hpp"
 #include "io/files/input_files.hpp"
 #include "io/files/text.hpp"
+#include "shardfit/error.hpp"
 
 namespace shardfit::io {
 
@@ -18,7 +19,7 @@ struct Place {
   std::int64_t lines = 0;  ///< Line ends between there and this line.
 
   /// Throws an InputError such as "a.svm, line 7: cause".
-  [[noreturn]] void refuse(const std::string& cause) const;
+  [[noreturn]] void refuse(const Message& cause) const;
 };
 
 /// The lines that belong to a range of a text file's bytes on disk. Ranges that cover the file give

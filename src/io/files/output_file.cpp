@@ -147,8 +147,12 @@ void OutputFile::send_to_stream() {
   if (error != 0) fail(error);
 }
 
+}  // namespace shardfit::io
+
+namespace shardfit {
+
 void write_text_file(const std::string& path, std::string_view text) {
-  OutputFile file(path);
+  io::OutputFile file(path);
   file.write(text);
   file.commit();
 }
@@ -159,27 +163,27 @@ void check_outputs(const std::vector<std::string>& outputs,
   for (const std::string& output : outputs) {
     if (output.empty()) continue;
     std::error_code error;
-    if (fs::is_directory(output, error) || output.ends_with('/')) {
+    if (io::fs::is_directory(output, error) || output.ends_with('/')) {
       throw InputError(output + ": is a folder, and the output needs a file name");
     }
-    if (standard_stream(output) >= 0) continue;
+    if (io::standard_stream(output) >= 0) continue;
     if (access(output.c_str(), W_OK) != 0 && errno != ENOENT) {
       throw InputError(fmt::format("{}: cannot be written: {}", output, std::strerror(errno)));
     }
-    if (is_stream(output)) continue;
+    if (io::is_stream(output)) continue;
 
-    const std::string destination = follow_links(output);
+    const std::string destination = io::follow_links(output);
     if (std::ranges::find(seen, destination) != seen.end()) {
       throw InputError(output + ": is named for two outputs");
     }
     seen.push_back(destination);
-    for (const std::string& input : inputs) check_not_input(output, input);
+    for (const std::string& input : inputs) io::check_not_input(output, input);
     try {
-      const OutputFile trial(output);
+      const io::OutputFile trial(output);
     } catch (const RunError& failure) {
       throw InputError(failure.what());
     }
   }
 }
 
-}  // namespace shardfit::io
+}  // namespace shardfit

@@ -4,6 +4,8 @@
 #include <string_view>
 #include <vector>
 
+#include "shardfit/text.hpp"
+
 namespace shardfit::io {
 
 /// A file that appears under its name only when whole. Until `commit` it has a hidden temporary
@@ -37,12 +39,6 @@ class OutputFile {
   std::string temporary_path_;
   int descriptor_ = -1;
 };
-
-void write_text_file(const std::string& path, std::string_view text);
-
-/// Throws an InputError if an output cannot be written, is a folder, is named twice, or is one of
-/// the inputs or in a folder among them. Empty names are skipped. Not collective.
-void check_outputs(const std::vector<std::string>& outputs, const std::vector<std::string>& inputs);
 
 /// A hidden name beside `path` that no other process uses.
 std::string temporary_name(const std::string& path);

@@ -11,8 +11,8 @@
 #include <array>
 #include <unordered_map>
 
-#include "data/numbers.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -53,7 +53,8 @@ Decoder::Decoder(const std::string& encoding) : state_(std::make_unique<State>()
   ucnv_setToUCallBack(state_->from.getAlias(), UCNV_TO_U_CALLBACK_STOP, nullptr, nullptr, nullptr,
                       &status);
   if (status > U_ZERO_ERROR) {
-    throw InputError("--encoding takes a name such as windows-1251, not " + in_quotes(encoding));
+    throw InputError(say("`encoding` takes a name such as windows-1251, not ") +
+                     in_quotes(encoding));
   }
 }
 
@@ -146,9 +147,17 @@ std::string_view trimmed(std::string_view text) {
   return text;
 }
 
+bool is_formula(std::string_view text) {
+  return text.size() > 1 && text.find_first_of("=+-@\t\r") == 0 && !parse_whole<double>(text);
+}
+
+}  // namespace shardfit::io
+
+namespace shardfit {
+
 std::string printable(std::string_view text) {
   constexpr std::int32_t kMostCharacters = 60;
-  icu::UnicodeString shown = to_unicode(text.substr(0, 4096));
+  icu::UnicodeString shown = io::to_unicode(text.substr(0, 4096));
   if (shown.countChar32() > kMostCharacters) {
     shown.truncate(shown.moveIndex32(0, kMostCharacters));
     shown.append(u"...", 3);
@@ -156,20 +165,16 @@ std::string printable(std::string_view text) {
   for (std::int32_t at = 0; at < shown.length(); ++at) {
     if (u_charType(shown[at]) == U_CONTROL_CHAR) shown.setCharAt(at, u'?');
   }
-  return to_utf8(shown);
+  return io::to_utf8(shown);
 }
 
 std::string in_quotes(std::string_view text) { return fmt::format("'{}'", printable(text)); }
 
-bool is_formula(std::string_view text) {
-  return text.size() > 1 && text.find_first_of("=+-@\t\r") == 0 && !parse_whole<double>(text);
-}
-
 std::string csv_cell(std::string_view text) {
-  std::string cell = is_formula(text) ? "'" : "";
+  std::string cell = io::is_formula(text) ? "'" : "";
   if (text.find_first_of("\",;\t\r\n") == std::string_view::npos) return cell.append(text);
   for (const char byte : text) cell.append(byte == '"' ? 2 : 1, byte);
   return fmt::format("\"{}\"", cell);
 }
 
-}  // namespace shardfit::io
+}  // namespace shardfit

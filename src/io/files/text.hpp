@@ -5,6 +5,8 @@
 #include <string_view>
 #include <vector>
 
+#include "shardfit/text.hpp"
+
 namespace shardfit::io {
 
 /// Turns text of some encoding into UTF-8, block after block.
@@ -42,15 +44,6 @@ std::string two_spellings(const std::vector<std::string>& texts);
 std::string loose_name(std::string_view name);
 
 std::string_view trimmed(std::string_view text);
-
-/// A user's text, safe to print: shortened, with no control characters.
-std::string printable(std::string_view text);
-/// The same in quotes, for a message.
-std::string in_quotes(std::string_view text);
-
-/// One cell of a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe in
-/// front, which the table reader takes off again.
-std::string csv_cell(std::string_view text);
 
 /// Whether a spreadsheet would run this cell.
 bool is_formula(std::string_view text);

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cstdlib>
 #include <cstring>
 #include <filesystem>
 
@@ -19,12 +20,7 @@ namespace {
 /// Room for the metadata that one operation can add.
 constexpr std::int64_t kMetadataBytes = 32 << 10;
 
-struct ErrorPrinter {
-  int silencers = 0;
-  H5E_auto2_t function = nullptr;
-  void* argument = nullptr;
-};
-ErrorPrinter callers_printer;
+std::recursive_mutex hdf5_mutex;
 
 /// The innermost entry of the error stack, which is the one that names the cause.
 std::string hdf5_cause() {
@@ -66,21 +62,24 @@ int claim_disk(int descriptor, std::int64_t first, std::int64_t last) {
 
 }  // namespace
 
-Hdf5Silence::Hdf5Silence() {
-  if (callers_printer.silencers++ > 0) return;
-  H5Eget_auto2(H5E_DEFAULT, &callers_printer.function, &callers_printer.argument);
+Hdf5Lock::Hdf5Lock() : lock_(hdf5_mutex) {
+  H5Eget_auto2(H5E_DEFAULT, &printer_, &argument_);
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
 }
 
-Hdf5Silence::~Hdf5Silence() {
-  if (--callers_printer.silencers > 0) return;
-  H5Eset_auto2(H5E_DEFAULT, callers_printer.function, callers_printer.argument);
+Hdf5Lock::~Hdf5Lock() { H5Eset_auto2(H5E_DEFAULT, printer_, argument_); }
+
+Hdf5File::State::~State() {
+  const Hdf5Lock lock;
+  arrays.clear();
+  file = {};
 }
 
 void Hdf5File::State::fail(const std::string& object) const {
   const std::string cause = hdf5_cause();
   // Damage can make HDF5 leak, which it would report at length when the process ends.
-  callers_printer.function = nullptr;
+  [[maybe_unused]] static const int kSilentAtExit =
+      std::atexit([] { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); });
   if (output) throw RunError(fmt::format("{}: cannot be written: {}", path, cause));
   if (object.empty()) throw InputError(fmt::format("{}: {}", path, cause));
   throw InputError(fmt::format("{}: cannot read '{}': {}", path, object, cause));
@@ -106,6 +105,7 @@ Hdf5File::Hdf5File(Hdf5File&&) noexcept = default;
 Hdf5File& Hdf5File::operator=(Hdf5File&&) noexcept = default;
 
 Hdf5File Hdf5File::open(const std::string& path) {
+  const Hdf5Lock lock;
   Hdf5File result(path);
   if (access(path.c_str(), R_OK) != 0) result.refuse(std::strerror(errno));
   if (!std::filesystem::is_regular_file(path)) result.refuse("not an HDF5 file");
@@ -123,6 +123,7 @@ Hdf5File Hdf5File::open(const std::string& path) {
 }
 
 Hdf5File Hdf5File::create(const std::string& path, const std::string& kind) {
+  const Hdf5Lock lock;
   Hdf5File result(path);
   State& state = *result.state_;
   const std::string& temporary = state.output.emplace(path).temporary_path();
@@ -145,11 +146,14 @@ Hdf5File Hdf5File::create(const std::string& path, const std::string& kind) {
 void Hdf5File::commit() {
   State& state = *state_;
   if (!state.output) throw RunError(state.path + ": is not open for writing");
-  state.arrays.clear();
   hsize_t used = 0;
-  state.check(H5Fflush(*state.file, H5F_SCOPE_LOCAL), "");
-  state.check(H5Fget_filesize(*state.file, &used), "");
-  state.check(H5Fclose(state.file.release()), "");
+  {
+    const Hdf5Lock lock;
+    state.arrays.clear();
+    state.check(H5Fflush(*state.file, H5F_SCOPE_LOCAL), "");
+    state.check(H5Fget_filesize(*state.file, &used), "");
+    state.check(H5Fclose(state.file.release()), "");
+  }
   const int descriptor = state.output->descriptor();
   const auto end = static_cast<off_t>(used);
   if (lseek(descriptor, 0, SEEK_END) > end && ftruncate(descriptor, end) != 0) {
@@ -165,12 +169,14 @@ void Hdf5File::refuse(const std::string& cause) const {
 }
 
 bool Hdf5File::has(const std::string& name) const {
+  const Hdf5Lock lock;
   const std::size_t slash = name.rfind('/');
   if (slash != std::string::npos && slash > 0 && !is_group(name.substr(0, slash))) return false;
   return state_->check(H5Lexists(*state_->file, name.c_str(), H5P_DEFAULT), name) > 0;
 }
 
 bool Hdf5File::is_group(const std::string& name) const {
+  const Hdf5Lock lock;
   if (!has(name)) return false;
   const Hdf5Id object = state_->own(H5Oopen(*state_->file, name.c_str(), H5P_DEFAULT), name);
   return H5Iget_type(*object) == H5I_GROUP;

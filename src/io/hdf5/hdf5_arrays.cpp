@@ -100,6 +100,7 @@ void Hdf5File::State::create_array(const std::string& name, hid_t type,
 }
 
 std::vector<std::int64_t> Hdf5File::shape(const std::string& name) const {
+  const Hdf5Lock lock;
   const Hdf5Id space = state_->own(H5Dget_space(state_->array(name)), name);
   std::vector<hsize_t> extents(state_->check(H5Sget_simple_extent_ndims(*space), name));
   if (extents.empty()) refuse(fmt::format("/{} is a single value, not an array", name));
@@ -123,6 +124,7 @@ std::size_t Hdf5File::affordable_size(const std::string& name, std::size_t bytes
 }
 
 Hdf5File::Element Hdf5File::element(const std::string& name) const {
+  const Hdf5Lock lock;
   const Hdf5Id type = state_->own(H5Dget_type(state_->array(name)), name);
   switch (H5Tget_class(*type)) {
     case H5T_FLOAT:
@@ -139,6 +141,7 @@ Hdf5File::Element Hdf5File::element(const std::string& name) const {
 
 template <Hdf5Number T>
 void Hdf5File::read(const std::string& name, std::int64_t first_row, std::span<T> values) const {
+  const Hdf5Lock lock;
   if (values.empty()) return;
   const std::vector<std::int64_t> extents = shape(name);
   const std::int64_t width = std::max<std::int64_t>(row_size(extents), 1);
@@ -158,6 +161,7 @@ void Hdf5File::read(const std::string& name, std::int64_t first_row, std::span<T
 }
 
 std::vector<std::string> Hdf5File::read_texts(const std::string& name, Range rows) const {
+  const Hdf5Lock lock;
   const std::vector<std::int64_t> extents = shape(name);
   if (element(name) != Element::text) refuse(fmt::format("/{} does not hold text", name));
   const hid_t array = state_->array(name);
@@ -172,11 +176,13 @@ std::vector<std::string> Hdf5File::read_texts(const std::string& name, Range row
 template <Hdf5Number T>
 void Hdf5File::create_array(const std::string& name, const std::vector<std::int64_t>& shape,
                             std::int64_t expected_rows) {
+  const Hdf5Lock lock;
   state_->create_array(name, native_type(static_cast<T*>(nullptr)), shape, expected_rows);
 }
 
 template <Hdf5Number T>
 void Hdf5File::write(const std::string& name, std::int64_t first_row, std::span<const T> values) {
+  const Hdf5Lock lock;
   if (values.empty()) return;
   std::vector<std::int64_t> extents = shape(name);
   const Range rows{first_row, first_row + std::ssize(values) / row_size(extents)};
@@ -198,6 +204,7 @@ void Hdf5File::write(const std::string& name, std::int64_t first_row, std::span<
 }
 
 void Hdf5File::write_texts(const std::string& name, const std::vector<std::string>& texts) {
+  const Hdf5Lock lock;
   std::size_t width = 1;
   for (const std::string& text : texts) width = std::max(width, text.size());
   std::string block(texts.size() * width, '\0');

@@ -24,11 +24,13 @@ H5T_class_t attribute_class(hid_t attribute) {
 }  // namespace
 
 bool Hdf5File::has_attribute(const std::string& name, const std::string& object) const {
+  const Hdf5Lock lock;
   return state_->check(H5Aexists_by_name(*state_->file, object.c_str(), name.c_str(), H5P_DEFAULT),
                        name) > 0;
 }
 
 std::string Hdf5File::text_attribute(const std::string& name, const std::string& object) const {
+  const Hdf5Lock lock;
   const Hdf5Id attribute = state_->own(open_attribute(*state_->file, object, name), name);
   if (attribute_class(*attribute) != H5T_STRING || attribute_size(*attribute) != 1) {
     refuse(fmt::format("the attribute '{}' is not one text", name));
@@ -41,6 +43,7 @@ std::string Hdf5File::text_attribute(const std::string& name, const std::string&
 
 std::vector<std::int64_t> Hdf5File::integers_attribute(const std::string& name,
                                                        const std::string& object) const {
+  const Hdf5Lock lock;
   const Hdf5Id attribute = state_->own(open_attribute(*state_->file, object, name), name);
   if (attribute_class(*attribute) == H5T_STRING) {
     refuse(fmt::format("the attribute '{}' is text, not a number", name));
@@ -57,6 +60,7 @@ std::int64_t Hdf5File::integer_attribute(const std::string& name) const {
 }
 
 double Hdf5File::number_attribute(const std::string& name) const {
+  const Hdf5Lock lock;
   const Hdf5Id attribute = state_->own(open_attribute(*state_->file, ".", name), name);
   if (attribute_size(*attribute) != 1) {
     refuse(fmt::format("the attribute '{}' is not one number", name));
@@ -67,6 +71,7 @@ double Hdf5File::number_attribute(const std::string& name) const {
 }
 
 std::vector<std::pair<std::string, std::string>> Hdf5File::attributes() const {
+  const Hdf5Lock lock;
   std::vector<std::pair<std::string, std::string>> all;
   const H5A_operator2_t collect = [](hid_t /*object*/, const char* name, const H5A_info_t* /*info*/,
                                      void* list) {
@@ -99,22 +104,26 @@ void Hdf5File::State::set_attribute(const std::string& object, const std::string
 
 void Hdf5File::set_attribute(const std::string& name, const std::string& text,
                              const std::string& object) {
+  const Hdf5Lock lock;
   state_->set_attribute(object, name, *fixed_text_type(text.size()), *Hdf5Id(H5Screate(H5S_SCALAR)),
                         text.c_str());
 }
 
 void Hdf5File::set_attribute(const std::string& name, const std::vector<std::int64_t>& values,
                              const std::string& object) {
+  const Hdf5Lock lock;
   const hsize_t size = values.size();
   state_->set_attribute(object, name, H5T_NATIVE_INT64,
                         *Hdf5Id(H5Screate_simple(1, &size, nullptr)), values.data());
 }
 
 void Hdf5File::set_attribute(const std::string& name, std::int64_t value) {
+  const Hdf5Lock lock;
   state_->set_attribute(".", name, H5T_NATIVE_INT64, *Hdf5Id(H5Screate(H5S_SCALAR)), &value);
 }
 
 void Hdf5File::set_attribute(const std::string& name, double value) {
+  const Hdf5Lock lock;
   state_->set_attribute(".", name, H5T_NATIVE_DOUBLE, *Hdf5Id(H5Screate(H5S_SCALAR)), &value);
 }
 

@@ -9,7 +9,7 @@
 
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
-#include "io/rows/array_schema.hpp"
+#include "io/rows/schema.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -55,7 +55,7 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
   }
   layout_.columns = schema_.columns;
   layout_.float32 = file_.element(layout_.sparse ? "X/data" : "X") == Hdf5File::Element::float32;
-  layout_.weighted = !predicting && file_.has("weights");
+  layout_.row_arrays[kWeights] = !predicting && file_.has("weights");
 
   if (file_.has_attribute("format_version") && file_.has_attribute("schema")) {
     schema_ = schema_from_json(file_.text_attribute("schema"), path);
@@ -63,7 +63,7 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
   }
   if (!predicting && !file_.has("y")) file_.refuse("it has no /y, the targets");
   if (file_.has("y")) check_one_a_row("y");
-  if (layout_.weighted) check_one_a_row("weights");
+  if (layout_.row_arrays[kWeights]) check_one_a_row("weights");
 }
 
 void Hdf5Part::open_sparse() {
@@ -147,7 +147,7 @@ void Hdf5Part::read(Range rows, Shard& shard, Reading& reading) const {
     read_values(rows, shard, shard.doubles);
   }
   read_targets(rows, grown_by(shard.targets, rows.size()), reading);
-  if (layout_.weighted) {
+  if (layout_.row_arrays[kWeights]) {
     const std::span<double> weights = grown_by(shard.weights, rows.size());
     file_.read("weights", rows.first, weights);
     for (std::int64_t k = 0; k < rows.size(); ++k) {

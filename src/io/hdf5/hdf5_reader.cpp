@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "io/hdf5/hdf5_part.hpp"
-#include "io/rows/array_schema.hpp"
 #include "io/rows/reader.hpp"
+#include "io/rows/schema.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {
@@ -108,7 +108,7 @@ class Hdf5Reader : public Reader {
       const PartOutline& part = outlines[index];
       layout_ = {std::max(layout_.columns, part.layout.columns),
                  layout_.sparse || part.layout.sparse, layout_.float32 && part.layout.float32,
-                 layout_.weighted || part.layout.weighted};
+                 layout_.row_arrays | part.layout.row_arrays};
       if (part.text_labels != outlines[0].text_labels && !reading_.expects_text_labels()) {
         throw InputError(fmt::format("{} and {}: one has text labels and the other numbers",
                                      files[0].name, files[index].name));

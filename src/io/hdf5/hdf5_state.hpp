@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <map>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <utility>
@@ -35,18 +36,23 @@ class Hdf5Id {
   hid_t id_ = H5I_INVALID_HID;
 };
 
-/// Keeps HDF5 from printing its error stack, and gives a calling program its own setting back.
-class Hdf5Silence {
+/// Held around all calls of HDF5, which is not thread-safe. It also keeps HDF5 from printing its
+/// error stack, and then gives a calling program its own setting back.
+class Hdf5Lock {
  public:
-  Hdf5Silence();
-  ~Hdf5Silence();
-  Hdf5Silence(const Hdf5Silence&) = delete;
-  Hdf5Silence& operator=(const Hdf5Silence&) = delete;
+  Hdf5Lock();
+  ~Hdf5Lock();
+
+ private:
+  std::unique_lock<std::recursive_mutex> lock_;
+  H5E_auto2_t printer_ = nullptr;
+  void* argument_ = nullptr;
 };
 
 /// What the source files of Hdf5File share.
 struct Hdf5File::State {
-  Hdf5Silence silence;
+  ~State();
+
   std::string path;
   std::optional<OutputFile> output;
   std::int64_t reserved_bytes = 0;

@@ -2,6 +2,8 @@
 
 #include <vector>
 
+#include "io/rows/schema.hpp"
+
 namespace shardfit::io {
 namespace {
 
@@ -24,8 +26,9 @@ PartWriter::PartWriter(const std::string& path, const Schema& schema, const Layo
   } else {
     file_.create_array<double>(values_name(layout), shape, length);
   }
-  file_.create_array<double>("y", {0}, expected.rows);
-  if (layout.weighted) file_.create_array<double>("weights", {0}, expected.rows);
+  layout.for_each_row_array([&](const RowArray& array) {
+    file_.create_array<double>(array.stored_name, {0}, expected.rows);
+  });
   if (layout.sparse) {
     file_.create_array<std::int32_t>("X/indices", {0}, expected.entries);
     file_.create_array<std::int64_t>("X/indptr", {0}, expected.rows + 1);
@@ -45,8 +48,9 @@ void PartWriter::append(const Shard& block) {
   } else {
     file_.write<double>(values_name(layout_), first, block.doubles);
   }
-  file_.write<double>("y", written_.rows, block.targets);
-  if (layout_.weighted) file_.write<double>("weights", written_.rows, block.weights);
+  layout_.for_each_row_array([&](const RowArray& array) {
+    file_.write<double>(array.stored_name, written_.rows, block.*array.owned);
+  });
   if (layout_.sparse) {
     file_.write<std::int32_t>("X/indices", first, block.indices);
     std::vector<std::int64_t> ends(block.offsets.begin() + 1, block.offsets.end());

@@ -1,5 +1,3 @@
-#include "io/model/model_export.hpp"
-
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -7,8 +5,10 @@
 #include <limits>
 #include <nlohmann/json.hpp>
 
+#include "io/files/output_file.hpp"
 #include "io/files/text.hpp"
-#include "shardfit/error.hpp"
+#include "io/model/model_checks.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -24,9 +24,8 @@ void drain(std::string& text, OutputFile& output) {
 }
 
 void refuse_net(const Model& model) {
-  if (!is_net(model)) return;
-  throw InputError(
-      fmt::format("the model is a net ({}), which only --to json can hold", printable(model.kind)));
+  if (!model.is_net()) return;
+  throw refusal("the model is a net ({}), which only `to json` can hold", printable(model.kind));
 }
 
 /// The coefficient of one output for a column; the intercept follows the last column.
@@ -35,7 +34,7 @@ double coefficient_at(const Model& model, std::int64_t output, std::int64_t colu
                                  : model.coefficients[output * model.columns + column];
 }
 
-Json table_columns(const Table& table) {
+Json table_columns(const TableSchema& table) {
   Json columns = Json::array();
   for (const TableColumn& column : table.features) {
     Json& entry = columns.emplace_back(Json{{"name", column.name}});
@@ -56,8 +55,7 @@ const char* liblinear_solver(const Model& model) {
 }
 
 /// LIBLINEAR's labels are ints. With two classes, the first is that of a positive score.
-std::vector<std::int64_t> liblinear_labels(const ModelFile& contents,
-                                           std::vector<std::string>& notes) {
+std::vector<std::int64_t> liblinear_labels(const ModelFile& contents, std::vector<Message>& notes) {
   const std::vector<double>& classes = contents.model.classes;
   const bool whole =
       contents.schema.class_names.empty() && std::ranges::all_of(classes, [](double label) {
@@ -71,14 +69,12 @@ std::vector<std::int64_t> liblinear_labels(const ModelFile& contents,
         fmt::format("{} for {}", labels.back(), in_quotes(contents.schema.class_label(label))));
   }
   if (!whole) {
-    notes.push_back(fmt::format("LIBLINEAR's labels are whole numbers: it will give {}",
-                                fmt::join(meanings, ", ")));
+    notes.emplace_back(fmt::format("LIBLINEAR's labels are whole numbers: it will give {}",
+                                   fmt::join(meanings, ", ")));
   }
   if (labels.size() == 2) std::swap(labels[0], labels[1]);
   return labels;
 }
-
-}  // namespace
 
 void export_json(const ModelFile& contents, OutputFile& output) {
   const auto& [model, schema, options, summary] = contents;
@@ -93,7 +89,7 @@ void export_json(const ModelFile& contents, OutputFile& output) {
     json["feature_names"] = schema.feature_names();
     json["table_columns"] = table_columns(schema.table);
   }
-  if (is_net(model)) {
+  if (model.is_net()) {
     json["parameters"] = model.coefficients;
   } else {
     json["intercept"] = model.intercepts;
@@ -132,13 +128,13 @@ void export_csv(const ModelFile& contents, OutputFile& output) {
   output.write(text);
 }
 
-std::vector<std::string> export_liblinear(const ModelFile& contents, OutputFile& output) {
+std::vector<Message> export_liblinear(const ModelFile& contents, OutputFile& output) {
   const Model& model = contents.model;
   refuse_net(model);
   if (model.loss == "poisson") {
-    throw InputError("LIBLINEAR has no Poisson model: use --to json or --to csv");
+    throw refusal("LIBLINEAR has no Poisson model: use `to json` or `to csv`");
   }
-  std::vector<std::string> notes;
+  std::vector<Message> notes;
   if (contents.schema.index_base == 0) {
     notes.emplace_back("LIBLINEAR counts indices from 1: add 1 to those of this model's data");
   }
@@ -165,4 +161,20 @@ std::vector<std::string> export_liblinear(const ModelFile& contents, OutputFile&
   return notes;
 }
 
+}  // namespace
 }  // namespace shardfit::io
+
+std::vector<shardfit::Message> shardfit::export_model(const std::string& path,
+                                                      const ModelFile& contents,
+                                                      const std::string& format) {
+  demand(format == "json" || format == "csv" || format == "liblinear",
+         "`to` takes json, csv or liblinear, not '{}'", format);
+  io::check_model(path, contents);
+  io::OutputFile output(path);
+  std::vector<Message> notes;
+  if (format == "json") io::export_json(contents, output);
+  if (format == "csv") io::export_csv(contents, output);
+  if (format == "liblinear") notes = io::export_liblinear(contents, output);
+  output.commit();
+  return notes;
+}

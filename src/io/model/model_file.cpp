@@ -1,50 +1,40 @@
-#include "io/model/model_file.hpp"
-
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <numeric>
 
 #include "io/hdf5/hdf5.hpp"
-#include "shardfit/error.hpp"
+#include "io/model/model_checks.hpp"
+#include "io/rows/schema.hpp"
+#include "messages/message.hpp"
 
-namespace shardfit::io {
-namespace {
+namespace shardfit {
 
-bool is_finite_model(const Model& model) {
+using io::Hdf5File;
+
+void io::check_model(const std::string& path, const ModelFile& contents) {
+  const Model& model = contents.model;
   const auto finite = [](const std::vector<double>& values) {
     return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
   };
-  return finite(model.coefficients) && finite(model.intercepts) && finite(model.classes);
-}
-
-void check_model_shape(const Hdf5File& file, const ModelFile& contents) {
-  const Model& model = contents.model;
-  if (!is_finite_model(model)) file.refuse("the model holds a value that is not finite");
-  if (model.columns != contents.schema.columns) file.refuse("'columns' and 'schema' disagree");
-  if (std::ranges::adjacent_find(model.classes, std::greater_equal()) != model.classes.end()) {
-    file.refuse("/classes is not sorted");
-  }
-  if (is_net(model)) return;
+  demand(finite(model.coefficients) && finite(model.intercepts) && finite(model.classes),
+         "{}: the model holds a value that is not finite", path);
+  demand(contents.schema.columns == 0 || contents.schema.columns == model.columns,
+         "{}: 'columns' and 'schema' disagree", path);
+  demand(std::ranges::adjacent_find(model.classes, std::greater_equal()) == model.classes.end(),
+         "{}: /classes is not sorted", path);
+  if (model.is_net()) return;
   const bool row_a_class = model.kind == "lda" || model.loss == "softmax";
   const std::int64_t outputs = row_a_class ? std::ssize(model.classes) : 1;
   const bool classes_fit =
       row_a_class ? outputs >= 2 : model.classes.empty() || model.classes.size() == 2;
-  if (!classes_fit || std::ssize(model.intercepts) != outputs ||
-      file.shape("coef") != std::vector{outputs, model.columns}) {
-    file.refuse("the sizes of /coef, /intercept and /classes do not agree");
-  }
+  demand(classes_fit && std::ssize(model.intercepts) == outputs &&
+             std::ssize(model.coefficients) == outputs * model.columns,
+         "{}: the sizes of /coef, /intercept and /classes do not agree", path);
 }
 
-}  // namespace
-
-bool is_net(const Model& model) { return model.kind != "linear" && model.kind != "lda"; }
-
-void write_model(const std::string& path, const ModelFile& contents) {
+void save_model(const std::string& path, const ModelFile& contents) {
   const Model& model = contents.model;
-  if (!is_finite_model(model)) throw RunError(path + ": not written: the model is not finite");
+  io::check_model(path, contents);
   Schema schema = contents.schema;
   schema.columns = model.columns;
 
@@ -52,12 +42,12 @@ void write_model(const std::string& path, const ModelFile& contents) {
   file.set_attribute("model", model.kind);
   file.set_attribute("loss", model.loss);
   file.set_attribute("columns", model.columns);
-  file.set_attribute("schema", to_json(schema));
+  file.set_attribute("schema", io::to_json(schema));
   file.set_attribute("options", contents.options_json);
   file.set_attribute("summary", contents.summary_json);
   if (!model.image_shape.empty()) file.set_attribute("image_shape", model.image_shape);
 
-  if (is_net(model)) {
+  if (model.is_net()) {
     file.write_array<double>("coef", model.coefficients);
   } else {
     file.create_array<double>("coef", {std::ssize(model.intercepts), model.columns});
@@ -76,11 +66,11 @@ void write_model(const std::string& path, const ModelFile& contents) {
   file.commit();
 }
 
-ModelFile read_model(const std::string& path) {
+ModelFile load_model(const std::string& path) {
   const Hdf5File file = Hdf5File::open(path);
   if (!file.has("coef")) file.refuse("not a model: it has no /coef");
   ModelFile contents;
-  contents.schema = schema_from_json(file.text_attribute("schema"), path);
+  contents.schema = io::schema_from_json(file.text_attribute("schema"), path);
   contents.options_json = file.text_attribute("options");
   contents.summary_json = file.text_attribute("summary");
 
@@ -101,8 +91,13 @@ ModelFile read_model(const std::string& path) {
   } else {
     model.classes = file.read_array<double>("classes");
   }
-  check_model_shape(file, contents);
+  if (model.columns != contents.schema.columns) file.refuse("'columns' and 'schema' disagree");
+  if (!model.is_net() &&
+      file.shape("coef") != std::vector{std::ssize(model.intercepts), model.columns}) {
+    file.refuse("the sizes of /coef, /intercept and /classes do not agree");
+  }
+  io::check_model(path, contents);
   return contents;
 }
 
-}  // namespace shardfit::io
+}  // namespace shardfit

@@ -1,5 +1,3 @@
-#include "io/model/predictions_file.hpp"
-
 #include <fmt/compile.h>
 
 #include <algorithm>
@@ -11,8 +9,11 @@
 
 #include "io/files/output_file.hpp"
 #include "io/files/text.hpp"
+#include "messages/message.hpp"
+#include "mpi/communicator.hpp"
+#include "shardfit/model_file.hpp"
 
-namespace shardfit::io {
+namespace shardfit {
 namespace {
 
 /// This rank's lines.
@@ -33,7 +34,7 @@ std::string prediction_lines(const ModelFile& contents, const Predictions& predi
     if (classes.empty()) {
       fmt::format_to(std::back_inserter(text), FMT_COMPILE("{}"), value);
     } else {
-      text += labels[std::ranges::lower_bound(classes, value) - classes.begin()];
+      text += labels.at(std::ranges::lower_bound(classes, value) - classes.begin());
     }
     for (std::size_t k = 0; k < probabilities_each; ++k) {
       fmt::format_to(std::back_inserter(text), FMT_COMPILE(",{}"),
@@ -45,15 +46,21 @@ std::string prediction_lines(const ModelFile& contents, const Predictions& predi
 
 }  // namespace
 
-void write_predictions(const Communicator& world, const std::string& path,
-                       const ModelFile& contents, const Predictions& predictions,
-                       std::span<const double> weights, bool probabilities) {
+void save_predictions(const Session& session, const std::string& path, const ModelFile& contents,
+                      const Predictions& predictions, bool probabilities,
+                      std::span<const double> weights) {
+  const Communicator world(session);
   constexpr std::size_t kBlockBytes = 1 << 20;
   const auto classes = std::span(contents.model.classes);
   const auto shown = probabilities ? classes : classes.first(0);
-  std::optional<OutputFile> output;
+  std::optional<io::OutputFile> output;
   std::string text;
   world.agree([&] {
+    const std::size_t rows = predictions.values.size();
+    demand(predictions.probabilities.size() >= rows * shown.size(),
+           "`probabilities`: the {} loss defines none", contents.model.loss);
+    demand(weights.empty() || weights.size() == rows, "there are {} predictions but {} weights",
+           rows, weights.size());
     text = prediction_lines(contents, predictions, weights, shown.size());
     if (!world.is_root()) return;
     std::string header = "prediction";
@@ -86,4 +93,4 @@ void write_predictions(const Communicator& world, const std::string& path,
   });
 }
 
-}  // namespace shardfit::io
+}  // namespace shardfit

@@ -1,4 +1,4 @@
-#include "io/rows/array_schema.hpp"
+#include "io/rows/schema.hpp"
 
 #include <fmt/format.h>
 

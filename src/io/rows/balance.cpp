@@ -91,8 +91,8 @@ void balance(const Communicator& world, Shard& shard, const Layout& layout) {
   } else {
     move_items(world, entry_moves, shard.doubles);
   }
-  move_items(world, row_moves, shard.targets);
-  if (layout.weighted) move_items(world, row_moves, shard.weights);
+  layout.for_each_row_array(
+      [&](const RowArray& array) { move_items(world, row_moves, shard.*array.owned); });
   if (layout.sparse) {
     move_items(world, entry_moves, shard.indices);
     Buffer<std::int64_t>& lengths = shard.offsets;

@@ -8,8 +8,8 @@
 
 #include "io/files/input_files.hpp"
 #include "io/files/shared_texts.hpp"
-#include "io/rows/data_set.hpp"
 #include "io/rows/shard_edit.hpp"
+#include "shardfit/data_set.hpp"
 
 namespace shardfit::io {
 
@@ -23,7 +23,7 @@ struct Reading {
   Schema schema{};
   Layout layout{};
   std::int64_t shift = 0;  ///< Added to a reader's column numbers.
-  std::vector<std::string> warnings{};
+  std::vector<Message> warnings{};
   /// The text labels that this rank has met. A reader gives their numbers here as targets.
   Dictionary labels{};
 

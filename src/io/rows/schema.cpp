@@ -8,34 +8,13 @@
 #include "io/files/limits.hpp"
 #include "shardfit/error.hpp"
 
-namespace shardfit::io {
+namespace shardfit {
 
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TableColumn, name, position, categories, mean)
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Table, features, names, header, target, weight,
-                                                fill_missing)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TableSchema, features, names, header, target,
+                                                weight, fill_missing)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Schema, columns, index_base, class_names,
                                                 image_shape, table)
-
-namespace {
-
-bool is_consistent(const Schema& schema) {
-  const Table& table = schema.table;
-  const auto width = std::ssize(table.names);
-  const auto is_position = [&](std::int64_t position) { return position >= 0 && position < width; };
-  double pixels = 1;
-  for (const std::int64_t extent : schema.image_shape) {
-    pixels *= static_cast<double>(std::max<std::int64_t>(extent, 0));
-  }
-  return schema.columns >= 0 && schema.columns <= kMostColumns && schema.index_base >= -1 &&
-         schema.index_base <= 1 && (table.target == -1 || is_position(table.target)) &&
-         (table.weight == -1 || is_position(table.weight)) &&
-         std::ranges::all_of(table.features, is_position, &TableColumn::position) &&
-         (table.features.empty() || std::ssize(schema.feature_names()) == schema.columns) &&
-         (schema.image_shape.empty() ||
-          (schema.image_shape.size() == 3 && pixels == static_cast<double>(schema.columns)));
-}
-
-}  // namespace
 
 std::vector<std::string> Schema::feature_names() const {
   std::vector<std::string> names;
@@ -54,6 +33,31 @@ std::string Schema::class_label(double target) const {
   }
   return fmt::format("{}", target);
 }
+
+}  // namespace shardfit
+
+namespace shardfit::io {
+
+namespace {
+
+bool is_consistent(const Schema& schema) {
+  const TableSchema& table = schema.table;
+  const auto width = std::ssize(table.names);
+  const auto is_position = [&](std::int64_t position) { return position >= 0 && position < width; };
+  double pixels = 1;
+  for (const std::int64_t extent : schema.image_shape) {
+    pixels *= static_cast<double>(std::max<std::int64_t>(extent, 0));
+  }
+  return schema.columns >= 0 && schema.columns <= kMostColumns && schema.index_base >= -1 &&
+         schema.index_base <= 1 && (table.target == -1 || is_position(table.target)) &&
+         (table.weight == -1 || is_position(table.weight)) &&
+         std::ranges::all_of(table.features, is_position, &TableColumn::position) &&
+         (table.features.empty() || std::ssize(schema.feature_names()) == schema.columns) &&
+         (schema.image_shape.empty() ||
+          (schema.image_shape.size() == 3 && pixels == static_cast<double>(schema.columns)));
+}
+
+}  // namespace
 
 std::string to_json(const Schema& schema) {
   return nlohmann::json(schema).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);

@@ -4,43 +4,20 @@
 #include <string>
 #include <vector>
 
+#include "shardfit/schema.hpp"
+
 namespace shardfit::io {
-
-/// A column of a table. Numbers make one feature; text makes one 0/1 feature a category.
-struct TableColumn {
-  std::string name{};                     ///< From the header, or "column 3".
-  std::int64_t position = 0;              ///< In the training table, from 0.
-  std::vector<std::string> categories{};  ///< Sorted; empty for numbers.
-  double mean = 0;                        ///< Stands in for a missing number.
-};
-
-/// How a CSV or TSV file became features.
-struct Table {
-  std::vector<TableColumn> features{};  ///< Empty if the input was not a table.
-  std::vector<std::string> names{};     ///< Of all its columns, the dropped ones too.
-  bool header = false;
-  std::int64_t target = -1;  ///< Positions in `names`; -1 for none.
-  std::int64_t weight = -1;
-  bool fill_missing = false;  ///< Whether it was read with `--missing mean`.
-};
-
-/// What a model remembers of its input, so that new rows are read the same way.
-struct Schema {
-  std::int64_t columns = 0;
-  int index_base = -1;  ///< The first LIBSVM index, 0 or 1; -1 if the input was not LIBSVM.
-  /// Sorted text labels, which targets 0 to K - 1 stand for. Empty if the labels are numbers.
-  std::vector<std::string> class_names{};
-  std::vector<std::int64_t> image_shape{};  ///< Channels, height and width; empty if not images.
-  Table table{};
-
-  /// One a column, such as "age" or "region=north"; none if the input named no columns.
-  [[nodiscard]] std::vector<std::string> feature_names() const;
-  /// A class as the input spelled it.
-  [[nodiscard]] std::string class_label(double target) const;
-};
 
 std::string to_json(const Schema& schema);
 /// Throws an InputError that names `path` if the text is not a consistent schema.
 Schema schema_from_json(const std::string& text, const std::string& path);
+
+/// The columns and image shape of an array whose first extent counts rows. Throws an InputError
+/// that starts with `name` if it has too many columns.
+Schema schema_of_array(const std::vector<std::int64_t>& shape, const std::string& name);
+
+/// Throws an InputError if rows of `schema` cannot be what the model was fitted to: images of
+/// another shape, or a table's features under other names.
+void check_like_model(const Schema& schema, const Schema& model, const std::string& name);
 
 }  // namespace shardfit::io

@@ -78,14 +78,14 @@ void reset(Shard& shard, const Layout& layout) {
   shard.floats.resize(0);
   shard.indices.resize(0);
   shard.offsets.resize(0);
-  shard.targets.resize(0);
-  shard.weights.resize(0);
+  for (const RowArray& array : kRowArrays) (shard.*array.owned).resize(0);
   if (layout.sparse) shard.offsets.push_back(0);
 }
 
 double stored_bytes(const Layout& layout, std::int64_t rows, std::int64_t entries) {
   const double entry_bytes = (layout.float32 ? 4 : 8) + (layout.sparse ? 4 : 0);
-  const double row_bytes = 8 + (layout.sparse ? 8 : 0) + (layout.weighted ? 8 : 0);
+  const double row_bytes =
+      (layout.sparse ? 8 : 0) + 8 * static_cast<double>(layout.row_arrays.count());
   return entry_bytes * static_cast<double>(entries) + row_bytes * static_cast<double>(rows);
 }
 
@@ -94,8 +94,7 @@ void reserve(Shard& shard, const Layout& layout, std::int64_t rows, std::int64_t
   shard.floats.reserve(layout.float32 ? entries : 0);
   shard.indices.reserve(layout.sparse ? entries : 0);
   shard.offsets.reserve(layout.sparse ? rows + 1 : 0);
-  shard.targets.reserve(rows);
-  shard.weights.reserve(layout.weighted ? rows : 0);
+  layout.for_each_row_array([&](const RowArray& array) { (shard.*array.owned).reserve(rows); });
 }
 
 void shrink(Shard& shard) {
@@ -103,19 +102,18 @@ void shrink(Shard& shard) {
   shard.floats.shrink_to_fit();
   shard.indices.shrink_to_fit();
   shard.offsets.shrink_to_fit();
-  shard.targets.shrink_to_fit();
-  shard.weights.shrink_to_fit();
+  for (const RowArray& array : kRowArrays) (shard.*array.owned).shrink_to_fit();
 }
 
 std::int64_t append_rows(Shard& shard, const Layout& layout, const Data& source,
                          std::int64_t shift) {
   const Rows& rows = source.rows;
   shard.rows += rows.count;
-  shard.targets.append(source.targets);
-  if (layout.weighted) {
-    shard.weights.append(source.weights);
-    while (shard.weights.size() < shard.targets.size()) shard.weights.push_back(1);
-  }
+  layout.for_each_row_array([&](const RowArray& array) {
+    Buffer<double>& values = shard.*array.owned;
+    values.append(source.*array.viewed);
+    while (std::ssize(values) < shard.rows) values.push_back(array.usual);
+  });
   if (layout.sparse) {
     return layout.float32 ? append_sparse(shard, shard.floats, rows, shift)
                           : append_sparse(shard, shard.doubles, rows, shift);
@@ -125,9 +123,11 @@ std::int64_t append_rows(Shard& shard, const Layout& layout, const Data& source,
 }
 
 std::int64_t conform(Shard& shard, const Layout& layout, std::int64_t shift) {
-  const bool same_storage = layout.sparse != shard.offsets.empty() &&
-                            layout.float32 == shard.float32 &&
-                            std::ssize(shard.weights) == (layout.weighted ? shard.rows : 0);
+  bool same_storage = layout.sparse != shard.offsets.empty() && layout.float32 == shard.float32;
+  for (std::size_t number = 0; number < kRowArrays.size(); ++number) {
+    same_storage &=
+        std::ssize(shard.*kRowArrays[number].owned) == (layout.row_arrays[number] ? shard.rows : 0);
+  }
   if (same_storage && shift == 0 && layout.columns == shard.columns) return 0;
   if (!same_storage || !layout.sparse) {
     const Shard original = std::exchange(shard, {});

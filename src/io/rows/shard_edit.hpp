@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 #include <span>
 
@@ -13,7 +14,14 @@ struct Layout {
   std::int64_t columns = 0;
   bool sparse = false;
   bool float32 = false;
-  bool weighted = false;
+  std::bitset<kRowArrays.size()> row_arrays{1 << kTargets};  ///< Those that are present.
+
+  template <class Visit>
+  void for_each_row_array(Visit visit) const {
+    for (std::size_t number = 0; number < kRowArrays.size(); ++number) {
+      if (row_arrays[number]) visit(kRowArrays[number]);
+    }
+  }
 
   bool operator==(const Layout&) const = default;
 };
@@ -21,7 +29,7 @@ struct Layout {
 /// Removes all rows but keeps the memory, and prepares the shard for rows of this layout.
 void reset(Shard& shard, const Layout& layout);
 
-/// The bytes that so many rows and stored entries take, with their targets and weights.
+/// The bytes that so many rows and stored entries take, with their row arrays.
 double stored_bytes(const Layout& layout, std::int64_t rows, std::int64_t entries);
 
 /// Makes room for so many rows and stored entries, without touching the memory.

@@ -20,8 +20,8 @@ struct Sample {
   char separator = ',';
   std::vector<SampleRow> rows{};
   std::size_t usual_cells = 0;
-  double agreement = 0;   ///< The share of rows that have the usual number of cells.
-  std::string failure{};  ///< Why reading stopped early.
+  double agreement = 0;  ///< The share of rows that have the usual number of cells.
+  Message failure{};     ///< Why reading stopped early.
 };
 
 Sample take_sample(const InputFile& file, char separator) {
@@ -37,7 +37,7 @@ Sample take_sample(const InputFile& file, char separator) {
       sample.rows.push_back({{records.cells().begin(), records.cells().end()}, records.offset()});
     }
   } catch (const InputError& error) {
-    sample.failure = error.what();  // Perhaps only the separator is wrong.
+    sample.failure = error.message();  // Perhaps only the separator is wrong.
   }
   // A title has few cells, so the wider of two equally common widths is the table's.
   std::map<std::size_t, std::size_t> counts;
@@ -65,7 +65,7 @@ std::optional<char> declared_separator(const InputFile& file) {
 }
 
 /// The separator that gives most rows one width. Commas come last, as they are decimal marks too.
-Sample best_sample(const InputFile& file, const ReadOptions& options, const Table& known) {
+Sample best_sample(const InputFile& file, const ReadOptions& options, const TableSchema& known) {
   const std::optional<char> declared = declared_separator(file);
   if (options.separator || declared) {
     Sample sample = take_sample(file, options.separator ? *options.separator : *declared);
@@ -83,7 +83,7 @@ Sample best_sample(const InputFile& file, const ReadOptions& options, const Tabl
     }
   }
   const bool lone_text = known.features.size() == 1 && !known.features[0].categories.empty();
-  if (merit(best) > 0 || lone_text || !best.failure.empty()) return best;
+  if (merit(best) > 0 || lone_text || !best.failure.parts.empty()) return best;
   Sample spaced = take_sample(file, ' ');
   return merit(spaced) > 0.5 ? spaced : best;
 }
@@ -122,10 +122,10 @@ std::vector<std::string> distinct_names(const Dialect& dialect) {
 
 }  // namespace
 
-Dialect find_dialect(const InputFile& file, const ReadOptions& options, const Table& known) {
+Dialect find_dialect(const InputFile& file, const ReadOptions& options, const TableSchema& known) {
   const Sample sample = best_sample(file, options, known);
   const std::span rows(sample.rows);
-  if (rows.size() < 2 && !sample.failure.empty()) throw InputError(sample.failure);
+  if (rows.size() < 2 && !sample.failure.parts.empty()) throw InputError(sample.failure);
   if (rows.empty()) throw InputError(file.name + ": there are no rows of data");
 
   Dialect dialect{.separator = sample.separator};
@@ -159,7 +159,7 @@ Dialect find_dialect(const InputFile& file, const ReadOptions& options, const Ta
     if (dialect.width > 0 && dialect.header[0].starts_with("# ")) dialect.header[0].erase(0, 2);
     ++first;
   }
-  if (first == rows.end() && !sample.failure.empty()) throw InputError(sample.failure);
+  if (first == rows.end() && !sample.failure.parts.empty()) throw InputError(sample.failure);
   dialect.data_offset =
       first == rows.end() ? std::numeric_limits<std::int64_t>::max() : first->offset;
   dialect.names = distinct_names(dialect);

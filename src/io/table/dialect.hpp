@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "io/files/input_files.hpp"
-#include "io/rows/schema.hpp"
+#include "shardfit/schema.hpp"
 
 namespace shardfit::io {
 
@@ -22,7 +22,7 @@ struct Dialect {
 
 /// Works the dialect out from the first rows of a file. `known` is the table that the file is
 /// expected to be like, and may be empty. Not collective.
-Dialect find_dialect(const InputFile& file, const ReadOptions& options, const Table& known);
+Dialect find_dialect(const InputFile& file, const ReadOptions& options, const TableSchema& known);
 
 /// The position of a name among names, exactly or else but for case and spacing; -1 if it is
 /// absent or fits several.

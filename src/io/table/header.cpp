@@ -57,7 +57,7 @@ bool counts_up(const std::vector<double>& numbers) {
 }
 
 /// Whether the row repeats names from the options or from the known table.
-bool has_known_names(const SampleRow& row, const ReadOptions& options, const Table& known) {
+bool has_known_names(const SampleRow& row, const ReadOptions& options, const TableSchema& known) {
   const NameFinder position_of(row.cells);
   const auto in_row = [&](const std::string& name) { return position_of(name) >= 0; };
   const auto word_in_row = [&](const std::string& name) {
@@ -71,7 +71,7 @@ bool has_known_names(const SampleRow& row, const ReadOptions& options, const Tab
          row.cells == known.names;
 }
 
-bool has_known_category(const SampleRow& row, const Table& known) {
+bool has_known_category(const SampleRow& row, const TableSchema& known) {
   const std::set<std::string_view> cells(row.cells.begin(), row.cells.end());
   return std::ranges::any_of(known.features, [&](const TableColumn& column) {
     return std::ranges::any_of(column.categories, [&](auto& name) { return cells.contains(name); });
@@ -81,7 +81,7 @@ bool has_known_category(const SampleRow& row, const Table& known) {
 }  // namespace
 
 bool is_header(const SampleRow& first, std::span<const SampleRow> body, const ReadOptions& options,
-               const Table& known) {
+               const TableSchema& known) {
   if (has_known_names(first, options, known)) return true;
   Evidence evidence;
   for (std::size_t column = 0; column < first.cells.size(); ++column) {

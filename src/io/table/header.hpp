@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "io/rows/data_set.hpp"
+#include "shardfit/data_set.hpp"
 
 namespace shardfit::io {
 
@@ -16,6 +16,6 @@ struct SampleRow {
 
 /// Whether a table's first row is names, judged by what is known and by the rows below it.
 bool is_header(const SampleRow& first, std::span<const SampleRow> body, const ReadOptions& options,
-               const Table& known);
+               const TableSchema& known);
 
 }  // namespace shardfit::io

@@ -5,18 +5,18 @@
 #include <algorithm>
 #include <set>
 
-#include "data/numbers.hpp"
 #include "io/files/text.hpp"
 #include "io/table/cells.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit::io {
 namespace {
 
-std::string listed_names(const Dialect& dialect) {
+Message listed_names(const Dialect& dialect) {
   constexpr std::size_t kMostShown = 12;
   if (dialect.header.empty()) {
-    return fmt::format("it has {} columns and no header (see --header)", dialect.width);
+    return say("it has {} columns and no header (see `header`)", dialect.width);
   }
   std::vector<std::string> shown;
   for (std::size_t k = 0; k < std::min(dialect.names.size(), kMostShown); ++k) {
@@ -39,8 +39,8 @@ class ColumnChooser {
     const std::int64_t number = parse_whole<std::int64_t>(word).value_or(0);
     if (named >= 0 && (number == 0 || dialect_.names[named] == word)) return named;
     if (number >= 1 && number <= dialect_.width) return number - 1;
-    throw InputError(fmt::format("--{}: {} has no column {}; {}", option, file_, in_quotes(word),
-                                 listed_names(dialect_)));
+    throw InputError(say("`{}`: {} has no column {}; ", option, file_, in_quotes(word)) +
+                     listed_names(dialect_));
   }
 
   [[nodiscard]] std::set<std::int64_t> all(const char* option,
@@ -66,7 +66,7 @@ Content target_content(const Reading& reading, bool categorical) {
 }
 
 void plan_like_model(const Reading& reading, const ColumnChooser& choose, TablePlan& plan) {
-  const Table& table = plan.table;
+  const TableSchema& table = plan.table;
   for (const TableColumn& column : table.features) {
     const Content content = column.categories.empty() ? Content::numbers : Content::text;
     plan.fields.push_back({column, Role::feature, content, true});
@@ -82,7 +82,7 @@ void plan_like_model(const Reading& reading, const ColumnChooser& choose, TableP
 void plan_afresh(Reading& reading, const ColumnChooser& choose, TablePlan& plan) {
   const ReadOptions& options = reading.options;
   const Dialect& first = plan.first;
-  Table& table = plan.table;
+  TableSchema& table = plan.table;
   table.names = first.names;
   table.header = !first.header.empty();
   table.target = choose.one("target", options.target);
@@ -91,14 +91,15 @@ void plan_afresh(Reading& reading, const ColumnChooser& choose, TablePlan& plan)
   const std::set categorical = choose.all("categorical", options.categorical);
   if (dropped.contains(table.target) || dropped.contains(table.weight) ||
       (table.target >= 0 && table.target == table.weight)) {
-    throw InputError("--target, --weight and --drop must name different columns");
+    throw refusal("`target`, `weight` and `drop` must name different columns");
   }
 
   const auto is_number = [](const std::string& name) { return cell_readings(name).is_number(); };
   if (!options.header && std::ranges::any_of(first.header, is_number)) {
-    reading.warnings.push_back(reading.files.name() +
-                               ": the first row is read as names, though it holds numbers; if it "
-                               "is data, say --header no");
+    reading.warnings.push_back(
+        reading.files.name() +
+        say(": the first row is read as names, though it holds numbers; if it "
+            "is data, say `header no`"));
   }
 
   std::vector<std::int64_t> free;
@@ -120,8 +121,8 @@ void plan_afresh(Reading& reading, const ColumnChooser& choose, TablePlan& plan)
     free.pop_back();
   }
   if (free.empty()) {
-    throw InputError(fmt::format("{}: no column is left as a feature; {}", reading.files.name(),
-                                 listed_names(first)));
+    throw InputError(fmt::format("{}: no column is left as a feature; ", reading.files.name()) +
+                     listed_names(first));
   }
   if (reading.model && std::ssize(free) != reading.model->columns) {
     throw InputError(fmt::format("{}: has {} columns of features, but the model takes {}",
@@ -176,8 +177,8 @@ std::vector<std::int64_t> TablePlan::locate(const InputFile& file, const Dialect
   const auto by_name = [&](const Field& field) {
     const std::int64_t cell = position_of(field.column.name);
     if (cell >= 0 || (field.role == Role::target && target_optional)) return cell;
-    throw InputError(fmt::format("{}: has no {}; {}", file.name, column_phrase(field.column),
-                                 listed_names(dialect)));
+    throw InputError(fmt::format("{}: has no {}; ", file.name, column_phrase(field.column)) +
+                     listed_names(dialect));
   };
   // Without names, a file has all columns, all but the target, or just the features.
   const auto by_position = [&](const Field& field) -> std::int64_t {

@@ -24,8 +24,8 @@ struct Field {
 
 /// Which columns of the tables are read, and as what. It is alike on all ranks.
 struct TablePlan {
-  Dialect first{};  ///< Of the first file.
-  Table table{};    ///< The model's, or else the first file's without `features`.
+  Dialect first{};      ///< Of the first file.
+  TableSchema table{};  ///< The model's, or else the first file's without `features`.
   std::vector<Field> fields{};
   Missing missing = Missing::error;
 

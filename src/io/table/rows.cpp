@@ -60,8 +60,8 @@ bool TableRows::is_data(const Dialect& dialect) const {
                                        dialect.width, cells.size(), hint));
 }
 
-void TableRows::refuse(std::size_t field, const std::string& cause) const {
-  records_->place().refuse(fmt::format("{}: {}", column_phrase(plan_.fields[field].column), cause));
+void TableRows::refuse(std::size_t field, const Message& cause) const {
+  records_->place().refuse(column_phrase(plan_.fields[field].column) + ": " + cause);
 }
 
 }  // namespace shardfit::io

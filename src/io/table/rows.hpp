@@ -27,7 +27,7 @@ class TableRows {
     return cells_[field] < 0 ? std::string_view() : records_->cells()[cells_[field]];
   }
   /// Throws an InputError that names the file, the line and the field's column.
-  [[noreturn]] void refuse(std::size_t field, const std::string& cause) const;
+  [[noreturn]] void refuse(std::size_t field, const Message& cause) const;
 
   [[nodiscard]] bool met_long_record() const {
     return met_long_record_ || (records_ && records_->met_long_record());

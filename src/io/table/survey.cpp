@@ -9,7 +9,7 @@
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
 #include "io/table/cells.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -56,7 +56,7 @@ class TableSurvey {
       throw InputError(reading_.files.name() + ": there are no rows of data");
     }
     if (world_.any(rows_.met_legacy_text())) {
-      warn("is not UTF-8, and is read as Windows-1252; if that is wrong, give --encoding");
+      warn(say("is not UTF-8, and is read as Windows-1252; if that is wrong, give `encoding`"));
     }
     settle_contents();
     settle_decimal_marks();
@@ -69,8 +69,8 @@ class TableSurvey {
   }
 
  private:
-  void warn(const std::string& text) {
-    reading_.warnings.push_back(fmt::format("{}: {}", reading_.files.name(), text));
+  void warn(const Message& text) {
+    reading_.warnings.push_back(reading_.files.name() + ": " + text);
   }
 
   /// Ranks start in the middle of files, on the guess that no quoted cell holds a line end. The
@@ -107,9 +107,9 @@ class TableSurvey {
       const Tally& tally = tallies_[k];
       Field& field = plan_.fields[k];
       if (field.role != Role::feature && tally.filled() == 0 && !reading_.options.predicting) {
-        throw InputError(fmt::format("{}: {} has no values: choose another with --{}",
-                                     reading_.files.name(), column_phrase(field.column),
-                                     field.role == Role::target ? "target" : "weight"));
+        throw refusal("{}: {} has no values: choose another with `{}`", reading_.files.name(),
+                      column_phrase(field.column),
+                      field.role == Role::target ? "target" : "weight");
       }
       if (field.content != Content::unknown) continue;
       field.guessed = true;
@@ -121,8 +121,8 @@ class TableSurvey {
         warn(fmt::format("{} has {} numbers among {} words, and all are read as text",
                          column_phrase(field.column), tally.numbers, tally.words));
       } else if (!text && field.role == Role::feature && (name == "id" || name == "unnamed:0")) {
-        warn(fmt::format("{} is used as a feature; if it only numbers the rows, add --drop {}",
-                         column_phrase(field.column), column_argument(field.column)));
+        warn(say("{} is used as a feature; if it only numbers the rows, add `drop {}`",
+                 column_phrase(field.column), column_argument(field.column)));
       }
     }
   }
@@ -161,10 +161,10 @@ class TableSurvey {
       for (rows_.rewind(); rows_.next();) {
         const CellReadings readings = cell_readings(rows_.cell(field));
         if (!readings.is_ambiguous()) continue;
-        rows_.refuse(field, fmt::format("{} is {} with --decimal point and {} with --decimal "
-                                        "comma, and the file does not tell which",
-                                        in_quotes(rows_.cell(field)), readings.point.value_or(0),
-                                        readings.comma.value_or(0)));
+        rows_.refuse(field, say("{} is {} with `decimal point` and {} with "
+                                "`decimal comma`, and the file does not tell which",
+                                in_quotes(rows_.cell(field)), readings.point.value_or(0),
+                                readings.comma.value_or(0)));
       }
     });
   }
@@ -196,23 +196,24 @@ class TableSurvey {
     constexpr double kFewestOfAnId = 8;
     constexpr double kFewestOfFreeText = 30;
     const TableColumn& column = plan_.fields[field].column;
-    const auto refuse = [&](const std::string& cause) {
-      throw InputError(
-          fmt::format("{}: {} {}", reading_.files.name(), column_phrase(column), cause));
+    const auto refuse = [&](const Message& cause) {
+      throw InputError(fmt::format("{}: {} ", reading_.files.name(), column_phrase(column)) +
+                       cause);
     };
     const auto distinct = static_cast<double>(column.categories.size());
     const double cells = tallies_[field].filled();
-    if (distinct == 0) refuse("has no value in the rows that are kept: see --missing and --drop");
+    if (distinct == 0)
+      refuse(say("has no value in the rows that are kept: see `missing` and `drop`"));
     if (distinct > kMostCategories) {
-      refuse(fmt::format("has more than the limit of {} categories: leave it out with --drop {}",
-                         kMostCategories, column_argument(column)));
+      refuse(say("has more than the limit of {} categories: leave it out with `drop {}`",
+                 kMostCategories, column_argument(column)));
     }
     if (plan_.fields[field].guessed && ((distinct == cells && distinct >= kFewestOfAnId) ||
                                         (2 * distinct > cells && distinct >= kFewestOfFreeText))) {
       refuse(
-          fmt::format("has {0} different texts in {1} rows, such as {2}, as an id or a date "
-                      "would: leave it out with --drop {3}, or keep it with --categorical {3}",
-                      distinct, cells, in_quotes(column.categories[0]), column_argument(column)));
+          say("has {0} different texts in {1} rows, such as {2}, as an id or a date "
+              "would: leave it out with `drop {3}`, or keep it with `categorical {3}`",
+              distinct, cells, in_quotes(column.categories[0]), column_argument(column)));
     }
     if (const std::string both = two_spellings(column.categories); !both.empty()) {
       warn(fmt::format("{} has both {}, which are read as two categories", column_phrase(column),

@@ -9,6 +9,7 @@
 #include "io/rows/reader.hpp"
 #include "io/table/cells.hpp"
 #include "io/table/survey.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -27,14 +28,14 @@ class TableReader : public Reader {
     for (const Field& field : plan_.fields) {
       first_columns_.push_back(layout_.columns);
       categories_.emplace_back(field.column.categories);
-      layout_.weighted = layout_.weighted || field.role == Role::weight;
+      layout_.row_arrays[kWeights] = layout_.row_arrays[kWeights] || field.role == Role::weight;
       if (field.role != Role::feature) continue;
       features.push_back(field.column);
       layout_.columns += std::max<std::int64_t>(std::ssize(field.column.categories), 1);
     }
     layout_.sparse = 2 * std::ssize(features) <= layout_.columns;
     // To keep its place among the predictions, a dropped row stays, with weight 0.
-    if (reading.options.predicting) layout_.weighted = plan_.missing == Missing::drop;
+    if (reading.options.predicting) layout_.row_arrays[kWeights] = plan_.missing == Missing::drop;
     size_.entries = size_.rows * (layout_.sparse ? std::ssize(features) : layout_.columns);
     unseen_.resize(plan_.fields.size());
 
@@ -97,7 +98,7 @@ class TableReader : public Reader {
       }
     }
     shard.targets.push_back(target);
-    if (layout_.weighted) shard.weights.push_back(weight);
+    if (layout_.row_arrays[kWeights]) shard.weights.push_back(weight);
     if (layout_.sparse) shard.offsets.push_back(std::ssize(shard.doubles));
     ++shard.rows;
   }
@@ -109,9 +110,8 @@ class TableReader : public Reader {
     if (!lacks_value(field, cell)) return true;
     const bool optional = field.role == Role::target && reading_.options.predicting;
     if (optional || plan_.missing != Missing::error) return false;
-    rows_->refuse(k,
-                  fmt::format("the value is missing ({}): choose --missing drop or --missing mean",
-                              cell.empty() ? "an empty cell" : in_quotes(cell)));
+    rows_->refuse(k, say("the value is missing ({}): choose `missing drop` or `missing mean`",
+                         cell.empty() ? "an empty cell" : in_quotes(cell)));
   }
 
   [[nodiscard]] double read_number(std::size_t k) const {
@@ -119,17 +119,18 @@ class TableReader : public Reader {
     const std::string_view cell = rows_->cell(k);
     if (const std::optional<double> number = cell_number(cell, field.decimal)) return *number;
 
-    std::string why;
+    Message why;
     if (cell_readings(cell).is_number()) {
-      why = fmt::format(" with the decimal mark '{}' (see --decimal)", field.decimal);
+      why = say(" with the decimal mark '{}' (see `decimal`)", field.decimal);
     } else if (field.guessed) {
-      why = fmt::format(", though most of the column is: mend it, or say --categorical {}",
-                        column_argument(field.column));
+      why = say(", though most of the column is: mend it, or say `categorical {}`",
+                column_argument(field.column));
     } else if (field.role == Role::target) {
-      why = fmt::format(", and {} (see --target)", reading_.objection_to_text_labels());
+      why = say(", and {} (see `target`)", reading_.objection_to_text_labels());
     }
-    if (plan_.first.header.empty()) why += "; if the first row is names, say --header yes";
-    rows_->refuse(k, fmt::format("{} is not a finite number{}", in_quotes(cell), why));
+    if (plan_.first.header.empty())
+      why = why + say("; if the first row is names, say `header yes`");
+    rows_->refuse(k, in_quotes(cell) + " is not a finite number" + why);
   }
 
   void read_feature(std::size_t k, Shard& shard) {

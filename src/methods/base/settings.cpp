@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "data/numbers.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit {
 
@@ -74,15 +74,17 @@ std::optional<std::string> Settings::choice(const std::string& name,
 void Settings::refuse_unread(const std::string& solver) const {
   for (const auto& [name, value] : values_) {
     if (read_.contains(name)) continue;
-    const std::string instead = read_.empty()
-                                    ? "leave it out, or name a method that does with --solver"
-                                    : fmt::format("it takes --{}", fmt::join(read_, ", --"));
-    throw InputError(fmt::format("{} does not use --{}: {}", solver, name, instead));
+    Message instead =
+        read_.empty() ? say("leave it out, or name a method that does with `solver`") : "it takes";
+    for (const std::string& taken : read_) {
+      instead = instead + say("{} `{}`", taken == *read_.begin() ? "" : ",", taken);
+    }
+    throw InputError(say("{} does not use `{}`: ", solver, name) + instead);
   }
 }
 
 void Settings::refuse(const std::string& name, const std::string& expected) const {
-  throw InputError(fmt::format("--{} takes {}, not '{}'", name, expected, values_.at(name)));
+  throw refusal("`{}` takes {}, not '{}'", name, expected, values_.at(name));
 }
 
 }  // namespace shardfit

@@ -7,14 +7,9 @@
 #include <string>
 #include <vector>
 
-namespace shardfit {
+#include "shardfit/front_end.hpp"
 
-/// A setting as `--help` lists it.
-struct SettingInfo {
-  std::string name;
-  std::string value;  ///< A placeholder such as N.
-  std::string help;
-};
+namespace shardfit {
 
 /// A step as the user gave it: 0.01, or 0.3/L.
 struct Step {

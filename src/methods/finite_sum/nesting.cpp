@@ -8,8 +8,8 @@
 #include <numeric>
 #include <string_view>
 
-#include "data/numbers.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
+#include "shardfit/text.hpp"
 
 namespace shardfit {
 namespace {
@@ -18,9 +18,9 @@ constexpr int kLog2MostSteps = 40;
 
 void check_steps(double log2_steps) {
   if (log2_steps <= kLog2MostSteps) return;
-  throw InputError(fmt::format(
-      "the nested loops would take over 2^{} steps an epoch: use fewer --levels or shorter loops",
-      kLog2MostSteps));
+  throw refusal(
+      "the nested loops would take over 2^{} steps an epoch: use fewer `levels` or shorter loops",
+      kLog2MostSteps);
 }
 
 std::vector<Index> read_level_list(Settings& settings, const std::string& name) {
@@ -30,8 +30,8 @@ std::vector<Index> read_level_list(Settings& settings, const std::string& name) 
     const std::size_t end = std::min(text->find(',', start), text->size());
     const auto value = parse_whole<Index>(std::string_view(*text).substr(start, end - start));
     if (!value || *value < 1) {
-      throw InputError(fmt::format(
-          "--{} takes a positive whole number for each level, such as 8,4, not '{}'", name, *text));
+      throw refusal("`{}` takes a positive whole number for each level, such as 8,4, not '{}'",
+                    name, *text);
     }
     values.push_back(*value);
     start = end + 1;
@@ -43,8 +43,8 @@ std::vector<Index> read_level_list(Settings& settings, const std::string& name) 
 void overrule(const char* name, const std::vector<Index>& given, std::vector<Index>& values) {
   if (given.empty()) return;
   if (given.size() != values.size()) {
-    throw InputError(fmt::format("--{} needs one number for each level: {}, not {}", name,
-                                 values.size(), given.size()));
+    throw refusal("`{}` needs one number for each level: {}, not {}", name, values.size(),
+                  given.size());
   }
   values = given;
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "messages/message.hpp"
+
 namespace shardfit {
 
 Index SumContext::step_batch() const {
@@ -32,10 +34,11 @@ std::vector<SettingInfo> sum_method_settings() {
        "snvrg, snvrg-pl, scsg, momentum, adam: uniform, or stratified, which gives all ranks "
        "equal work (default: uniform; stratified for a net)"},
       {"decay-every", "PASSES",
-       "snvrg, snvrg-pl, scsg, momentum, adam, and sgd on nonconvex models: multiply the step by "
-       "--decay-factor this often (default: for a net once, before the last fifth of "
-       "--max-passes)"},
-      {"decay-factor", "X", "see --decay-every; 1 keeps the step (default: 0.1)"},
+       say("snvrg, snvrg-pl, scsg, momentum, adam, and sgd on nonconvex models: multiply the step "
+           "by "
+           "`decay-factor` this often (default: for a net once, before the last fifth of "
+           "`max-passes`)")},
+      {"decay-factor", "X", say("see `decay-every`; 1 keeps the step (default: 0.1)")},
       {"momentum", "X",
        "momentum, adam: the share of the old velocity that a step keeps (default: 0.9)"},
       {"levels", "K", "snvrg, snvrg-pl: the number of nested loops (default: 2)"},

@@ -6,8 +6,8 @@
 #include <cmath>
 #include <limits>
 
+#include "messages/message.hpp"
 #include "methods/finite_sum/smoothness_estimate.hpp"
-#include "shardfit/error.hpp"
 
 namespace shardfit {
 namespace {
@@ -41,7 +41,7 @@ SumRun::SumRun(const SumSetup& setup, std::unique_ptr<LocalSum> local)
       decay_every_(setup.settings.positive("decay-every")) {
   const auto factor = setup.settings.within("decay-factor", 1e-6, 1);
   if (factor && *factor < 1 && !decay_every_ && !profile_.is_net()) {
-    throw InputError("--decay-factor needs --decay-every PASSES");
+    throw refusal("`decay-factor` needs `decay-every PASSES`");
   }
   decay_factor_ = factor.value_or(0.1);
 }

@@ -1,6 +1,6 @@
 #include "methods/newton/newton.hpp"
 
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit {
 
@@ -12,7 +12,7 @@ std::unique_ptr<Solver> make_newton_solver(const SolverContext& context) {
     }
     choices.sample_rows = context.settings.count("sample-rows", context.objective.total_rows());
     if (choices.sample_rows && choices.factor == false) {
-      throw InputError("--sample-rows applies only to --preconditioner factor");
+      throw refusal("`sample-rows` applies only to `preconditioner factor`");
     }
     if (choices.sample_rows) choices.factor = true;
   }

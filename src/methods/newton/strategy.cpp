@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -31,9 +31,9 @@ Strategy::Strategy(const Objective& objective, const Choices& choices)
     : objective_(objective), costs_(objective), choices_(choices), rows_(objective.total_rows()) {
   plan_ = first_plan();
   if (choices.factor == true && plan_.kind == Kind::diagonal) {
-    throw InputError(fmt::format(
-        "--preconditioner factor: {} columns are too many for a Cholesky factor; use diagonal",
-        objective.columns()));
+    throw refusal(
+        "`preconditioner factor`: {} columns are too many for a Cholesky factor; use diagonal",
+        objective.columns());
   }
   if (const auto sketch = sketch_plan()) plan_ = *sketch;
 }

@@ -1,5 +1,7 @@
 #include "methods/stochastic/methods.hpp"
 
+#include "messages/message.hpp"
+
 namespace shardfit::methods {
 
 std::vector<SettingInfo> settings() {
@@ -7,8 +9,8 @@ std::vector<SettingInfo> settings() {
       {"step", "X", "step size: a number, or one like 0.3/L (default: from the data)"},
       {"epoch-length", "N", "rows drawn in an epoch: a number, or one like 2n (default: n or 2n)"},
       {"sampling", "KIND",
-       "uniform, importance or curvature (default: curvature with --inner local, else the "
-       "paper's)"},
+       say("uniform, importance or curvature (default: curvature with `inner local`, else the "
+           "paper's)")},
       {"batch", "N", "rows a step of svrg, saga, sag, sgd, acc-svrg, the mbsvrp methods and dane"},
       {"snapshot", "KIND", "svrg, sgd: end an epoch on the last iterate (default) or the average"},
       {"schedule", "KIND", "sgd on a convex problem: a decaying (default) or constant step"},

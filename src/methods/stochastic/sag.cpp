@@ -7,6 +7,7 @@
 // another point. IAG (Blatt, Hero and Gauchman) is the same with the rows in turn.
 #include <utility>
 
+#include "messages/message.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
 #include "methods/stochastic/steps/estimator.hpp"
@@ -130,8 +131,8 @@ std::unique_ptr<Solver> methods::sag(const SolverContext& context) {
   const Index batch = read_batch(context).value_or(1);
   const bool sgd_first = context.settings.choice("first-pass", {"sag", "sgd"}) == "sgd";
   if (sgd_first && context.options.inner == Inner::local) {
-    throw InputError(
-        "--first-pass sgd needs a table that outlasts an epoch: use it with --inner root");
+    throw refusal(
+        "`first-pass sgd` needs a table that outlasts an epoch: use it with `inner root`");
   }
   return in_inner_mode(context, std::make_unique<Sag>(context, kSagTraits, batch, sgd_first));
 }

@@ -5,6 +5,7 @@
 //
 // The local mode is CoCoA+ (Ma et al., 2015): each of P ranks steps on its own rows as if its
 // changes to w counted P times, which makes it safe to add them all up.
+#include "messages/message.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
 
@@ -122,7 +123,7 @@ class Sdca final : public Solver {
 
 std::unique_ptr<Solver> methods::sdca(const SolverContext& context) {
   if (context.options.initial) {
-    throw InputError("sdca starts from its dual values, not from --init: use saga, svrg or auto");
+    throw refusal("sdca starts from its dual values, not from `init`: use saga, svrg or auto");
   }
   return std::make_unique<Sdca>(context);
 }

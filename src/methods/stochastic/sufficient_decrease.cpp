@@ -11,6 +11,7 @@
 
 #include <set>
 
+#include "messages/message.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
 #include "methods/stochastic/steps/estimator.hpp"
@@ -39,10 +40,10 @@ class SufficientDecrease final : public Method {
 
   void check(double constant) const override {
     if (decrease_steps_ == 0 || step_for(constant) * constant < 1 - 1e-12) return;
-    throw InputError(fmt::format(
-        "sufficient decrease needs a --step below 1/L = {:.4g}: use one such as 0.25/L, or "
-        "--decrease-steps 0",
-        1 / constant));
+    throw refusal(
+        "sufficient decrease needs a `step` below 1/L = {:.4g}: use one such as 0.25/L, or "
+        "`decrease-steps 0`",
+        1 / constant);
   }
 
   Vector epoch(const Epoch& epoch) override {

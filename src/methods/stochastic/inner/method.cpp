@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
+#include "messages/message.hpp"
 #include "methods/stochastic/inner/modes.hpp"
 #include "methods/stochastic/sampling/smoothness.hpp"
-#include "shardfit/error.hpp"
 
 namespace shardfit {
 namespace {
@@ -90,8 +90,7 @@ std::optional<Index> read_batch(const SolverContext& context) {
   const Index rows = context.objective.total_rows();
   const std::optional<Index> batch = context.settings.count("batch", rows);
   if (batch && *batch > rows) {
-    throw InputError(
-        fmt::format("--batch {} exceeds the number of rows: use {} or fewer", *batch, rows));
+    throw refusal("`batch {}` exceeds the number of rows: use {} or fewer", *batch, rows);
   }
   return batch;
 }
@@ -100,7 +99,7 @@ bool read_strong_convexity(const SolverContext& context) {
   const bool has_l2 = context.objective.penalty().uniform().curvature() > 0;
   const auto given = context.settings.choice("convexity", {"strong", "general"});
   if (given == "strong" && !has_l2) {
-    throw InputError("--convexity strong needs --l2 above 0: use --convexity general");
+    throw refusal("`convexity strong` needs `l2` above 0: use `convexity general`");
   }
   return has_l2 && given != "general";
 }

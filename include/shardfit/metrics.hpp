@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "mpi/communicator.hpp"
+#include "shardfit/data_set.hpp"
 #include "shardfit/model.hpp"
 
 namespace shardfit {
@@ -18,9 +18,12 @@ struct Metrics {
   std::vector<std::pair<std::string, double>> values{};
 };
 
+/// Predicts the rows of all ranks, and refuses one whose score overflows. Collective.
+SHARDFIT_API Predictions predict(const Session& session, const Model& model, const DataSet& data);
+
 /// Compares predictions with targets over all ranks; a target of NaN is none. A row with an
 /// unknown label counts as wrong, and is left out of log_loss and auc. Collective.
-Metrics evaluate(const Communicator& world, const Model& model, const Predictions& predictions,
-                 std::span<const double> targets);
+SHARDFIT_API Metrics score(const Session& session, const Model& model,
+                           const Predictions& predictions, std::span<const double> targets);
 
 }  // namespace shardfit

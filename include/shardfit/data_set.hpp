@@ -1,0 +1,94 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "shardfit/data.hpp"
+#include "shardfit/error.hpp"
+#include "shardfit/schema.hpp"
+#include "shardfit/session.hpp"
+
+namespace shardfit {
+
+enum class Format { libsvm, table, idx, hdf5 };
+
+/// What becomes of a table's row that has an empty cell.
+enum class Missing { error, drop, mean };
+
+/// Every rank passes the same options. Whatever is left empty is worked out from the files.
+struct ReadOptions {
+  bool numeric_targets = false;  ///< For regression: a text label is refused, with its place.
+  /// For prediction: targets may be absent, weights are not read, and a row that
+  /// `missing` drops stays in its place with weight 0.
+  bool predicting = false;
+  std::string labels{};             ///< The label file of IDX images.
+  std::optional<Format> format{};   ///< Of text files.
+  std::optional<int> index_base{};  ///< Of LIBSVM text.
+  std::string encoding{};           ///< Of text files, by any name that ICU knows.
+
+  // Tables. A column is given by its name or by its position, from 1.
+  std::string target{};
+  std::string weight{};
+  std::vector<std::string> drop{};
+  std::vector<std::string> categorical{};  ///< Columns read as text, whatever they hold.
+  std::optional<Missing> missing{};
+  std::optional<char> separator{};
+  std::optional<char> decimal{};
+  std::optional<bool> header{};
+};
+
+/// Stands for a text label that the model has no class for.
+constexpr double kUnknownClass = -1;
+
+/// One rank's rows, and what all ranks know of the whole. Rows keep their input order, rank after
+/// rank, and the ranks hold about equally many entries.
+class SHARDFIT_API DataSet {
+ public:
+  /// Reads files and folders of one format as one data set. Given a model's schema, it has that
+  /// one's columns and text labels. Collective; throws on every rank.
+  DataSet(const Session& session, const std::vector<std::string>& paths,
+          const ReadOptions& options = {}, const std::optional<Schema>& like = {});
+  DataSet(DataSet&& other) noexcept;
+  DataSet& operator=(DataSet&& other) noexcept;
+  ~DataSet();
+
+  /// Text labels are numbered as in the schema. When `predicting`, a missing target is NaN.
+  [[nodiscard]] Data view() const;
+  [[nodiscard]] const Schema& schema() const;
+  [[nodiscard]] const std::vector<Message>& warnings() const;
+  [[nodiscard]] std::int64_t total_rows() const;
+  /// The number of rows on the lower ranks.
+  [[nodiscard]] std::int64_t first_row() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+struct WriteOptions {
+  std::string path{};
+  std::int64_t parts = 0;  ///< The files of a folder; 0 for a single file.
+  bool float32 = false;
+  /// Rows are sorted in buckets of this size. A rank holds about ten of them at most.
+  std::int64_t bucket_bytes = 16 << 20;
+  /// Puts the rows in a random order, which does not depend on the number of ranks.
+  std::optional<std::uint64_t> shuffle_seed{};
+};
+
+/// What was written.
+struct Conversion {
+  std::int64_t rows = 0;
+  std::int64_t columns = 0;
+  bool sparse = false;
+  bool float32 = false;
+  std::vector<Message> warnings{};
+};
+
+/// Copies a data set to HDF5 in bounded memory. Collective; throws on every rank.
+SHARDFIT_API Conversion convert(const Session& session, const std::vector<std::string>& paths,
+                                const ReadOptions& reading, const WriteOptions& writing);
+
+}  // namespace shardfit

@@ -1,0 +1,90 @@
+#include "shardfit/data_set.hpp"
+
+#include "data/origin.hpp"
+#include "io/data_set_writer.hpp"
+#include "io/data_source.hpp"
+#include "io/permutation.hpp"
+#include "kernels/row.hpp"
+
+namespace shardfit {
+
+struct DataSet::State {
+  Shard shard;
+  Origin origin;
+  std::vector<Message> warnings;
+  std::int64_t total_rows;
+  std::int64_t first_row;
+};
+
+DataSet::DataSet(const Session& session, const std::vector<std::string>& paths,
+                 const ReadOptions& options, const std::optional<Schema>& like) {
+  const Communicator world(session);
+  io::DataSource source(world, paths, options, like);
+  Shard shard = source.load();
+  const std::int64_t rows = shard.rows;
+  state_ = std::make_unique<State>(State{std::move(shard),
+                                         {source.files().name(), source.schema()},
+                                         source.warnings(),
+                                         world.sum(rows),
+                                         world.sum_below(rows)});
+}
+
+DataSet::DataSet(DataSet&&) noexcept = default;
+DataSet& DataSet::operator=(DataSet&&) noexcept = default;
+DataSet::~DataSet() = default;
+
+Data DataSet::view() const {
+  Data data = state_->shard.view();
+  data.origin = &state_->origin;
+  return data;
+}
+
+const Schema& DataSet::schema() const { return state_->origin.schema; }
+const std::vector<Message>& DataSet::warnings() const { return state_->warnings; }
+std::int64_t DataSet::total_rows() const { return state_->total_rows; }
+std::int64_t DataSet::first_row() const { return state_->first_row; }
+
+Conversion convert(const Session& session, const std::vector<std::string>& paths,
+                   const ReadOptions& reading, const WriteOptions& writing) {
+  const Communicator world(session);
+  std::vector<std::string> inputs = paths;
+  if (!reading.labels.empty()) inputs.push_back(reading.labels);
+  io::check_write_options(world, writing, inputs);
+  io::DataSource surveyed(world, paths, reading);
+  surveyed.survey();
+
+  const std::optional<std::uint64_t> shuffle_seed = writing.shuffle_seed;
+  const io::Reader::Size own = surveyed.own_size();
+  const io::Reader::Size total{world.sum(own.rows), world.sum(own.entries)};
+  // In input order a row takes a position for each entry, which balances the parts by entries.
+  const std::int64_t own_span = shuffle_seed ? own.rows : own.rows + own.entries;
+  const std::int64_t span = world.sum(own_span);
+  const std::int64_t own_end = world.sum_below(own_span) + own_span;
+  const io::Permutation shuffled(total.rows, Random(shuffle_seed.value_or(0), 0));
+  io::DataSetWriter writer(world, writing, surveyed.schema(), surveyed.layout(), total, span);
+
+  Shard batch;
+  std::vector<std::int64_t> positions;
+  for (std::int64_t next = own_end - own_span; world.any(next < own_end);) {
+    world.agree([&] {
+      const bool exhausted = !surveyed.next(batch, writer.batch_entries());
+      const Rows rows = batch.view().rows;
+      positions.clear();
+      for (std::int64_t index = 0; index < rows.count && next < own_end; ++index) {
+        positions.push_back(shuffle_seed ? shuffled(next) : next);
+        next += shuffle_seed ? 1 : 1 + row_of(rows, index).size;
+      }
+      if (std::ssize(positions) < rows.count || (exhausted && next < own_end)) {
+        throw RunError(surveyed.files().name() + ": changed while it was being read");
+      }
+    });
+    const std::int64_t frontier = next < own_end ? next : span;
+    writer.add(batch.view(), positions, shuffle_seed ? 0 : frontier);
+  }
+  writer.commit();
+  const io::Layout& layout = surveyed.layout();
+  return {total.rows, layout.columns, layout.sparse, layout.float32 || writing.float32,
+          surveyed.warnings()};
+}
+
+}  // namespace shardfit
