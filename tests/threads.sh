@@ -11,7 +11,7 @@ export SHARDFIT_BUILD=${SHARDFIT_BUILD:-$root/build}/threads
 "$root/launch/build.sh" -DSHARDFIT_MPI=OFF -DSHARDFIT_SANITIZE_THREADS=ON -DSHARDFIT_TESTS=ON \
   -DSHARDFIT_INSTALL=OFF "$@"
 
-export TSAN_OPTIONS="halt_on_error=1 suppressions='$root/tests/support/threads.supp'"
+export TSAN_OPTIONS="halt_on_error=1 suppressions='$root/tests/support/allowed_races.txt'"
 ctest --test-dir "$SHARDFIT_BUILD" --output-on-failure --parallel "$(nproc)" \
   --tests-regex '^(fit|mpi|mpi_._threads|.*_3_threads)$'
 /usr/bin/python3 -m pytest "$root/tests/cli/test_threads.py"
