@@ -60,6 +60,6 @@ struct Summary {
 };
 
 /// The text of a summary file.
-SHARDFIT_API std::string to_json(const Summary& summary, double load_seconds = 0);
+SHARDFIT_API std::string summary_json(const Summary& summary, double load_seconds = 0);
 
 }  // namespace shardfit

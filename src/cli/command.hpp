@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <filesystem>
 #include <map>
 #include <optional>
 #include <string>
@@ -90,5 +91,9 @@ void print_warnings(const std::vector<Message>& warnings, const char* program = 
 /// A whole main function: starts the ranks, runs a command, and turns an error into one message and
 /// an exit code.
 int run_program(Program program, int argc, char** argv);
+
+/// Writes a man page for the program and for each command, and a script of bash completion, into
+/// the places that they have under a prefix's share/ folder.
+void write_manuals(const Program& program, const std::filesystem::path& folder);
 
 }  // namespace shardfit::cli

@@ -5,7 +5,7 @@
 #include "cli/fit_input.hpp"
 #include "cli/fit_options.hpp"
 #include "cli/progress_display.hpp"
-#include "cli/summary_report.hpp"
+#include "cli/reports.hpp"
 #include "cli/trace.hpp"
 #include "shardfit/front_end.hpp"
 

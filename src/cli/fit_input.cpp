@@ -5,8 +5,8 @@
 #include <chrono>
 
 #include "cli/data_options.hpp"
+#include "cli/reports.hpp"
 #include "cli/signals.hpp"
-#include "cli/summary_report.hpp"
 #include "shardfit/front_end.hpp"
 #include "shardfit/model_file.hpp"
 #include "shardfit/text.hpp"
@@ -70,7 +70,7 @@ FitInput load_stoppable_input(const Session& world, const Arguments& arguments,
 }
 
 void write_model_and_summary(const Arguments& arguments, const FitInput& input, Result& result) {
-  const std::string json = to_json(result.summary, input.load_seconds);
+  const std::string json = summary_json(result.summary, input.load_seconds);
   if (const auto path = arguments.text("output");
       path && result.summary.status != Status::diverged) {
     save_model(*path, {std::move(result.model), input.schema, options_json(arguments), json});

@@ -4,9 +4,8 @@
 #include "cli/data_options.hpp"
 #include "cli/fit_input.hpp"
 #include "cli/fit_options.hpp"
-#include "cli/path_report.hpp"
 #include "cli/progress_display.hpp"
-#include "cli/summary_report.hpp"
+#include "cli/reports.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit::cli {

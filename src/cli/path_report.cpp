@@ -1,4 +1,4 @@
-#include "cli/path_report.hpp"
+#include "cli/reports.hpp"
 
 #include <fmt/format.h>
 

@@ -1,22 +1,48 @@
 #include <fmt/format.h>
+#include <malloc.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
 #include <cstring>
+#include <memory>
 #include <new>
 #include <optional>
 
 #include "cli/command.hpp"
-#include "cli/heap.hpp"
-#include "cli/manuals.hpp"
 #include "shardfit/launch.hpp"
 #include "shardfit/shardfit.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
+
+/// Puts the first gigabyte of the process's heap on huge pages and keeps freed memory for reuse,
+/// so that a solver's work vectors cost few page faults. The library leaves the allocator alone.
+void prepare_heap() {
+  mallopt(M_ARENA_MAX, 1);  // Other threads would otherwise get heaps of their own.
+  for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur != RLIM_INFINITY) return;
+  }
+  constexpr int kHeapBytes = 1 << 30;
+  constexpr int kDefaultMappings = 65536;
+  if (mallopt(M_TRIM_THRESHOLD, kHeapBytes + kHeapBytes / 2) == 0) return;
+  // Grow the heap once, without touching it, and mark the new part.
+  mallopt(M_MMAP_MAX, 0);
+  void* block = std::malloc(kHeapBytes);
+  mallopt(M_MMAP_MAX, kDefaultMappings);
+  if (block == nullptr) return;
+  const auto page = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+  void* start = block;
+  std::size_t room = kHeapBytes;
+  madvise(std::align(page, page, start, room), kHeapBytes - page, MADV_HUGEPAGE);
+  std::free(block);
+}
 
 bool asks_for_help(const std::string& word) { return word == "--help" || word == "-h"; }
 
@@ -36,8 +62,9 @@ int run_on_ranks(const Command& command, const Session& world, Arguments& argume
   const std::optional<std::string> given = arguments.text("threads");
   if (!given && !Launch::has_launcher()) arguments.idle_cores = available_cores() - 1;
   const auto threads = given == "all" ? available_cores() : parse_whole<int>(given.value_or("1"));
-  if (!threads)
+  if (!threads) {
     throw InputError(fmt::format("--threads takes a whole number or all, not '{}'", *given));
+  }
   if (world.size() > 1 && given.value_or("1") != "1") {
     throw InputError("--threads is for a run without mpirun or srun: here each process is a rank");
   }
@@ -121,8 +148,9 @@ int run_program(Program program, int argc, char** argv) {
     fmt::print(stderr, "{}: error on rank {}: {}\n", program.name, launch->world().rank(), message);
     Launch::abort(exit_code);
   }
-  if (!launch || launch->world().is_root())
+  if (!launch || launch->world().is_root()) {
     fmt::print(stderr, "{}: error: {}\n", program.name, message);
+  }
   return exit_code;
 }
 

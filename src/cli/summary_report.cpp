@@ -1,4 +1,4 @@
-#include "cli/summary_report.hpp"
+#include "cli/reports.hpp"
 
 #include <fmt/format.h>
 

@@ -29,6 +29,17 @@ void Pages::resize(std::size_t bytes) {
     *this = Pages();
     return;
   }
+#ifdef __SANITIZE_THREAD__
+  // It does not see mremap, and would report a race when another thread gets the old address.
+  if (address_ != nullptr) {
+    Pages moved;
+    moved.resize(bytes);
+    std::copy_n(static_cast<char*>(address_), std::min(bytes, bytes_),
+                static_cast<char*>(moved.address_));
+    *this = std::move(moved);
+    return;
+  }
+#endif
   void* address = address_ == nullptr ? mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
                                              MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
                                       : mremap(address_, bytes_, bytes, MREMAP_MAYMOVE);

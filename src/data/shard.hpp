@@ -2,9 +2,11 @@
 
 #include <array>
 #include <cstdint>
+#include <string>
 
 #include "data/buffer.hpp"
 #include "shardfit/data.hpp"
+#include "shardfit/schema.hpp"
 
 namespace shardfit {
 
@@ -46,5 +48,11 @@ inline Data Shard::view() const {
   for (const RowArray& array : kRowArrays) data.*array.viewed = this->*array.owned;
   return data;
 }
+
+/// The files that rows were read from.
+struct Origin {
+  std::string name;  ///< For messages.
+  Schema schema;
+};
 
 }  // namespace shardfit

@@ -2,7 +2,7 @@
 
 #include <ranges>
 
-#include "data/origin.hpp"
+#include "data/shard.hpp"
 #include "fit/validation.hpp"
 #include "kernels/row.hpp"
 

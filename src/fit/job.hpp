@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "fit/loop/identity.hpp"
 #include "kernels/blas.hpp"
 #include "messages/message.hpp"
 #include "methods/base/settings.hpp"
@@ -67,5 +68,8 @@ auto on_ranks(const Session& session, const Options& options, Work work) {
   });
   return result;
 }
+
+/// Collective. One pass over the data.
+Identity identify_job(const Job& job);
 
 }  // namespace shardfit

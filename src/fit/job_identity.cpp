@@ -1,4 +1,4 @@
-#include "fit/job_identity.hpp"
+#include "fit/job.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "fit/lda_fit.hpp"
+#include "fit/other_models.hpp"
 
 #include <fmt/format.h>
 

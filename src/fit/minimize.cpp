@@ -1,11 +1,10 @@
-#include <fmt/format.h>
-
 #include <array>
 #include <cmath>
 
 #include "fit/job.hpp"
 #include "fit/loop/outer_loop.hpp"
 #include "fit/loop/sum_iteration.hpp"
+#include "messages/message.hpp"
 #include "methods/registry.hpp"
 #include "shardfit/finite_sum.hpp"
 
@@ -40,13 +39,11 @@ class UserSum final : public LocalSum {
 
 void check_own_sum(const FiniteSum& sum, const Options& options) {
   if (sum.rows < 0 || sum.dimension < 1) {
-    throw InputError(
-        fmt::format("a finite sum cannot have {} rows and dimension {}", sum.rows, sum.dimension));
+    throw refusal("a finite sum cannot have {} rows and dimension {}", sum.rows, sum.dimension);
   }
   if (sum.rows > 0 && !sum.evaluate) throw InputError("the finite sum has no evaluate function");
   if (!std::isfinite(sum.smoothness) || sum.smoothness < 0) {
-    throw InputError(
-        fmt::format("a finite sum's smoothness must be 0 or more, not {}", sum.smoothness));
+    throw refusal("a finite sum's smoothness must be 0 or more, not {}", sum.smoothness);
   }
   if (options.initial) {
     throw InputError("minimize takes no Options::initial: pass the point as its start");
@@ -59,14 +56,12 @@ Vector shared_start(const Communicator& ranks, Index dimension, std::span<const 
   std::array extremes{dimension, -dimension};
   ranks.max_in_place(extremes);
   if (extremes[0] != -extremes[1]) {
-    throw InputError(
-        fmt::format("the ranks disagree on the dimension: {} and {}", -extremes[1], extremes[0]));
+    throw refusal("the ranks disagree on the dimension: {} and {}", -extremes[1], extremes[0]);
   }
   Vector x = as_vector(start);
   ranks.broadcast_resized(x);
   if (x.size() != dimension) {
-    throw InputError(
-        fmt::format("the start has {} values, but the dimension is {}", x.size(), dimension));
+    throw refusal("the start has {} values, but the dimension is {}", x.size(), dimension);
   }
   if (!x.allFinite()) throw InputError("the start holds a value that is not finite");
   return x;

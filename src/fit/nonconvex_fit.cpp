@@ -1,6 +1,4 @@
-#include "fit/nonconvex_fit.hpp"
-
-#include <fmt/format.h>
+#include "fit/other_models.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -64,8 +62,8 @@ void pose_linear_model(const Job& job, PosedSum& posed) {
 
 void check_net_size(const Model& model, const Architecture& net) {
   if (std::ssize(model.coefficients) == net.parameters()) return;
-  throw InputError(fmt::format("the model has {} parameters, but this {} needs {}",
-                               model.coefficients.size(), model.kind, net.parameters()));
+  throw refusal("the model has {} parameters, but this {} needs {}", model.coefficients.size(),
+                model.kind, net.parameters());
 }
 
 void check_float_range(const Objective& objective) {
@@ -74,10 +72,10 @@ void check_float_range(const Objective& objective) {
   for (Index column = 0; column < objective.columns(); ++column) {
     const double size = std::sqrt(statistics.mean_square(column));
     if (size <= kLargestInput) continue;
-    throw InputError(
-        fmt::format("column {} has values near {:.0e}, too large for a net, which computes in "
-                    "float32: scale it down",
-                    column + 1, size));
+    throw refusal(
+        "column {} has values near {:.0e}, too large for a net, which computes in "
+        "float32: scale it down",
+        column + 1, size);
   }
 }
 

@@ -1,8 +1,7 @@
-#include <fmt/format.h>
-
 #include <algorithm>
 
-#include "fit/nonconvex_fit.hpp"
+#include "fit/other_models.hpp"
+#include "messages/message.hpp"
 #include "objective/linear_model.hpp"
 #include "objective/loss.hpp"
 #include "objective/row_pass.hpp"
@@ -25,8 +24,7 @@ std::vector<double> linear_scores(const Model& model, const Rows& rows, Index ou
 
 Predictions predict(const Model& model, const Rows& rows) {
   if (rows.columns != model.columns) {
-    throw InputError(
-        fmt::format("the rows have {} columns, but the model has {}", rows.columns, model.columns));
+    throw refusal("the rows have {} columns, but the model has {}", rows.columns, model.columns);
   }
   const auto loss = make_loss(model);
   const Index outputs = loss->outputs();
@@ -59,8 +57,8 @@ Predictions predict(const Session& session, const Model& model, const DataSet& d
         std::ranges::find_if(scores, [](double score) { return !std::isfinite(score); });
     if (bad == scores.end()) return;
     const std::int64_t row = (bad - scores.begin()) / (std::ssize(scores) / rows.count);
-    throw InputError(fmt::format("the values of row {} are so large that its score overflows",
-                                 data.first_row() + row + 1));
+    throw refusal("the values of row {} are so large that its score overflows",
+                  data.first_row() + row + 1);
   });
   return predictions;
 }

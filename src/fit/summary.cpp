@@ -28,7 +28,7 @@ std::string_view to_string(Status status) {
   return kNames.at(static_cast<std::size_t>(status));
 }
 
-std::string to_json(const Summary& summary, double load_seconds) {
+std::string summary_json(const Summary& summary, double load_seconds) {
   using Json = nlohmann::ordered_json;
   const Json json({{"status", to_string(summary.status)},
                    {"solver", summary.solver},

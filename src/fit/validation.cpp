@@ -1,7 +1,5 @@
 #include "fit/validation.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -9,7 +7,7 @@
 
 #include "data/shard.hpp"
 #include "data/vector.hpp"
-#include "fit/nonconvex_fit.hpp"
+#include "fit/other_models.hpp"
 #include "kernels/row.hpp"
 #include "messages/message.hpp"
 #include "methods/registry.hpp"
@@ -48,14 +46,9 @@ bool indices_are_sound(const Rows& rows) {
 void check_sparse_structure(const Rows& rows, Index first_row) {
   if (indices_are_sound(rows)) return;
   for (Index i = 0; i < rows.count; ++i) {
-    const Index start = rows.offsets[i];
-    const Index end = rows.offsets[i + 1];
-    if (start == end) continue;
-    std::int32_t falls = 0;
-    for (Index k = start + 1; k < end; ++k) falls |= rows.indices[k] <= rows.indices[k - 1] ? 1 : 0;
-    if (falls == 0 && rows.indices[start] >= 0 && rows.indices[end - 1] < rows.columns) continue;
-    throw InputError(fmt::format("row {}: column indices must rise strictly, from 0 to below {}",
-                                 first_row + i + 1, rows.columns));
+    demand(indices_are_sound(block_of(rows, i, 1)),
+           "row {}: column indices must rise strictly, from 0 to below {}", first_row + i + 1,
+           rows.columns);
   }
 }
 
@@ -67,13 +60,13 @@ void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
   for (Index i = 0; i < rows.count; ++i) {
     const double target = data.targets[i];
     if (loss.targets.holds(target)) continue;
-    throw InputError(fmt::format("row {} has the target {}, but the {} loss needs a finite one{}",
-                                 first_row + i + 1, target, loss.name, loss.targets.words));
+    throw refusal("row {} has the target {}, but the {} loss needs a finite one{}",
+                  first_row + i + 1, target, loss.name, loss.targets.words);
   }
   for (Index i = 0; i < std::ssize(data.weights); ++i) {
     if (data.weights[i] >= 0 && std::isfinite(data.weights[i])) continue;
-    throw InputError(fmt::format("row {} has the weight {}; weights must be finite, and 0 or more",
-                                 first_row + i + 1, data.weights[i]));
+    throw refusal("row {} has the weight {}; weights must be finite, and 0 or more",
+                  first_row + i + 1, data.weights[i]);
   }
 }
 

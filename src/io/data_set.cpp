@@ -1,6 +1,6 @@
 #include "shardfit/data_set.hpp"
 
-#include "data/origin.hpp"
+#include "data/shard.hpp"
 #include "io/data_set_writer.hpp"
 #include "io/data_source.hpp"
 #include "io/permutation.hpp"

@@ -1,7 +1,5 @@
 #include "io/data_set_writer.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 #include <cstring>

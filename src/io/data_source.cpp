@@ -111,8 +111,8 @@ void DataSource::settle_labels() {
   if (!reading_.model) {
     names = unite_texts(reading_.world, reading_.labels.texts(), kMostCategories);
     if (std::ssize(names) > kMostCategories) {
-      throw InputError(fmt::format("{}: more than the limit of {} distinct labels",
-                                   reading_.files.name(), kMostCategories));
+      throw refusal("{}: more than the limit of {} distinct labels", reading_.files.name(),
+                    kMostCategories);
     }
     if (const std::string both = two_spellings(names); !both.empty()) {
       reading_.warnings.push_back(
@@ -124,8 +124,8 @@ void DataSource::settle_labels() {
     for (const std::string& label : reading_.labels.texts()) {
       const std::int64_t found = classes.find(label);
       if (found < 0 && !reading_.options.predicting) {
-        throw InputError(fmt::format("{}: the label {} is not one of the model's classes",
-                                     reading_.files.name(), in_quotes(label)));
+        throw refusal("{}: the label {} is not one of the model's classes", reading_.files.name(),
+                      in_quotes(label));
       }
       classes_of_labels_.push_back(found < 0 ? kUnknownClass : static_cast<double>(found));
     }

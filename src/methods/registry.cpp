@@ -6,9 +6,7 @@
 #include <array>
 
 #include "messages/message.hpp"
-#include "methods/finite_sum/minibatch_methods.hpp"
-#include "methods/finite_sum/snvrg.hpp"
-#include "methods/finite_sum/sum_solver.hpp"
+#include "methods/finite_sum/methods.hpp"
 #include "methods/newton/newton.hpp"
 #include "methods/stochastic/methods.hpp"
 
@@ -34,6 +32,32 @@ void check_scope(const MethodEntry& method, const Objective& objective) {
             "saga, svrg or auto");
   refuse_if(objective.has_intercept(), "cannot fit an intercept",
             say("`intercept false`, or saga, svrg or auto"));
+}
+
+std::vector<SettingInfo> stochastic_settings() {
+  return {
+      {"step", "X", "step size: a number, or one like 0.3/L (default: from the data)"},
+      {"epoch-length", "N", "rows drawn in an epoch: a number, or one like 2n (default: n or 2n)"},
+      {"sampling", "KIND",
+       say("uniform, importance or curvature (default: curvature with `inner local`, else the "
+           "paper's)")},
+      {"batch", "N", "rows a step of svrg, saga, sag, sgd, acc-svrg, the mbsvrp methods and dane"},
+      {"snapshot", "KIND", "svrg, sgd: end an epoch on the last iterate (default) or the average"},
+      {"schedule", "KIND", "sgd on a convex problem: a decaying (default) or constant step"},
+      {"first-pass", "KIND", "sag: start with sag (default) or with a pass of averaged sgd"},
+      {"sigma", "X", "the sd and sdi methods: 1 less the momentum (default: the paper's)"},
+      {"convexity", "KIND",
+       "svrg-sd, svrg-sdi, katyusha: the strong or the general case (default: strong with l2)"},
+      {"decrease-steps", "N",
+       "svrg-sd, saga-sd: steps an epoch with sufficient decrease (default: one in 1000)"},
+      {"factor-rank", "N",
+       "svrg-sd, saga-sd: rank of the factor of X (default: 99.5% of its energy)"},
+      {"damping", "X", "the mbsvrp methods, dane: the proximal weight (default: from the data)"},
+      {"inner-passes", "N", "dane: passes over the batch for each subproblem (default: 4)"},
+      {"kappa", "X", "catalyst, acc-mbsvrp: the outer proximal weight (default: from the data)"},
+      {"restart", "KIND", "agd: adaptive (default) drops the momentum when it opposes; or none"},
+      {"memory", "N", "lbfgs: pairs of vectors kept (default: 10)"},
+  };
 }
 
 const MethodEntry& find_method(std::string_view name) {
@@ -89,7 +113,7 @@ std::vector<std::string> solver_names() {
 
 std::vector<SettingInfo> solver_settings() {
   std::vector<SettingInfo> settings;
-  for (const auto& family : {methods::settings(), sum_method_settings(), newton_settings()}) {
+  for (const auto& family : {stochastic_settings(), sum_method_settings(), newton_settings()}) {
     for (const SettingInfo& setting : family) {
       const auto known = std::ranges::find(settings, setting.name, &SettingInfo::name);
       if (known == settings.end()) {

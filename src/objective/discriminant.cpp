@@ -1,7 +1,5 @@
 #include "objective/discriminant.hpp"
 
-#include <fmt/format.h>
-
 #include "kernels/kernels.hpp"
 #include "messages/message.hpp"
 #include "objective/row_pass.hpp"

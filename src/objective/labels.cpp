@@ -1,7 +1,5 @@
 #include "objective/labels.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 
 #include "messages/message.hpp"

@@ -1,17 +1,15 @@
 #include "objective/linear_model.hpp"
 
-#include <fmt/format.h>
-
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit {
 
 Vector parameters_of(const Model& model, Index outputs, bool with_intercept) {
   if (std::ssize(model.intercepts) != outputs ||
       std::ssize(model.coefficients) != outputs * model.columns) {
-    throw InputError(fmt::format(
-        "the model has {} coefficients and {} intercepts, but this loss needs {} and {}",
-        model.coefficients.size(), model.intercepts.size(), outputs * model.columns, outputs));
+    throw refusal("the model has {} coefficients and {} intercepts, but this loss needs {} and {}",
+                  model.coefficients.size(), model.intercepts.size(), outputs * model.columns,
+                  outputs);
   }
   Vector w((model.columns + 1) * outputs);
   for (Index k = 0; k < outputs; ++k) {

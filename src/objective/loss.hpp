@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <limits>
 #include <memory>
@@ -33,6 +34,7 @@ struct LossParameter {
 };
 
 enum class Metric { accuracy, log_loss, auc, rmse, r2 };
+inline constexpr std::array kMetricNames{"accuracy", "log_loss", "auc", "rmse", "r2"};
 
 struct LossTraits {
   std::string_view name;

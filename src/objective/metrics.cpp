@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <map>
 #include <optional>
 
 #include "messages/message.hpp"
@@ -98,113 +99,63 @@ double log_loss_of(std::span<const double> scores, std::size_t truth) {
   return std::log(odds) + (highest - scores[truth]);
 }
 
-/// Rows with a target, set beside their predictions.
-class Comparison {
- public:
-  Comparison(const Communicator& world, const Model& model, const Predictions& predictions,
-             std::span<const double> targets)
-      : world_(world), model_(model), predictions_(predictions), targets_(targets) {
-    std::array<std::int64_t, 2> counts{};
-    for (const double target : targets) {
-      if (std::isnan(target)) continue;
-      ++counts[0];
-      if (!model.classes.empty() && !class_of(target)) ++counts[1];
+using Measured = std::map<Metric, double>;
+
+void add_class_metrics(const Communicator& world, const Model& model,
+                       const Predictions& predictions, std::span<const double> targets,
+                       Metrics& metrics, Measured& measured) {
+  const std::size_t outputs = targets.empty() ? 0 : predictions.scores.size() / targets.size();
+  const bool has_probabilities = make_loss(model)->traits().has_probabilities;
+  std::int64_t right = 0;
+  long double loss = 0;
+  std::vector<Tie> ties;
+  for (std::size_t row = 0; row < targets.size(); ++row) {
+    if (std::isnan(targets[row])) continue;
+    const auto found = std::ranges::lower_bound(model.classes, targets[row]);
+    if (found == model.classes.end() || *found != targets[row]) {
+      ++metrics.unknown_labels;
+      continue;
     }
-    world.sum_in_place(counts);
-    scored_ = counts[0];
-    unknown_ = counts[1];
+    const std::int64_t truth = found - model.classes.begin();
+    const auto scores = std::span(predictions.scores).subspan(row * outputs, outputs);
+    right += predictions.values[row] == targets[row] ? 1 : 0;
+    if (has_probabilities) loss += log_loss_of(scores, truth);
+    if (model.classes.size() != 2) continue;
+    ties.push_back({outputs == 1 ? scores[0] : scores[1] - scores[0], truth, 1 - truth});
   }
-
-  [[nodiscard]] std::int64_t scored() const { return scored_; }
-  [[nodiscard]] std::int64_t unknown() const { return unknown_; }
-
-  /// Its name, and its value where it is defined.
-  [[nodiscard]] std::pair<std::string, std::optional<double>> measure(Metric metric) const {
-    switch (metric) {
-      case Metric::accuracy:
-        return {"accuracy", accuracy()};
-      case Metric::log_loss:
-        return {"log_loss", log_loss()};
-      case Metric::auc:
-        return {"auc", auc()};
-      case Metric::rmse:
-        return {"rmse", std::sqrt(squared_error())};
-      case Metric::r2:
-        return {"r2", r2()};
-    }
-    return {};
+  metrics.unknown_labels = world.sum(metrics.unknown_labels);
+  const auto rows = static_cast<double>(metrics.scored_rows);
+  const double known = rows - static_cast<double>(metrics.unknown_labels);
+  measured[Metric::accuracy] = static_cast<double>(world.sum(right)) / rows;
+  if (has_probabilities && known > 0) {
+    measured[Metric::log_loss] = world.sum(static_cast<double>(loss)) / known;
   }
-
- private:
-  static long double square(long double value) { return value * value; }
-
-  [[nodiscard]] std::optional<std::int64_t> class_of(double label) const {
-    const auto found = std::ranges::lower_bound(model_.classes, label);
-    if (found == model_.classes.end() || *found != label) return std::nullopt;
-    return found - model_.classes.begin();
+  if (const auto area = area_under_curve(world, std::move(ties))) {
+    measured[Metric::auc] = *area;
   }
+}
 
-  /// Calls visit(scores, class) on the rows whose label is known.
-  template <class Visit>
-  void for_each_known(Visit visit) const {
-    for (std::size_t row = 0; row < targets_.size(); ++row) {
-      const std::size_t outputs = predictions_.scores.size() / targets_.size();
-      if (const auto truth = class_of(targets_[row])) {
-        visit(std::span(predictions_.scores).subspan(row * outputs, outputs), *truth);
-      }
-    }
-  }
-
-  /// The sum of term(target, prediction), over `divisor`.
-  template <class Term>
-  [[nodiscard]] double total(std::int64_t divisor, Term term) const {
+void add_regression_metrics(const Communicator& world, const Predictions& predictions,
+                            std::span<const double> targets, const Metrics& metrics,
+                            Measured& measured) {
+  const auto mean_of = [&](const auto& term) {
     long double sum = 0;
-    for (std::size_t row = 0; row < targets_.size(); ++row) {
-      if (!std::isnan(targets_[row])) sum += term(targets_[row], predictions_.values[row]);
+    for (std::size_t row = 0; row < targets.size(); ++row) {
+      if (!std::isnan(targets[row])) sum += term(targets[row], predictions.values[row]);
     }
-    return world_.sum(static_cast<double>(sum / divisor));
+    return world.sum(static_cast<double>(sum / metrics.scored_rows));
+  };
+  const auto square = [](long double value) { return value * value; };
+  const double mean = mean_of([](double target, double /*value*/) { return target; });
+  const double error = mean_of([&](double target, double value) { return square(target - value); });
+  const double variance =
+      mean_of([&](double target, double /*value*/) { return square(target - mean); });
+  measured[Metric::rmse] = std::sqrt(error);
+  constexpr double kRounding = 1e-15;
+  if (std::sqrt(variance) > kRounding * std::abs(mean)) {
+    measured[Metric::r2] = 1 - error / variance;
   }
-
-  [[nodiscard]] double accuracy() const {
-    return total(1, std::equal_to()) / static_cast<double>(scored_);
-  }
-
-  [[nodiscard]] std::optional<double> log_loss() const {
-    if (scored_ == unknown_) return std::nullopt;
-    long double sum = 0;
-    for_each_known([&](auto scores, std::int64_t truth) { sum += log_loss_of(scores, truth); });
-    return world_.sum(static_cast<double>(sum)) / static_cast<double>(scored_ - unknown_);
-  }
-
-  [[nodiscard]] std::optional<double> auc() const {
-    if (model_.classes.size() != 2) return std::nullopt;
-    std::vector<Tie> ties;
-    for_each_known([&](auto scores, std::int64_t truth) {
-      ties.push_back({scores.size() == 1 ? scores[0] : scores[1] - scores[0], truth, 1 - truth});
-    });
-    return area_under_curve(world_, std::move(ties));
-  }
-
-  [[nodiscard]] double squared_error() const {
-    return total(scored_, [](double target, double value) { return square(target - value); });
-  }
-
-  [[nodiscard]] std::optional<double> r2() const {
-    constexpr double kRounding = 1e-15;
-    const double mean = total(scored_, [](double target, double /*value*/) { return target; });
-    const double variance =
-        total(scored_, [&](double target, double /*value*/) { return square(target - mean); });
-    if (!(std::sqrt(variance) > kRounding * std::abs(mean))) return std::nullopt;
-    return 1 - squared_error() / variance;
-  }
-
-  const Communicator& world_;
-  const Model& model_;
-  const Predictions& predictions_;
-  std::span<const double> targets_;
-  std::int64_t scored_ = 0;
-  std::int64_t unknown_ = 0;
-};
+}
 
 }  // namespace
 
@@ -217,12 +168,20 @@ Metrics score(const Session& session, const Model& model, const Predictions& pre
            "there are {} targets, but {} predictions of this model", targets.size(),
            predictions.values.size());
   });
-  const Comparison comparison(world, model, predictions, targets);
-  Metrics metrics{comparison.scored(), comparison.unknown()};
+  const std::int64_t scored =
+      std::ranges::count_if(targets, [](double target) { return !std::isnan(target); });
+  Metrics metrics{.scored_rows = world.sum(scored)};
   if (metrics.scored_rows == 0) return metrics;
+  Measured measured;
+  if (model.classes.empty()) {
+    add_regression_metrics(world, predictions, targets, metrics, measured);
+  } else {
+    add_class_metrics(world, model, predictions, targets, metrics, measured);
+  }
   for (const Metric metric : make_loss(model)->metrics()) {
-    const auto [name, value] = comparison.measure(metric);
-    if (value) metrics.values.emplace_back(name, *value);
+    if (measured.contains(metric))
+      metrics.values.emplace_back(kMetricNames.at(static_cast<std::size_t>(metric)),
+                                  measured[metric]);
   }
   return metrics;
 }

@@ -3,7 +3,7 @@
 
 #include "cluster/scratch.hpp"
 #include "cluster/small_job.hpp"
-#include "fit/nonconvex_fit.hpp"
+#include "fit/other_models.hpp"
 #include "methods/registry.hpp"
 
 namespace shardfit::test {

@@ -1,7 +1,5 @@
 #include "fit/path/folds.hpp"
 
-#include <fmt/format.h>
-
 #include "data/random.hpp"
 #include "messages/message.hpp"
 
@@ -30,9 +28,7 @@ Folds::Folds(const Job& job, Index count)
     next_fold.push_back(total % count);
     total += size;
   }
-  if (total < count) {
-    throw refusal("`folds {}` is more than the {} rows", count, total);
-  }
+  if (total < count) throw refusal("`folds {}` is more than the {} rows", count, total);
   if (const auto lone = std::ranges::find(sizes, 1); lone != sizes.end()) {
     throw refusal(
         "`folds` needs two rows of each class, and class {} of the {} in sorted order has one",

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "fit/job_identity.hpp"
+#include "fit/job.hpp"
 #include "fit/loop/outer_loop.hpp"
 #include "fit/path/path_iteration.hpp"
 #include "fit/path/path_steps.hpp"

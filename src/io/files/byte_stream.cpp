@@ -15,7 +15,7 @@
 #include <cstring>
 #include <vector>
 
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 
@@ -37,7 +37,7 @@ class DiskFile {
   DiskFile& operator=(const DiskFile&) = delete;
 
   [[noreturn]] void refuse(const std::string& cause) const {
-    throw InputError(fmt::format("{}: {}", name_, cause));
+    throw refusal("{}: {}", name_, cause);
   }
   [[nodiscard]] std::int64_t size() const { return lseek(descriptor_, 0, SEEK_END); }
 

@@ -11,7 +11,7 @@
 #include <numeric>
 
 #include "io/files/shared_texts.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -31,7 +31,7 @@ std::vector<std::string> parts_of(const std::string& folder) {
     }
     if (entry->file_size(failure) != 0) parts.push_back(path);
   }
-  if (error) throw InputError(fmt::format("{}: {}", folder, error.message()));
+  if (error) throw refusal("{}: {}", folder, error.message());
   if (parts.empty()) throw InputError(folder + ": the folder holds no data");
   std::ranges::sort(parts);
   return parts;
@@ -39,7 +39,7 @@ std::vector<std::string> parts_of(const std::string& folder) {
 
 void copy_pipe(const std::string& path, OutputFile& copy) {
   std::ifstream pipe(path, std::ios::binary);
-  if (!pipe) throw InputError(fmt::format("{}: {}", path, std::strerror(errno)));
+  if (!pipe) throw refusal("{}: {}", path, std::strerror(errno));
   std::string block(std::size_t{1} << 20, '\0');
   while (pipe.read(block.data(), std::ssize(block)).gcount() > 0) {
     copy.write({block.data(), static_cast<std::size_t>(pipe.gcount())});
@@ -87,9 +87,8 @@ InputFiles::InputFiles(const Communicator& world, const std::vector<std::string>
   world.agree([&] {
     for (const InputFile& file : files_) {
       if (file.format != files_[0].format) {
-        throw InputError(fmt::format("{} is {} but {} is {}: a data set has one format",
-                                     files_[0].name, format_name(files_[0].format), file.name,
-                                     format_name(file.format)));
+        throw refusal("{} is {} but {} is {}: a data set has one format", files_[0].name,
+                      format_name(files_[0].format), file.name, format_name(file.format));
       }
       if (file.path != file.name && !fs::exists(file.path)) {
         throw InputError(file.name +
@@ -104,7 +103,7 @@ void InputFiles::add(const std::string& path, const ReadOptions& options) {
   const std::string source = path == "-" ? "/dev/stdin" : path;
   std::error_code error;
   const fs::file_status status = fs::status(source, error);
-  if (error) throw InputError(fmt::format("{}: {}", path, error.message()));
+  if (error) throw refusal("{}: {}", path, error.message());
   if (fs::is_directory(status)) {
     for (const std::string& part : parts_of(path)) {
       files_.push_back(probe(part, part, options));

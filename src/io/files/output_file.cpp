@@ -13,7 +13,7 @@
 #include <random>
 #include <utility>
 
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -64,8 +64,7 @@ void check_not_input(const std::string& output, const std::string& input) {
   }
   if (clash) throw InputError(output + ": is an input, and writing would destroy it");
   if (same_file(fs::path(follow_links(output)).parent_path(), input)) {
-    throw InputError(fmt::format("{}: is inside the input folder {}, and would be read as a part",
-                                 output, input));
+    throw refusal("{}: is inside the input folder {}, and would be read as a part", output, input);
   }
 }
 
@@ -168,7 +167,7 @@ void check_outputs(const std::vector<std::string>& outputs,
     }
     if (io::standard_stream(output) >= 0) continue;
     if (access(output.c_str(), W_OK) != 0 && errno != ENOENT) {
-      throw InputError(fmt::format("{}: cannot be written: {}", output, std::strerror(errno)));
+      throw refusal("{}: cannot be written: {}", output, std::strerror(errno));
     }
     if (io::is_stream(output)) continue;
 

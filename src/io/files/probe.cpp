@@ -1,5 +1,3 @@
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <array>
 #include <filesystem>
@@ -8,7 +6,7 @@
 #include "io/files/input_files.hpp"
 #include "io/files/line_reader.hpp"
 #include "io/files/text.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -120,7 +118,7 @@ InputFile probe(const std::string& path, const std::string& name, const ReadOpti
     head = decoded;
   }
   if (const std::string_view foreign = foreign_format(head); !foreign.empty()) {
-    throw InputError(fmt::format("{}: is {}", name, foreign));
+    throw refusal("{}: is {}", name, foreign);
   }
   file.newline = newline_of(head);
   if (const std::size_t zero = head.find('\0'); zero != kNowhere) {

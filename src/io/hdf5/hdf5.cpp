@@ -12,7 +12,7 @@
 
 #include "io/files/limits.hpp"
 #include "io/hdf5/hdf5_state.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -81,8 +81,8 @@ void Hdf5File::State::fail(const std::string& object) const {
   [[maybe_unused]] static const int kSilentAtExit =
       std::atexit([] { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); });
   if (output) throw RunError(fmt::format("{}: cannot be written: {}", path, cause));
-  if (object.empty()) throw InputError(fmt::format("{}: {}", path, cause));
-  throw InputError(fmt::format("{}: cannot read '{}': {}", path, object, cause));
+  if (object.empty()) throw refusal("{}: {}", path, cause);
+  throw refusal("{}: cannot read '{}': {}", path, object, cause);
 }
 
 void Hdf5File::State::reserve(std::size_t bytes) {
@@ -165,7 +165,7 @@ void Hdf5File::commit() {
 const std::string& Hdf5File::path() const { return state_->path; }
 
 void Hdf5File::refuse(const std::string& cause) const {
-  throw InputError(fmt::format("{}: {}", state_->path, cause));
+  throw refusal("{}: {}", state_->path, cause);
 }
 
 bool Hdf5File::has(const std::string& name) const {

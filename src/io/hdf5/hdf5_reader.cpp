@@ -5,7 +5,7 @@
 #include "io/hdf5/hdf5_part.hpp"
 #include "io/rows/reader.hpp"
 #include "io/rows/schema.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -110,15 +110,15 @@ class Hdf5Reader : public Reader {
                  layout_.sparse || part.layout.sparse, layout_.float32 && part.layout.float32,
                  layout_.row_arrays | part.layout.row_arrays};
       if (part.text_labels != outlines[0].text_labels && !reading_.expects_text_labels()) {
-        throw InputError(fmt::format("{} and {}: one has text labels and the other numbers",
-                                     files[0].name, files[index].name));
+        throw refusal("{} and {}: one has text labels and the other numbers", files[0].name,
+                      files[index].name);
       }
       const std::string& folder = files[index].folder;
       if (folder.empty() || (index > 0 && folder == files[index - 1].folder)) continue;
       if (const auto found = std::ranges::count(files, folder, &InputFile::folder);
           found < part.parts) {
-        throw InputError(fmt::format("{}: holds {} of its {} parts; to read just these, name them",
-                                     folder, found, part.parts));
+        throw refusal("{}: holds {} of its {} parts; to read just these, name them", folder, found,
+                      part.parts);
       }
     }
     reading_.layout = layout_;

@@ -10,7 +10,7 @@
 #include <filesystem>
 
 #include "io/files/output_file.hpp"
-#include "shardfit/error.hpp"
+#include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -34,8 +34,8 @@ void check_replaceable(const std::string& path) {
   if (!fs::is_directory(path)) return;
   for (const fs::directory_entry& entry : fs::directory_iterator(path)) {
     if (is_part(entry)) continue;
-    throw InputError(fmt::format("{}: is a folder that holds {}, and writing would destroy it",
-                                 path, entry.path().filename().string()));
+    throw refusal("{}: is a folder that holds {}, and writing would destroy it", path,
+                  entry.path().filename().string());
   }
 }
 
@@ -48,7 +48,7 @@ PartsFolder::PartsFolder(const std::string& path)
       destination_(without_last_slash(follow_links(without_last_slash(path)))),
       temporary_path_(temporary_name(destination_)) {
   if (mkdir(temporary_path_.c_str(), 0777) != 0) {
-    throw InputError(fmt::format("{}: cannot be written: {}", path_, std::strerror(errno)));
+    throw refusal("{}: cannot be written: {}", path_, std::strerror(errno));
   }
 }
 

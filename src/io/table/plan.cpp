@@ -125,8 +125,8 @@ void plan_afresh(Reading& reading, const ColumnChooser& choose, TablePlan& plan)
                      listed_names(first));
   }
   if (reading.model && std::ssize(free) != reading.model->columns) {
-    throw InputError(fmt::format("{}: has {} columns of features, but the model takes {}",
-                                 reading.files.name(), free.size(), reading.model->columns));
+    throw refusal("{}: has {} columns of features, but the model takes {}", reading.files.name(),
+                  free.size(), reading.model->columns);
   }
 
   for (const std::int64_t position : free) {
@@ -192,8 +192,8 @@ std::vector<std::int64_t> TablePlan::locate(const InputFile& file, const Dialect
         return one_less ? position - (position > table.target ? 1 : 0) : &field - fields.data();
       }
     }
-    throw InputError(fmt::format("{}: has {} columns where {} are expected, and no names to match",
-                                 file.name, dialect.width, width));
+    throw refusal("{}: has {} columns where {} are expected, and no names to match", file.name,
+                  dialect.width, width);
   };
 
   std::vector<std::int64_t> cells;
@@ -204,8 +204,8 @@ std::vector<std::int64_t> TablePlan::locate(const InputFile& file, const Dialect
   std::vector<std::int64_t> sorted = cells;
   std::ranges::sort(sorted);
   if (const auto twice = std::ranges::adjacent_find(sorted); twice != sorted.end()) {
-    throw InputError(fmt::format("{}: the column {} would be read for two purposes", file.name,
-                                 in_quotes(dialect.names[*twice])));
+    throw refusal("{}: the column {} would be read for two purposes", file.name,
+                  in_quotes(dialect.names[*twice]));
   }
   return cells;
 }

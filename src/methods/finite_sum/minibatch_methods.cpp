@@ -1,4 +1,4 @@
-#include "methods/finite_sum/minibatch_methods.hpp"
+#include "methods/finite_sum/methods.hpp"
 
 #include <fmt/format.h>
 

@@ -1,7 +1,5 @@
 #include "methods/finite_sum/nesting.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 #include <functional>

@@ -1,4 +1,4 @@
-#include "methods/finite_sum/sum_solver.hpp"
+#include "methods/finite_sum/methods.hpp"
 
 #include "methods/finite_sum/linear_sum.hpp"
 #include "methods/finite_sum/sum_run.hpp"

@@ -1,8 +1,5 @@
 #pragma once
 
-#include <memory>
-#include <vector>
-
 #include "methods/base/solver.hpp"
 
 /// The named methods for convex linear models. Each reads its own settings.
@@ -10,8 +7,5 @@ namespace shardfit::methods {
 
 SolverFactory qsvrg, sag, iag, svrg_sd, saga_sd, svrg_sdi, saga_sdi, mbsvrp, mbsvrp_2, acc_mbsvrp;
 SolverFactory dane, svrg, catalyst, lsvrg, saga, katyusha, sdca, sgd, acc_svrg, gd, agd, lbfgs;
-
-/// Every setting that one of them takes.
-std::vector<SettingInfo> settings();
 
 }  // namespace shardfit::methods

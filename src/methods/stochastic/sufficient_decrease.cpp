@@ -7,7 +7,6 @@
 //   xhat_{k-1}),
 //
 // and the next snapshot is the mean of the xhat_k. Only a few steps an epoch compute theta.
-#include <fmt/format.h>
 
 #include <set>
 

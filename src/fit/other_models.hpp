@@ -6,6 +6,7 @@
 #include "fit/job.hpp"
 #include "fit/loop/iteration.hpp"
 
+/// All but the convex linear models.
 namespace shardfit {
 
 /// For a net, or a linear model with a nonconvex loss.
@@ -16,5 +17,7 @@ void check_net_problem(const Problem& problem);
 
 /// A net's outputs, rows x K.
 std::vector<double> net_scores(const Model& model, const Rows& rows);
+
+std::unique_ptr<Iteration> make_lda_iteration(const Job& job);
 
 }  // namespace shardfit

@@ -2,10 +2,19 @@
 
 #include <string>
 
+#include "cli/command.hpp"
 #include "shardfit/path.hpp"
 #include "shardfit/schema.hpp"
 
 namespace shardfit::cli {
+
+/// The options as given, by long name.
+std::string options_json(const Arguments& arguments);
+
+/// The closing lines of a fit.
+std::string summary_text(const Summary& summary, double load_seconds);
+
+ExitCode exit_code(const Summary& summary, const Problem& problem, const Options& options);
 
 constexpr std::int64_t kMostTracedCoefficients = 1000;
 
