@@ -7,7 +7,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 build=${SHARDFIT_BUILD:-$root/build}
 
 packages=build
-if [[ " $* " == *" -DSHARDFIT_MPI=OFF "* ]]; then packages=build-without-mpi; fi
+if [[ " $* " == *" -DSHARDFIT_MPI=OFF "* ]]; then packages='build-without-mpi'; fi
 "$root/launch/packages.sh" "$packages"
 generator=()
 if [[ ! -f $build/CMakeCache.txt ]] && command -v ninja >/dev/null; then generator=(-G Ninja); fi

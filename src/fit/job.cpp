@@ -1,7 +1,5 @@
 #include "fit/job.hpp"
 
-#include <ranges>
-
 #include "data/shard.hpp"
 #include "fit/validation.hpp"
 #include "kernels/row.hpp"
@@ -16,8 +14,9 @@ Data own_share(const Communicator& communicator, Data data) {
   // A row costs one more than its entries, so that empty rows are shared out too.
   const auto cost_before = [&](Index row) { return entries(block_of(all, 0, row)) + row; };
   const auto row_at = [&](Index cost) {
-    return *std::ranges::lower_bound(std::views::iota(Index{0}, all.count + 1), cost, {},
-                                     cost_before);
+    Index row = 0;
+    while (cost_before(row) < cost) ++row;
+    return row;
   };
   const Range costs = communicator.share(cost_before(all.count));
   const Range own{row_at(costs.first), row_at(costs.last)};

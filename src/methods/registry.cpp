@@ -24,7 +24,8 @@ void check_scope(const MethodEntry& method, const Objective& objective) {
   refuse_if(scope == least_squares && !quadratic, say("takes only `loss squared`"),
             "svrg-sdi, saga-sdi or auto");
   refuse_if(scope != any && scope != least_squares && !objective.penalty().is_smooth(),
-            say("cannot take `l1`"), "saga, svrg, agd or auto");
+            say("cannot take `l1`"),
+            method.make == nullptr ? "auto, svrg or saga" : "saga, svrg, agd or auto");
   if (scope != dual) return;
   refuse_if(objective.loss().traits().task == Task::multiclass, say("cannot take `loss softmax`"),
             "saga, svrg or auto");
