@@ -1,5 +1,6 @@
 // The public interface beyond a plain fit: scaling, class weights, threads, paths and files.
 #include <cblas.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 #include <hdf5.h>
 
