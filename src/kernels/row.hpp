@@ -78,6 +78,18 @@ void for_each_entry(Row row, std::int64_t first, std::int64_t last, Visit visit)
   for_each_entry(row, [&](std::int64_t j, double x) { visit(row.sparse ? j : first + j, x); });
 }
 
+/// The value of the row's stored entry number `at`.
+inline double value_of(const Row& row, std::int64_t at) {
+  return row.float32 ? static_cast<const float*>(row.values)[at]
+                     : static_cast<const double*>(row.values)[at];
+}
+
+inline double squared_norm(const Row& row) {
+  double sum = 0;
+  for_each_entry(row, [&](std::int64_t /*column*/, double value) { sum += value * value; });
+  return sum;
+}
+
 /// The value in one column, found by binary search in a sparse row.
 inline double entry_of(const Row& row, std::int32_t column) {
   std::int64_t at = column;
@@ -85,8 +97,7 @@ inline double entry_of(const Row& row, std::int32_t column) {
     at = std::lower_bound(row.indices, row.indices + row.size, column) - row.indices;
     if (at == row.size || row.indices[at] != column) return 0;
   }
-  return row.float32 ? static_cast<const float*>(row.values)[at]
-                     : static_cast<const double*>(row.values)[at];
+  return value_of(row, at);
 }
 
 }  // namespace shardfit

@@ -10,13 +10,14 @@
 #include <array>
 #include <limits>
 
-#include "kernels/blas.hpp"
-#include "objective/softmax_loss.hpp"
+#include "kernels/row.hpp"
+#include "objective/dual_balance.hpp"
 
 namespace shardfit {
 namespace {
 
 constexpr double kNoBound = std::numeric_limits<double>::infinity();
+constexpr double kSumError = 16 * std::numeric_limits<double>::epsilon();
 
 /// The penalty's part of the gap for the two dual points worth trying.
 struct PenaltyGaps {
@@ -76,14 +77,19 @@ PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduc
   return gaps;
 }
 
-/// The loss's part of the gap for the dual point scale duals.
-double loss_gap(const Objective& objective, const Point& point, const Vector& duals, double scale) {
+/// The loss's part of the gap for the dual point scale (derivatives + changes).
+double loss_gap(const Objective& objective, const Point& point, const Vector& changes,
+                double scale) {
   const Index width = objective.outputs();
   Vector dual(width);
   double sum = 0;
   for (Index i = 0; i < objective.rows().count; ++i) {
-    if (objective.share(i) == 0) continue;
-    for (Index k = 0; k < width; ++k) dual[k] = scale * duals[i * width + k];
+    bool moved = scale < 1;
+    for (Index k = 0, at = i * width; k < width; ++k, ++at) {
+      dual[k] = scale * (point.derivatives[at] + changes[at]);
+      moved = moved || changes[at] != 0;
+    }
+    if (!moved || objective.share(i) == 0) continue;
     sum += objective.share(i) * objective.loss().mismatch(&point.margins[i * width],
                                                           &point.derivatives[i * width],
                                                           dual.data(), objective.target(i));
@@ -91,61 +97,34 @@ double loss_gap(const Objective& objective, const Point& point, const Vector& du
   return objective.communicator().sum(sum);
 }
 
-/// Makes the duals sum to zero by moving each in proportion to its room, which costs the gap
-/// only a second-order term. False if they have no room.
-bool balance_scalar_duals(const Objective& objective, const Point& point, Vector& duals) {
-  std::array<double, 2> sums{};
-  for (Index i = 0; i < duals.size(); ++i) {
-    duals[i] = objective.loss().room(point.derivatives[i], objective.target(i));
-    sums[0] += objective.share(i) * duals[i];
-    sums[1] += objective.share(i) * std::abs(point.derivatives[i]);
-  }
-  objective.communicator().sum_in_place(sums);
-  const double excess = point.gradient[objective.columns()];
-  duals = point.derivatives - (sums[0] > 0 ? excess / sums[0] : 0) * duals;
-  return sums[0] > 0 || std::abs(excess) <= 1e-14 * sums[1];
-}
-
-/// The same for softmax: a_i -= H_i c, with H_i = diag(p_i) - p_i p_i' and c the Newton step
-/// on the intercepts.
-bool balance_softmax_duals(const Objective& objective, const Point& point, Vector& duals) {
-  const Index classes = objective.outputs();
-  const Index count = objective.rows().count;
-  Eigen::Map<Matrix> scratch(duals.data(), classes, count);
-  const auto probability = [&](Index i, Index k) {
-    return losses::Softmax::probability(&point.derivatives[i * classes], objective.target(i), k);
-  };
-  for (Index i = 0; i < count; ++i) {
-    const double root = std::sqrt(objective.share(i));
-    for (Index k = 0; k < classes; ++k) scratch(k, i) = root * probability(i, k);
-  }
-  Matrix hessian = Matrix::Zero(classes, classes);
-  blas::add_gram(scratch.data(), count, -1.0, hessian);
-  objective.communicator().sum_in_place(hessian);
-  // Each row sums to zero, which gives the diagonal without cancellation. That null direction
-  // moves nothing, so a constant added to all entries removes it.
-  hessian = Matrix(hessian.selfadjointView<Eigen::Lower>());
-  hessian.diagonal().setZero();
-  hessian.diagonal() = -hessian.rowwise().sum();
-  hessian.array() += hessian.diagonal().mean() / static_cast<double>(classes);
-  if (objective.communicator().any(!blas::cholesky(hessian))) return false;
-  Vector step = point.gradient(Eigen::seqN(objective.columns(), classes, objective.stride()));
-  blas::solve_cholesky(hessian, step);
-
-  for (Index i = 0; i < count; ++i) {
-    double mean = 0;
-    for (Index k = 0; k < classes; ++k) mean += probability(i, k) * step[k];
-    for (Index k = 0; k < classes; ++k) {
-      scratch(k, i) = point.derivatives[i * classes + k] - probability(i, k) * (step[k] - mean);
+/// Moves each entry of the product toward where the model is optimal, by at most the rounding error
+/// of its sum. The gap is then that of data which differs from the given in its last digits.
+void forgive_rounding(const Objective& objective, const Point& point, Vector& product) {
+  const Index width = objective.outputs();
+  Vector sizes = Vector::Zero(objective.size());
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    for (Index k = 0; k < width; ++k) {
+      const double factor = objective.share(i) * std::abs(point.derivatives[i * width + k]);
+      double* own = sizes.data() + k * objective.stride();
+      for_each_entry(row_of(objective.rows(), i),
+                     [&](Index j, double x) { own[j] += factor * std::abs(x); });
     }
   }
-  return true;
+  objective.communicator().sum_in_place(sizes);
+  objective.for_each_coefficient_run({0, objective.size()}, [&](Index first, Index count) {
+    for (Index at = first; at < first + count; ++at) {
+      const ColumnPenalty penalty = objective.penalty().of(at - first);
+      const double error = penalty.violation(point.w[at], product[at]);
+      const double best = point.w[at] == 0 ? std::clamp(product[at], -penalty.l1, penalty.l1)
+                                           : -penalty.violation(point.w[at], 0);
+      product[at] = best + soft_threshold(error, kSumError * sizes[at]);
+    }
+  });
 }
 
 /// The dual point 0 proves that F* >= 0, and F itself is known only to rounding.
 double settle_gap(double gap, const Point& point) {
-  constexpr double kRounding = 16 * std::numeric_limits<double>::epsilon();
-  return gap < point.value ? std::max(gap, 0.0) + kRounding * point.value : point.value;
+  return gap < point.value ? std::max(gap, 0.0) + kSumError * point.value : point.value;
 }
 
 /// For the squared loss the duals are balanced by a constant, and a row's gap is
@@ -173,45 +152,29 @@ double duality_gap(const Objective& objective, const Point& point) {
 
   if (objective.loss().traits().quadratic) return least_squares_gap(objective, point);
 
-  Vector balanced;
-  Vector product;
-  if (objective.has_intercept()) {
-    balanced.resize(point.derivatives.size());
-    const auto balance = objective.loss().traits().task == Task::multiclass ? balance_softmax_duals
-                                                                            : balance_scalar_duals;
-    if (!balance(objective, point, balanced)) return point.value;
-    objective.transposed_product(balanced, product);
-  }
-  const Vector& duals = objective.has_intercept() ? balanced : point.derivatives;
-  const Vector& v = objective.has_intercept() ? product : point.gradient;
+  return duality_gap(objective, point, {Vector::Zero(point.derivatives.size()), point.gradient},
+                     false);
+}
 
-  const PenaltyGaps gaps =
-      penalty_gaps(objective, point.w, [&](Index at, Index /*output*/) { return v[at]; });
-  double gap =
-      gaps.unscaled < point.value ? gaps.unscaled + loss_gap(objective, point, duals, 1) : kNoBound;
-  if (gaps.scaled < gap) {
-    gap = std::min(gap, gaps.scaled + loss_gap(objective, point, duals, gaps.scale));
+double duality_gap(const Objective& objective, const Point& point, DualShift shift,
+                   bool to_rounding) {
+  if (!balance_duals(objective, point, shift)) return point.value;
+  if (to_rounding) forgive_rounding(objective, point, shift.product);
+  const PenaltyGaps gaps = penalty_gaps(
+      objective, point.w, [&](Index at, Index /*output*/) { return shift.product[at]; });
+  double gap = kNoBound;
+  if (gaps.unscaled < point.value)
+    gap = gaps.unscaled + loss_gap(objective, point, shift.changes, 1);
+  if (gaps.scaled < std::min(gap, point.value)) {
+    gap = std::min(gap, gaps.scaled + loss_gap(objective, point, shift.changes, gaps.scale));
   }
   return settle_gap(gap, point);
 }
 
-double duality_gap(const Objective& objective, const Point& point, const DualShift& shift) {
-  const Vector v = point.gradient + shift.product;
-  const Index intercept = objective.columns();
-  // What is left of the duals' sum must be rounding, beside F.
-  const double imbalance = std::abs(v[intercept]) * (1 + std::abs(point.w[intercept]));
-  if (objective.communicator().any(!(imbalance <= 1e-15 * point.value))) return point.value;
-  double sum = 0;
-  for (Index t = 0; t < shift.changes.size(); ++t) {
-    if (shift.changes[t] == 0) continue;
-    const Index i = shift.rows[t];
-    const double dual = point.derivatives[i] + shift.changes[t];
-    sum += objective.share(i) * objective.loss().mismatch(&point.margins[i], &point.derivatives[i],
-                                                          &dual, objective.target(i));
-  }
+double penalty_gap(const Objective& objective, const Vector& w, const Vector& product) {
   const PenaltyGaps gaps =
-      penalty_gaps(objective, point.w, [&](Index at, Index /*output*/) { return v[at]; });
-  return settle_gap(gaps.unscaled + objective.communicator().sum(sum), point);
+      penalty_gaps(objective, w, [&](Index at, Index /*output*/) { return product[at]; });
+  return std::min(gaps.unscaled, gaps.scaled);
 }
 
 double estimate_gap(const Objective& objective, const Point& point) {

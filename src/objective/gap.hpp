@@ -15,14 +15,21 @@ double estimate_gap(const Objective& objective, const Point& point);
 /// Whether the estimate is the gap itself.
 bool gap_estimate_is_exact(const Objective& objective);
 
-/// A change of some of this rank's dual values, away from the rows' derivatives. For one output.
+/// Dual values away from the rows' derivatives.
 struct DualShift {
-  std::vector<Index> rows;
-  Vector changes;
-  Vector product;  ///< sum_i share_i change_i (x_i, 1) over all ranks, laid out as a gradient.
+  Vector changes;  ///< K for each of this rank's rows.
+  /// The sum over all ranks of share_i (derivatives_i + changes_i) (x_i, 1), laid out as a
+  /// gradient; or empty, and it takes a pass. Kept up while the changes are made, it keeps digits
+  /// that the dual values themselves would lose.
+  Vector product;
 };
 
-/// The certified gap of that dual point, without a pass. For l2 alone. Collective.
-double duality_gap(const Objective& objective, const Point& point, const DualShift& shift);
+/// The certified gap of that dual point. Collective. With `to_rounding` it takes another pass, and
+/// then counts a product as feasible if it is within the rounding error of its sum.
+double duality_gap(const Objective& objective, const Point& point, DualShift shift,
+                   bool to_rounding);
+
+/// The penalty's part of the gap, for a dual point with this product. Collective.
+double penalty_gap(const Objective& objective, const Vector& w, const Vector& product);
 
 }  // namespace shardfit

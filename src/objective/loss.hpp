@@ -33,6 +33,12 @@ struct LossParameter {
   std::string_view rule{};  ///< The same in words, which follow "must be".
 };
 
+/// Where a conjugate is finite.
+struct DualRange {
+  double least = -std::numeric_limits<double>::infinity();
+  double most = std::numeric_limits<double>::infinity();
+};
+
 enum class Metric { accuracy, log_loss, auc, rmse, r2 };
 inline constexpr std::array kMetricNames{"accuracy", "log_loss", "auc", "rmse", "r2"};
 
@@ -42,6 +48,7 @@ struct LossTraits {
   double smoothness = 1;  ///< The largest second derivative; infinite for poisson.
   bool convex = true;
   bool quadratic = false;
+  bool kinked = false;             ///< Whether the second derivative jumps.
   bool may_be_unbounded = false;   ///< With no penalty, the optimum can lie at infinity.
   bool has_probabilities = false;  ///< Of the classes.
   bool identity_link = true;       ///< Whether the margin is in the units of a response.
@@ -76,6 +83,15 @@ class Loss {
   /// the derivative, infinite outside the conjugate's domain. It may err upward, never downward.
   [[nodiscard]] virtual double mismatch(const double* margins, const double* derivatives,
                                         const double* dual, double target) const = 0;
+  /// That domain, for one output of one row.
+  [[nodiscard]] virtual DualRange dual_range(double /*target*/, Index /*output*/) const {
+    return {};
+  }
+  /// For one row: moves `margins` from a guess to where margins + reach derivatives = centres,
+  /// which is the minimum of loss + |margins - centres|^2 / (2 reach). Returns the largest
+  /// curvature there.
+  virtual double prox(const double* centres, double reach, double target, double* margins,
+                      double* derivatives) const = 0;
   /// With one output: how far the derivative can move either way and stay in that domain.
   [[nodiscard]] virtual double room(double /*derivative*/, double /*target*/) const { return 0; }
   /// For a loss that may be unbounded: positive if moving the margins for ever along `change`

@@ -37,7 +37,7 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
   point.margins.resize(rows().count * width);
   point.derivatives.resize(rows().count * width);
   std::optional<ColumnMoments> moments;
-  if (!statistics_) moments.emplace(data_, inverse_weight_);
+  if (!*statistics_) moments.emplace(data_, inverse_weight_);
 
   RowPass sweep(rows(), width, with_margins ? &point.w : nullptr, &point.gradient);
   Vector factors(sweep.block_rows() * width);
@@ -60,7 +60,7 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
   communicator_.sum_in_place(terms);
   point.loss = terms[0];
   point.value = terms[0] + terms[1];
-  if (moments) statistics_ = moments->finish(communicator_);
+  if (moments) *statistics_ = moments->finish(communicator_);
 }
 
 double Objective::block_loss(Index first, Index count, const double* margins,
@@ -145,24 +145,24 @@ double Objective::penalty_within(const Vector& w, Range range) const {
 
 double Objective::penalty_value(const Vector& w) const { return penalty_within(w, {0, size()}); }
 
-Vector Objective::smooth_gradient(const Point& point) const {
-  Vector gradient = point.gradient;
+Vector Objective::smooth_gradient(const Vector& w, Vector loss_gradient) const {
+  Vector gradient = std::move(loss_gradient);
   for_each_coefficient_run({0, size()}, [&](Index first, Index count) {
-    penalty_.add_smooth_gradient(point.w.segment(first, count), first % stride(),
+    penalty_.add_smooth_gradient(w.segment(first, count), first % stride(),
                                  gradient.segment(first, count));
   });
   return gradient;
 }
 
 const ColumnStatistics& Objective::statistics() const {
-  if (!statistics_) {
+  if (!*statistics_) {
     ColumnMoments moments(data_, inverse_weight_);
     RowPass(rows(), outputs(), nullptr, nullptr).for_each_block([&](Index first, Index count) {
       moments.add(first, count);
     });
-    statistics_ = moments.finish(communicator_);
+    *statistics_ = moments.finish(communicator_);
   }
-  return *statistics_;
+  return **statistics_;
 }
 
 }  // namespace shardfit

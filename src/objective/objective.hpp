@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 
@@ -84,7 +85,16 @@ class Objective {
   [[nodiscard]] Vector curvatures(const Vector& derivatives) const;
   [[nodiscard]] double penalty_value(const Vector& w) const;
   /// The gradient of the mean loss plus the l2 term.
-  [[nodiscard]] Vector smooth_gradient(const Point& point) const;
+  [[nodiscard]] Vector smooth_gradient(const Point& point) const {
+    return smooth_gradient(point.w, point.gradient);
+  }
+  [[nodiscard]] Vector smooth_gradient(const Vector& w, Vector loss_gradient) const;
+  /// Collective: the weighted mean over all ranks of one value a row.
+  template <class Values>
+  [[nodiscard]] double mean_of(const Eigen::MatrixBase<Values>& values) const {
+    const double sum = data_.weights.empty() ? values.sum() : values.dot(as_vector(data_.weights));
+    return communicator_.sum(sum * inverse_weight_);
+  }
 
   /// Collective on the first call, unless a pass has been made, which gathers them on its way.
   [[nodiscard]] const ColumnStatistics& statistics() const;
@@ -122,7 +132,9 @@ class Objective {
   Index total_entries_ = 0;
   Index first_row_ = 0;
   double inverse_weight_ = 0;
-  mutable std::optional<ColumnStatistics> statistics_;
+  /// Copies, which may differ in their penalty, share them.
+  std::shared_ptr<std::optional<ColumnStatistics>> statistics_ =
+      std::make_shared<std::optional<ColumnStatistics>>();
 };
 
 }  // namespace shardfit

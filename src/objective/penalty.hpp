@@ -40,6 +40,11 @@ struct ColumnPenalty {
     const double residual = l2 * w - (u - held);
     return residual * residual / (2 * l2) + at_kink;
   }
+  /// The slope of R along `step` from w, with the l1 term taken by its chord to w + step.
+  [[nodiscard]] double chord(double w, double step) const {
+    const double side = std::copysign(l1, w + step);
+    return step * (l2 * w + side) + (side * w - l1 * std::abs(w));
+  }
   /// The smallest member of `loss_slope` + the subdifferential of R at w: zero at an optimum.
   [[nodiscard]] double violation(double w, double loss_slope) const {
     return w == 0 ? soft_threshold(loss_slope, l1) : loss_slope + l2 * w + std::copysign(l1, w);
@@ -62,6 +67,16 @@ struct Penalty {
 
   [[nodiscard]] double value(const Eigen::Ref<const Vector>& w, Index /*first*/) const {
     return (l2 > 0 ? l2 / 2 * w.squaredNorm() : 0) + (l1 > 0 ? l1 * w.lpNorm<1>() : 0);
+  }
+  /// The sum of ColumnPenalty::chord, and the second derivative along `step`.
+  [[nodiscard]] std::pair<double, double> along(const Eigen::Ref<const Vector>& w,
+                                                const Eigen::Ref<const Vector>& step,
+                                                Index first) const {
+    if (is_smooth()) return {l2 * w.dot(step), l2 * step.squaredNorm()};
+    double slope = 0;
+    for (Index j = 0; j < w.size(); ++j)
+      slope += step[j] == 0 ? 0 : of(first + j).chord(w[j], step[j]);
+    return {slope, l2 > 0 ? l2 * step.squaredNorm() : 0};
   }
   void add_smooth_gradient(const Eigen::Ref<const Vector>& w, Index /*first*/,
                            Eigen::Ref<Vector> gradient) const {

@@ -21,8 +21,10 @@ class ScalarLoss : public Loss {
   void evaluate(const double* margins, const double* targets, Index count, double* values,
                 double* derivatives) const override {
     for (Index i = 0; i < count; ++i) {
-      values[i] = self().value(margins[i], targets[i]);
-      derivatives[i] = self().slope(margins[i], targets[i]);
+      const double z = margins[i];
+      const double y = targets[i];
+      values[i] = self().value(z, y);
+      derivatives[i] = self().slope(z, y);
     }
   }
   void derivative(const double* margins, double target, double* derivatives) const final {
@@ -36,8 +38,46 @@ class ScalarLoss : public Loss {
                                 const double* dual, double target) const final {
     return *dual == *derivatives ? 0 : self().gap(*margins, *derivatives, *dual, target);
   }
+  /// Newton's method inside a bracket. The derivative rises with the margin, so the root is within
+  /// the equation's error of any trial.
+  double prox(const double* centres, double reach, double target, double* margins,
+              double* derivatives) const final {
+    constexpr int kMostTrials = 100;
+    constexpr bool kPiecewiseLinear = Formulas::kTraits.quadratic || Formulas::kTraits.kinked;
+    double z = *margins;
+    double low = -kInfinity;
+    double high = kInfinity;
+    double last_bend = -1;
+    for (int trial = 0;; ++trial) {
+      const double slope = self().slope(z, target);
+      const double bend = self().bend(slope, target);
+      const double error = z + reach * slope - *centres;
+      double move = -error / (1 + reach * bend);
+      // A last short move changes the derivative by its tangent, to within its square.
+      const bool short_move =
+          kPiecewiseLinear
+              ? bend == last_bend && std::abs(move) <= 1e-9 * (std::abs(z) + std::abs(*centres))
+              : std::abs(move) < kShortMove;
+      if (short_move || error == 0 || trial == kMostTrials) {
+        const bool last = !kPiecewiseLinear && short_move;
+        *margins = z + (last ? move : 0);
+        *derivatives = slope + (last ? bend * move : 0);
+        return bend;
+      }
+      low = std::max(low, std::min(z, z - error));
+      high = std::min(high, std::max(z, z - error));
+      // An exponential that grows along the move reaches its tangent's value after the logarithm.
+      if (!kPiecewiseLinear && std::abs(move) > 1 && reach * bend > 1)
+        move = std::copysign(1 + std::log(std::abs(move)), move);
+      z = z + move >= low && z + move <= high && (kPiecewiseLinear || trial < 4 || trial % 2 == 1)
+              ? z + move
+              : (low + high) / 2;
+      last_bend = bend;
+    }
+  }
 
  private:
+  static constexpr double kShortMove = 1e-2;
   [[nodiscard]] const Formulas& self() const { return static_cast<const Formulas&>(*this); }
 };
 
@@ -66,6 +106,7 @@ struct Squared final : ScalarLoss<Squared> {
 struct Huber final : ScalarLoss<Huber> {
   static constexpr LossTraits kTraits{
       .name = "huber",
+      .kinked = true,
       .parameter = {.name = "delta",
                     .value = &Problem::delta,
                     .help = "where the huber loss turns linear (default 1)",
@@ -83,6 +124,9 @@ struct Huber final : ScalarLoss<Huber> {
   }
   [[nodiscard]] double gap(double z, double slope, double dual, double y) const {
     return std::abs(dual) > delta ? kInfinity : (slope - dual) * (z - y - (slope + dual) / 2);
+  }
+  [[nodiscard]] DualRange dual_range(double /*y*/, Index /*output*/) const override {
+    return {-delta, delta};
   }
   [[nodiscard]] double room(double slope, double /*y*/) const override {
     return delta - std::abs(slope);
@@ -117,6 +161,9 @@ struct Poisson final : ScalarLoss<Poisson> {
       derivatives[i] -= targets[i];
       values[i] = std::max(derivatives[i] - targets[i] * (margins[i] - values[i]), 0.0);
     }
+  }
+  [[nodiscard]] DualRange dual_range(double y, Index /*output*/) const override {
+    return {.least = -y};
   }
   [[nodiscard]] double room(double slope, double y) const override { return slope + y; }
   [[nodiscard]] double resistance(const double* change, double y) const override {
@@ -157,6 +204,9 @@ struct Logistic final : ScalarLoss<Logistic> {
                       double* derivatives) const override {
     return kernels::logistic_sum(margins, targets, count, derivatives);
   }
+  [[nodiscard]] DualRange dual_range(double y, Index /*output*/) const override {
+    return y > 0 ? DualRange{-1, 0} : DualRange{0, 1};
+  }
   [[nodiscard]] double room(double slope, double y) const override { return bend(slope, y); }
   [[nodiscard]] double resistance(const double* change, double y) const override {
     return -y * *change;
@@ -176,20 +226,25 @@ struct Logistic final : ScalarLoss<Logistic> {
 template <class Formulas>
 struct Hinge : ScalarLoss<Formulas> {
   static double steepness(double z, double y) {
-    return std::clamp(2 * (1 - y * z), 0.0, Formulas::kSteepest);
+    // Without a branch, which the rows' two sides of the kink would mispredict.
+    const double t = 1 - y * z;
+    return std::min(t + std::abs(t), Formulas::kSteepest);
   }
   static double value(double z, double y) {
     return steepness(z, y) * (1 - y * z - steepness(z, y) / 4);
   }
   static double slope(double z, double y) { return -y * steepness(z, y); }
   static double bend(double slope, double /*y*/) {
-    return slope != 0 && std::abs(slope) < Formulas::kSteepest ? 2 : 0;
+    return 2 * static_cast<int>((slope != 0) & (std::abs(slope) < Formulas::kSteepest));
   }
   static double gap(double z, double slope, double dual, double y) {
     const double own = -y * slope;
     const double other = -y * dual;
     if (other < 0 || other > Formulas::kSteepest) return kInfinity;
     return (own - other) * (1 - y * z - (own + other) / 4);
+  }
+  [[nodiscard]] DualRange dual_range(double y, Loss::Index /*output*/) const override {
+    return y > 0 ? DualRange{-Formulas::kSteepest, 0} : DualRange{0, Formulas::kSteepest};
   }
   [[nodiscard]] double room(double slope, double /*y*/) const override {
     return std::min(std::abs(slope), Formulas::kSteepest - std::abs(slope));
@@ -198,12 +253,13 @@ struct Hinge : ScalarLoss<Formulas> {
 
 struct SquaredHinge final : Hinge<SquaredHinge> {
   static constexpr LossTraits kTraits{
-      .name = "squared-hinge", .task = Task::binary, .smoothness = 2};
+      .name = "squared-hinge", .task = Task::binary, .smoothness = 2, .kinked = true};
   static constexpr double kSteepest = kInfinity;
 };
 
 struct HuberHinge final : Hinge<HuberHinge> {
-  static constexpr LossTraits kTraits{.name = "huber-hinge", .task = Task::binary, .smoothness = 2};
+  static constexpr LossTraits kTraits{
+      .name = "huber-hinge", .task = Task::binary, .smoothness = 2, .kinked = true};
   static constexpr double kSteepest = 1;
 };
 

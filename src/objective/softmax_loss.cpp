@@ -89,6 +89,50 @@ double Softmax::mismatch(const double* margins, const double* derivatives, const
   return gap;
 }
 
+// Newton's method. The second derivative is a diagonal less p p', which makes a step O(K). A rising
+// margin's probability grows exponentially, so its move is cut to about the logarithm.
+double Softmax::prox(const double* centres, double reach, double target, double* margins,
+                     double* derivatives) const {
+  constexpr int kMostTrials = 50;
+  constexpr double kShortMove = 1e-2;
+  constexpr double kNoWeight = 1e-3;
+  const Index classes = outputs();
+  const auto y = static_cast<Index>(target);
+  for (int trial = 0;; ++trial) {
+    derivative(margins, target, derivatives);
+    const auto error = [&](Index k) { return margins[k] + reach * derivatives[k] - centres[k]; };
+    double total = 0;
+    double mean_error = 0;
+    double bend = 0;
+    for (Index k = 0; k < classes; ++k) {
+      const double p = probability(derivatives, target, k);
+      const double weight = p / (1 + reach * p);
+      total += weight;
+      mean_error += weight * error(k);
+      bend = std::max(bend, p * (1 - p));
+    }
+    mean_error /= total;
+    if (trial == kMostTrials) return bend;
+
+    double longest = 0;
+    double others = 0;
+    for (Index k = 0; k < classes; ++k) {
+      const double p = probability(derivatives, target, k);
+      double move = (mean_error - error(k)) / (1 + reach * p);
+      if (move > 1) {
+        const double free = std::max(std::log(kNoWeight / ((1 + reach) * p + 1e-300)), 0.0);
+        if (move > free + 1) move = free + 1 + std::log(move - free);
+      }
+      // A class that has no weight before or after its move is not waited for.
+      longest = std::max(longest, move < 0 && p * (1 + reach) < 1e-9 ? 0 : std::abs(move));
+      margins[k] += move - mean_error;
+      if (k != y) others += derivatives[k] = p * std::max(1 + move, 0.0);
+    }
+    derivatives[y] = -others;
+    if (longest < kShortMove && others <= 1) return bend;
+  }
+}
+
 double Softmax::resistance(const double* change, double target) const {
   const auto y = static_cast<Index>(target);
   double rival = -kInfinity;

@@ -23,6 +23,11 @@ class Softmax final : public Loss {
                  double* curvatures) const override;
   [[nodiscard]] double mismatch(const double* margins, const double* derivatives,
                                 const double* dual, double target) const override;
+  [[nodiscard]] DualRange dual_range(double target, Index output) const override {
+    return output == static_cast<Index>(target) ? DualRange{-1, 0} : DualRange{0, 1};
+  }
+  double prox(const double* centres, double reach, double target, double* margins,
+              double* derivatives) const override;
   [[nodiscard]] double resistance(const double* change, double target) const override;
   [[nodiscard]] double rounding_error(double /*target*/) const override { return 0; }
   [[nodiscard]] double link(double share) const override;

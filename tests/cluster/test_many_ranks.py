@@ -22,15 +22,15 @@ def sorted_news20(public_data, tmp_path_factory):
 
 
 @pytest.mark.parametrize("solver", ["auto", "svrg"])
-def test_64_ranks_take_at_most_three_times_the_epochs(solver, sorted_news20, tmp_path):
+def test_64_ranks_take_at_most_three_times_the_passes(solver, sorted_news20, tmp_path):
     words = [sorted_news20, "--loss", "logistic", "--l2", "0.01/n", "--no-intercept"]
     one, many = (
         fit(tmp_path, *words, "--solver", solver, ranks=ranks, timeout=500).summary
         for ranks in (1, 64)
     )
-    print(f"{solver}: {one['epochs']} epochs on 1 rank, {many['epochs']} on 64")
+    print(f"{solver}: {one['passes']} passes on 1 rank, {many['passes']} on 64")
     assert many["objective"] == pytest.approx(NEWS20_OPTIMUM, rel=1e-6)
-    assert many["epochs"] <= 3 * one["epochs"]
+    assert many["passes"] <= 3 * one["passes"]
 
 
 @pytest.mark.parametrize("solver", ["auto", "svrg"])

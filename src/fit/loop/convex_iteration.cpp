@@ -10,6 +10,8 @@ namespace {
 
 /// Epochs in a row that change neither F nor the error before a run counts as stalled.
 constexpr int kIdleEpochsToStall = 10;
+/// A gap under this part of F is rounding.
+constexpr double kLeastGap = 1e-14;
 /// F this many times its first value means divergence.
 constexpr double kHopelessRise = 1e8;
 /// Raise it when a piece of any solver's state keeps its name but changes its meaning or shape.
@@ -82,6 +84,7 @@ bool ConvexIteration::meets_tolerance(const Standing& standing) const {
 
 void ConvexIteration::judge() {
   standing_ = {.objective = point_.value};
+  own_gap_ = point_.value;
   if (has_gap()) {
     standing_.gap = std::min(point_.value, error_);
     standing_.gap_is_certified = gap_estimate_is_exact(objective_);
@@ -91,12 +94,18 @@ void ConvexIteration::judge() {
     return;
   }
 
-  if (has_gap()) {
-    const Standing quick{point_.value, solver_->quick_gap(point_, tolerance_ * point_.value), true};
-    if (meets_tolerance(quick)) standing_ = quick;
-  }
-  const bool stalled = outcome_ == EpochOutcome::stuck || idle_epochs_ >= kIdleEpochsToStall;
-  if (stalled || meets_tolerance(standing_)) standing_ = certified_standing();
+  const auto own =
+      has_gap() ? solver_->own_gap(point_, error_, tolerance_ * point_.value) : std::nullopt;
+  own_gap_ = own.value_or(point_.value);
+  if (const Standing standing{point_.value, own, true}; meets_tolerance(standing))
+    standing_ = standing;
+  const double least_gap = kLeastGap * point_.value;
+  const bool idle = !solver_->judges_progress() && idle_epochs_ >= kIdleEpochsToStall;
+  bool stalled = outcome_ == EpochOutcome::stuck || idle;
+  if (stalled || meets_tolerance(standing_) || std::min(own_gap_, error_) <= least_gap)
+    standing_ = certified_standing();
+  stalled = stalled || (solver_->judges_progress() && standing_.gap_is_certified &&
+                        standing_.gap <= least_gap);
   if (point_.value <= negligible_ || meets_tolerance(standing_)) {
     standing_.verdict = Status::converged;
   } else if (!has_gap()) {
@@ -124,7 +133,7 @@ std::optional<Status> ConvexIteration::judge_without_penalty() const {
 Standing ConvexIteration::certified_standing() const {
   Standing standing = standing_;
   if (has_gap() && !standing.gap_is_certified) {
-    standing.gap = duality_gap(objective_, point_);
+    standing.gap = std::min(duality_gap(objective_, point_), own_gap_);
     standing.gap_is_certified = true;
   }
   return standing;
@@ -170,6 +179,7 @@ void ConvexIteration::finish(Result& result) {
   if (!settled && !solver_->monotone() && !(point_.value <= best_value_)) {
     point_.w = best_w_;
     objective_.evaluate(point_);
+    own_gap_ = point_.value;
     standing_.gap_is_certified = false;
   }
   result.summary.objective = point_.value;

@@ -19,6 +19,7 @@ class ConvexIteration : public Iteration {
   [[nodiscard]] std::string solver() const override { return solver_->name(); }
   [[nodiscard]] double passes() const override { return solver_->passes; }
   [[nodiscard]] Standing standing() const override { return standing_; }
+  [[nodiscard]] bool is_gaining() const override { return solver_->is_gaining(); }
   [[nodiscard]] Standing certified_standing() const override;
   [[nodiscard]] const Point& point() const { return point_; }
 
@@ -49,7 +50,8 @@ class ConvexIteration : public Iteration {
 
   Point point_;
   Standing standing_;
-  double error_ = 0;  ///< The gap's estimate, or with no penalty the relative gradient.
+  double error_ = 0;    ///< The gap's estimate, or with no penalty the relative gradient.
+  double own_gap_ = 0;  ///< The solver's certificate for this point, or F.
   EpochOutcome outcome_ = EpochOutcome::moved;
   double first_value_ = 0;
   double last_value_ = 0;

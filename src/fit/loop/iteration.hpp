@@ -24,6 +24,8 @@ class Iteration {
   [[nodiscard]] virtual std::string solver() const = 0;
   [[nodiscard]] virtual double passes() const = 0;
   [[nodiscard]] virtual Standing standing() const = 0;
+  /// As Solver::is_gaining.
+  [[nodiscard]] virtual bool is_gaining() const { return false; }
 
   /// A run begins with either `start` or a loading call of `state`.
   virtual void start() = 0;

@@ -49,7 +49,7 @@ class OuterLoop {
 
   [[nodiscard]] std::optional<Status> reason_to_stop() const {
     if (const auto verdict = iteration_.standing().verdict) return verdict;
-    if (iteration_.passes() >= options_.max_passes) return Status::max_passes;
+    if (is_out_of_passes(iteration_, iteration_.passes(), options_)) return Status::max_passes;
     return stop_.pending();
   }
 

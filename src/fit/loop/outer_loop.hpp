@@ -8,9 +8,11 @@
 
 namespace shardfit {
 
-/// Whether the caller chose `max_passes`, rather than leaving it at its default.
-inline bool pass_limit_is_explicit(const Options& options) {
-  return options.max_passes_given || options.max_passes != Options().max_passes;
+/// Whether a fit that has made `passes` must end. A limit left at its default yields to a solver
+/// that is still gaining.
+inline bool is_out_of_passes(const Iteration& iteration, double passes, const Options& options) {
+  const bool chosen = options.max_passes_given || options.max_passes != Options().max_passes;
+  return passes >= options.max_passes && (chosen || !iteration.is_gaining());
 }
 
 /// Runs epochs until the iteration has a verdict or a limit is reached, and completes `result`

@@ -1,5 +1,6 @@
 #include "fit/path/sweep.hpp"
 
+#include "fit/loop/outer_loop.hpp"
 #include "kernels/kernels.hpp"
 #include "methods/registry.hpp"
 
@@ -41,7 +42,8 @@ Status Sweep::solve(Penalty penalty, const Vector& initial) {
   }
   while (true) {
     if (const auto verdict = iteration_->standing().verdict) return *verdict;
-    if (iteration_->passes() - passes_before >= options_.max_passes) return Status::max_passes;
+    if (is_out_of_passes(*iteration_, iteration_->passes() - passes_before, options_))
+      return Status::max_passes;
     iteration_->epoch();
     if (!iteration_->standing().verdict) stop_->poll();
   }

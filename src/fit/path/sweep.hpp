@@ -4,7 +4,7 @@
 
 #include "fit/job.hpp"
 #include "fit/loop/convex_iteration.hpp"
-#include "methods/newton/compressed_rows.hpp"
+#include "fit/path/compressed_rows.hpp"
 
 namespace shardfit {
 

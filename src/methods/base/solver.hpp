@@ -39,6 +39,11 @@ class Solver {
   /// Whether F never rises by more than rounding, so that the last point is the best.
   [[nodiscard]] virtual bool monotone() const { return false; }
 
+  /// Whether it tells by itself, with `stuck`, when no more progress is to be had.
+  [[nodiscard]] virtual bool judges_progress() const { return false; }
+  /// Whether it should go on past a limit on passes that the user did not choose.
+  [[nodiscard]] virtual bool is_gaining() const { return false; }
+
   /// Evaluates the starting point. point.w is empty unless the user gave a warm start.
   /// A resumed run calls `state` instead.
   virtual void start(const Objective& objective, Point& point) {
@@ -50,10 +55,10 @@ class Solver {
   /// there. It must leave the point untouched until its last StopRequest::poll.
   virtual EpochOutcome epoch(Point& point) = 0;
 
-  /// A certified gap, from what the method knows and with no pass over the data. It need give one
-  /// only where that is likely to be under `goal`.
-  [[nodiscard]] virtual std::optional<double> quick_gap(const Point& /*point*/,
-                                                        double /*goal*/) const {
+  /// A certified gap, from a better dual point than the rows' derivatives. It need give one only
+  /// where that is likely to be under `goal`. `estimate` forecasts the gap of the derivatives.
+  [[nodiscard]] virtual std::optional<double> own_gap(const Point& /*point*/, double /*estimate*/,
+                                                      double /*goal*/) const {
     return std::nullopt;
   }
 

@@ -1,6 +1,211 @@
+// The driver. An epoch is
+//
+//   continuation and working set -> rung of the ladder -> direction -> line search -> gradient
+//
+// effort/ prices the rungs and chooses among them, solves/ has a file for each way to find a
+// direction, and hessian/ has the models of curvature that those use.
 #include "methods/newton/newton.hpp"
 
 #include "messages/message.hpp"
+#include "methods/newton/continuation.hpp"
+#include "methods/newton/headway.hpp"
+#include "methods/newton/start.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+std::unique_ptr<Step> make_step(Workspace& workspace, Rung rung) {
+  switch (rung.kind) {
+    case Kind::dual_descent:
+      return make_dual_descent(workspace);
+    case Kind::lasso_matrix:
+      return make_matrix_lasso(workspace, rung.effort);
+    case Kind::column_descent:
+      return make_column_descent(workspace);
+    case Kind::projected_gradients:
+      return make_projected_gradients(workspace);
+    default:
+      return make_quasi_newton(workspace, rung);
+  }
+}
+
+class Newton final : public Solver {
+ public:
+  Newton(const SolverContext& context, const Choices& choices)
+      : context_(context),
+        objective_(context.objective),
+        continuation_(objective_),
+        workspace_{continuation_.staged(), context.stop, context.options, choices, passes},
+        ladder_(objective_, workspace_.costs, choices, context.options.tolerance) {
+    if (choices.factor == true && !ladder_.has_matrix()) {
+      throw refusal(
+          "`preconditioner factor`: {} columns are too many for a Cholesky factor; use diagonal",
+          objective_.columns());
+    }
+  }
+
+  [[nodiscard]] std::string name() const override { return "newton"; }
+  [[nodiscard]] std::string detail() const override { return detail_; }
+  [[nodiscard]] bool monotone() const override { return true; }
+  [[nodiscard]] bool judges_progress() const override { return true; }
+  [[nodiscard]] bool is_gaining() const override { return headway_.is_gaining(); }
+
+  void start(const Objective& objective, Point& point) override {
+    passes += 1;
+    if (point.w.size() > 0 || !start_from_few_rows(point))
+      workspace_.uniform = start_point(objective, point);
+    workspace_.costs.measure_hardness(objective);
+  }
+
+  EpochOutcome epoch(Point& point) override {
+    WorkingSet set{.penalty = objective_.penalty()};
+    if (!set.penalty.is_smooth())
+      set = choose_working_set(workspace_, point, continuation_.most_l1());
+    const double work = workspace_.work;
+    const std::optional<Proposal> proposal = find_direction(point, set);
+    if (!proposal) return EpochOutcome::stuck;
+
+    const bool staged = set.penalty.l1 > objective_.penalty().l1 || continuation_.raises_l2();
+    const bool grows = !staged && rung_.kind != Kind::diagonal && !proposal->distance;
+    const Advance move = continuation_.advance(point, [&] {
+      return advance(workspace_, *step_, proposal->length, grows, direction_, point);
+    });
+    if (move.t > 0) {
+      step_->learn(point, direction_, move.t, move.fall);
+      ++workspace_.steps;
+      workspace_.uniform = workspace_.uniform && objective_.loss().traits().quadratic;
+    }
+    change_stage([&] {
+      continuation_.follow(workspace_.steps, move.t, set.penalty.l1);
+      const bool early = workspace_.steps <= stages::kEarlySteps && samples_a_hessian(rung_.kind);
+      if (early && move.t > 0 && move.t < stages::kShortStep) continuation_.begin();
+    });
+
+    const double distance = proposal->distance.value_or(move.fall / (point.value + kTiny));
+    const bool telling = !staged && (proposal->distance || distance < ladder::kMostTellingFall);
+    ladder_.record(workspace_.work - work, telling ? distance : 0, move.visible);
+    if (!staged)
+      headway_.note(move, distance, proposal->distance.has_value(),
+                    objective_.loss().traits().kinked);
+    if (headway_.is_exhausted()) ladder_.give_up();
+    headway_.review(passes - passes_before_, point.value, context_.options.tolerance);
+    return EpochOutcome::moved;
+  }
+
+  [[nodiscard]] std::optional<double> own_gap(const Point& point, double estimate,
+                                              double goal) const override {
+    if (!step_ || continuation_.raises_l2()) return std::nullopt;
+    return step_->gap(point, estimate, goal, headway_.is_flat());
+  }
+
+  void follow_penalty() override {
+    workspace_.costs.measure_hardness(objective_);
+    continuation_.end();
+    ladder_.restart();
+    headway_ = {};
+    passes_before_ = passes;
+    if (step_) step_->follow_penalty();
+  }
+
+  void state(Archive& archive) override {
+    bool has_step = step_ != nullptr;
+    archive.scalar("has_step", has_step);
+    archive.scalar("rung_kind", rung_.kind);
+    archive.scalar("rung_effort", rung_.effort);
+    archive.scalar("passes_before", passes_before_);
+    if (archive.loading()) workspace_.costs.measure_hardness(objective_);
+    workspace_.state(archive);
+    continuation_.state(archive);
+    ladder_.state(archive);
+    headway_.state(archive);
+    if (!has_step) return;
+    if (archive.loading()) step_ = make_step(workspace_, rung_);
+    step_->state(archive);
+    detail_ = step_->describe();
+  }
+
+ private:
+  /// Sets `direction_`, on the best rung that serves. Null once every rung has failed.
+  std::optional<Proposal> find_direction(const Point& point, const WorkingSet& set) {
+    while (const std::optional<Rung> rung = ladder_.choose(set.shape)) {
+      if (!step_ || *rung != rung_) {
+        step_.reset();
+        step_ = make_step(workspace_, rung_ = *rung);
+        workspace_.probe_number = -1;
+        headway_.restart();
+      }
+      change_stage([&] {
+        if (!samples_a_hessian(rung_.kind)) return continuation_.end();
+        if (workspace_.uniform && workspace_.costs.is_brittle()) continuation_.begin();
+      });
+      const auto proposal =
+          step_->propose(point, set, ladder_.allowance(), headway_.has_failed(), direction_);
+      if (proposal) {
+        detail_ = step_->describe();
+        return proposal;
+      }
+      step_.reset();
+      ladder_.give_up();
+    }
+    return std::nullopt;
+  }
+
+  template <class Change>
+  void change_stage(Change change) {
+    const double l2 = continuation_.staged().penalty().l2;
+    change();
+    if (continuation_.staged().penalty().l2 != l2) step_->follow_penalty();
+  }
+
+  /// With very many rows for each parameter, a few of them take the first steps as well as all.
+  /// False, with the point still empty, if that does not apply or does not help.
+  bool start_from_few_rows(Point& point) {
+    const std::optional<ThinnedProblem> thinned = thin_rows(objective_, context_.options.seed);
+    if (!thinned) return false;
+    const Objective few(workspace_.communicator, thinned->rows.view(), objective_.loss(),
+                        thinned->penalty, objective_.has_intercept());
+    if (!std::isfinite(few.inverse_weight())) return false;
+    const StopRequest never(workspace_.communicator, nullptr,
+                            std::numeric_limits<double>::infinity());
+    Newton solver({few, context_.options, context_.settings, never}, workspace_.choices);
+    Point rough;
+    try {
+      solver.start(few, rough);
+    } catch (const InputError&) {
+      return false;  // The pass over all rows will name the bad value's true place.
+    }
+    solver.workspace_.uniform = false;  // So few steps need no continuation.
+    const double first_value = rough.value;
+    for (double before = 2 * first_value; rough.value < (1 - sampling::kLeastStartFall) * before;) {
+      before = rough.value;
+      solver.epoch(rough);
+    }
+    passes += solver.passes * static_cast<double>(few.total_rows()) /
+              static_cast<double>(objective_.total_rows());
+
+    point.w = rough.w;
+    objective_.evaluate(point);
+    if (point.value < first_value) return true;
+    point.w.resize(0);
+    passes += 1;
+    return false;
+  }
+
+  SolverContext context_;
+  const Objective& objective_;
+  Continuation continuation_;
+  Workspace workspace_;
+  Ladder ladder_;
+  Headway headway_;
+  Rung rung_;
+  std::unique_ptr<Step> step_;
+  std::string detail_ = "no step was needed";
+  double passes_before_ = 0;  ///< Under earlier penalties.
+  Vector direction_;
+};
+
+}  // namespace
+}  // namespace shardfit::newton
 
 namespace shardfit {
 
@@ -16,8 +221,7 @@ std::unique_ptr<Solver> make_newton_solver(const SolverContext& context) {
     }
     if (choices.sample_rows) choices.factor = true;
   }
-  return context.objective.penalty().l1 > 0 ? newton::make_proximal_newton(context, choices)
-                                            : newton::make_smooth_newton(context, choices);
+  return std::make_unique<newton::Newton>(context, choices);
 }
 
 std::vector<SettingInfo> newton_settings() {

@@ -1,26 +1,33 @@
 #include "methods/newton/hessian/coordinates.hpp"
 
+#include "methods/newton/effort/tuning.hpp"
+
 namespace shardfit::newton {
 
 Coordinates::Coordinates(const Objective& objective, const Curvature& curvature,
-                         std::vector<Index> chosen)
+                         std::vector<Index> chosen, bool weighted)
     : parameters(std::move(chosen)),
       centres(Vector::Zero(size())),
       scales(size()),
       stride(objective.stride()) {
-  const ColumnStatistics& statistics = objective.statistics();
+  if (parameters.empty()) return;
+  const bool alone = output(0) == output(size() - 1);
+  const Index outputs = alone ? output(0) : Curvature::kAllOutputs;
+  const double part = alone ? 1 : 1 / static_cast<double>(objective.outputs());
+  const double total = curvature.mean(outputs);
+  const Curvature::Outline outline = curvature.outline(outputs, weighted);
   for (Index v = 0; v < size(); ++v) {
     if (v == 0 || output(v) != output(v - 1)) runs.push_back({v, v});
     ++runs.back().last;
 
-    double bend = curvature.mean(output(v));
-    if (!is_intercept(v)) {
-      const Index j = column(v);
-      if (objective.has_intercept()) centres[v] = statistics.means[j];
-      bend *= objective.spread(statistics, j);
-      bend += objective.penalty().l2;
+    double bend = part * total;
+    if (const Index j = column(v); !is_intercept(v)) {
+      const double centre = outline.centres[j];
+      if (objective.has_intercept()) centres[v] = centre;
+      bend = part * (outline.bends[j] + (objective.has_intercept() ? 0 : total * centre * centre)) +
+             objective.penalty().of(j).curvature();
     }
-    scales[v] = bend > 1e-290 ? 1 / std::sqrt(bend) : 0;
+    scales[v] = bend > kTiny ? 1 / std::sqrt(bend) : 0;
   }
 }
 
@@ -35,6 +42,16 @@ Vector Coordinates::pull(const Vector& gradient) const {
   return pulled;
 }
 
+Vector Coordinates::variables_of(const Vector& step) const {
+  Vector moves = step(parameters);
+  for (const Range run : runs) {
+    const double shift =
+        centres.segment(run.first, run.size()).dot(moves.segment(run.first, run.size()));
+    if (is_intercept(run.last - 1)) moves[run.last - 1] += shift;
+  }
+  return (scales.array() > 0).select(moves.cwiseQuotient(scales), 0);
+}
+
 void Coordinates::push(const Vector& step, Vector& out) const {
   for (const Range run : runs) {
     double shift = 0;
@@ -47,10 +64,13 @@ void Coordinates::push(const Vector& step, Vector& out) const {
 }
 
 std::vector<Index> all_parameters(const Objective& objective, Range outputs) {
-  const Index fitted = objective.columns() + (objective.has_intercept() ? 1 : 0);
   std::vector<Index> parameters;
   for (Index k = outputs.first; k < outputs.last; ++k) {
-    for (Index j = 0; j < fitted; ++j) parameters.push_back(k * objective.stride() + j);
+    for (Index j = 0; j < objective.stride(); ++j) {
+      const bool fitted = j < objective.columns() ? objective.spread(objective.statistics(), j) > 0
+                                                  : objective.has_intercept();
+      if (fitted) parameters.push_back(k * objective.stride() + j);
+    }
   }
   return parameters;
 }

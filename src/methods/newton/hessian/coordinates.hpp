@@ -11,7 +11,9 @@ namespace shardfit::newton {
 /// step is computed, never the problem.
 struct Coordinates {
   /// `chosen` lists places in Point::w, rising. With an intercept, that of each output is there.
-  Coordinates(const Objective& objective, const Curvature& curvature, std::vector<Index> chosen);
+  /// A column is treated alike in all outputs. Collective if `weighted`: see Curvature::outline.
+  Coordinates(const Objective& objective, const Curvature& curvature, std::vector<Index> chosen,
+              bool weighted);
 
   [[nodiscard]] Index size() const { return std::ssize(parameters); }
   [[nodiscard]] Index column(Index variable) const { return parameters[variable] % stride; }
@@ -20,6 +22,8 @@ struct Coordinates {
 
   /// A gradient in the parameters, as one in the variables.
   [[nodiscard]] Vector pull(const Vector& gradient) const;
+  /// A step in the parameters, as one in the variables.
+  [[nodiscard]] Vector variables_of(const Vector& step) const;
   /// Writes a step in the variables to its places in a step in the parameters.
   void push(const Vector& step, Vector& out) const;
 
@@ -30,7 +34,7 @@ struct Coordinates {
   Index stride;
 };
 
-/// Every fitted parameter of the given outputs.
+/// Every parameter of the given outputs that the loss depends on.
 std::vector<Index> all_parameters(const Objective& objective, Range outputs);
 
 }  // namespace shardfit::newton

@@ -1,8 +1,5 @@
 #pragma once
 
-#include <string>
-#include <vector>
-
 #include "data/archive.hpp"
 #include "objective/objective.hpp"
 
@@ -11,44 +8,52 @@ namespace shardfit::newton {
 /// The rows' second derivatives at one point, from which Hessians are built.
 class Curvature {
  public:
+  static constexpr Index kAllOutputs = -1;
+
   explicit Curvature(const Objective& objective) : objective_(objective) {}
 
-  /// Collective. `age` counts the solver's iterations.
-  void take(const Point& point, Index age);
-  /// Whether the curvature jumps to zero, as far as the rows have shown.
-  [[nodiscard]] bool has_kinks() const { return has_kinks_; }
-  /// Collective. With kinks, call after each step, which was `t` times the direction.
+  /// Collective: what `set` takes for a point. With one output that is each row's curvature, with
+  /// stand-ins where a kink hides it, which fade with the solver's `age` in steps.
+  [[nodiscard]] Vector values_at(const Point& point, Index age) const;
+  /// Collective.
+  void set(Vector values);
+  [[nodiscard]] const Vector& values() const { return values_; }
+  /// Collective. With a kink, call after each step, which was `t` times the direction.
   void note_step(const Vector& margin_changes, double t);
   /// Collective: the relative change, in the 1-norm, from here to the point's curvature.
   [[nodiscard]] double drift_to(const Point& point) const;
   void state(Archive& archive);
 
-  /// The diagonals of a block's second derivatives, K a row.
-  void block(Index first, Index count, double* out) const;
-  [[nodiscard]] double at(Index row, Index output) const;
-  /// Multiplies each row's K changes by its share and its second derivative.
-  void apply(Index first, Index count, double* changes) const;
-  /// Collective. For `rows`, which are the objective's or some of their columns: each column's
-  /// sum and sum of squares, weighted by share and by one output's curvature. 2 x columns.
-  [[nodiscard]] Matrix column_moments(const Rows& rows, Index output) const;
+  /// A row's second derivative in one output, or the sum of those in all.
+  [[nodiscard]] double at(Index row, Index output) const {
+    if (objective_.outputs() > 1) return class_curvature(row, output);
+    return values_.size() > 0 ? values_[row] : 1;
+  }
+  /// Multiplies a row's K changes by its second derivative.
+  void apply(Index row, double* changes) const;
   /// For softmax, whose second derivative is diag(p) - p p'.
   [[nodiscard]] double probability(Index row, Index output) const;
-  /// The weighted mean of one output's curvature over all ranks' rows. Positive.
-  [[nodiscard]] double mean(Index output) const { return means_[output]; }
-  [[nodiscard]] const Vector& means() const { return means_; }
+  /// The weighted mean of `at` over all ranks' rows. Positive.
+  [[nodiscard]] double mean(Index output) const {
+    return output == kAllOutputs ? means_.sum() : means_[output];
+  }
+
+  /// For each column, weighted by share and curvature: its mean, and its sum of squares about that.
+  struct Outline {
+    Vector centres;
+    Vector bends;
+  };
+  /// Collective. It takes a pass if `weighted`, and otherwise counts all curvatures as their mean.
+  [[nodiscard]] Outline outline(Index output, bool weighted) const;
 
  private:
-  /// Sets `blurred_`.
-  void blur(const Point& point);
+  [[nodiscard]] double class_curvature(Index row, Index output) const;
+  void blur(const Point& point, Vector& values) const;
 
   const Objective& objective_;
-  Vector derivatives_;
+  Vector values_;  ///< Empty for a quadratic loss, and the first derivatives for softmax.
   Vector means_;
-  /// Stands in on rows where the loss is straight but not flat, which may be all of them at first.
-  double on_straight_rows_ = 0;
-  bool has_kinks_ = false;
-  double reach_ = 0;  ///< About how far a step moves a margin; kept only with kinks.
-  Vector blurred_;    ///< The mean curvature within that reach of each row; or empty.
+  double reach_ = 0;  ///< About how far a step moves a margin, once a kink has cut one short.
 };
 
 }  // namespace shardfit::newton

@@ -16,11 +16,15 @@ class DiagonalPreconditioner final : public Preconditioner {
         totals_(objective.outputs()) {
     for (Index k = 0; k < objective.outputs(); ++k) {
       totals_[k] = curvature.mean(k);
-      const Matrix moments = uniform ? Matrix() : curvature.column_moments(objective.rows(), k);
+      const Curvature::Outline outline = curvature.outline(k, !uniform);
       const Index offset = k * objective.stride();
       const Index last = std::min(share_.last, offset + objective.columns());
       for (Index at = std::max(share_.first, offset); at < last; ++at) {
-        set_entry(at - share_.first, at - offset, totals_[k], moments);
+        const double centre = outline.centres[at - offset];
+        // Without an intercept nothing else bends along a constant column.
+        const double least = objective.has_intercept() ? 0 : 1e-8 * totals_[k] * centre * centre;
+        inverses_[at - share_.first] = outline.bends[at - offset] + least;
+        centres_[at - share_.first] = centre;
       }
     }
     invert();
@@ -77,36 +81,18 @@ class DiagonalPreconditioner final : public Preconditioner {
     }
   }
 
-  void set_entry(Index place, Index column, double total, const Matrix& moments) {
-    const ColumnStatistics& statistics = objective_.statistics();
-    double centre = statistics.means[column];
-    double bend = total * statistics.variances[column];
-    if (moments.size() > 0) {
-      const double sum = moments(0, column);
-      const double squares = moments(1, column);
-      const double centred = squares - sum * sum / total;
-      // Where centring cancels the digits, the unweighted variance stands.
-      if (centred > 1e-10 * squares) {
-        centre = sum / total;
-        bend = centred;
-      }
-    }
-    // Without an intercept nothing else bends along a constant column.
-    inverses_[place] = objective_.has_intercept() ? bend : bend + 1e-8 * total * centre * centre;
-    centres_[place] = centre;
-  }
-
   /// Where the columns that outweigh l2 are many beside the rows, the loss is flat along most of
   /// their combinations, and its diagonal overstates the curvature: it is scaled down.
   void invert() {
     const double l2 = objective_.penalty().l2;
-    const double heavy = (inverses_.array() / (inverses_.array() + (l2 + 1e-290))).sum();
+    const double heavy = (inverses_.array() / (inverses_.array() + (l2 + kTiny))).sum();
     const double crowding = objective_.communicator().sum(heavy) /
                             static_cast<double>(objective_.total_rows() * objective_.outputs());
-    const double trust = std::max(1 / (1 + 30 * crowding), 0.03);
+    const double trust =
+        std::max(1 / (1 + curvature::kCrowding * crowding), curvature::kLeastTrust);
     for (double& entry : inverses_) {
       const double bend = trust * entry + l2;
-      entry = bend > 1e-290 ? 1 / bend : 0;
+      entry = bend > kTiny ? 1 / bend : 0;
     }
     divisors_.setZero(totals_.size());
     for_each_run([&](Index k, Index first, Index count) {

@@ -1,8 +1,6 @@
 #include <limits>
 
-#include "methods/newton/hessian/cost_model.hpp"
 #include "methods/newton/hessian/preconditioner.hpp"
-#include "methods/newton/hessian/sampled_hessian.hpp"
 #include "methods/newton/hessian/shared_cholesky.hpp"
 
 namespace shardfit::newton {
@@ -12,67 +10,54 @@ namespace {
 template <class T>
 class FactorPreconditioner final : public Preconditioner {
  public:
-  explicit FactorPreconditioner(const Objective& objective)
-      : objective_(objective), communicator_(objective.communicator()) {}
+  FactorPreconditioner(const Workspace& workspace, const Hessian& hessian)
+      : workspace_(workspace), hessian_(hessian), factors_(hessian.blocks()) {}
 
   /// False if a factorization needs a relative jitter above `most_jitter`.
-  bool build(const Curvature& curvature, const FactorRows& rows, const Plan& plan,
-             double most_jitter) {
-    const Index outputs = objective_.outputs();
-    shared_ = plan.coupled || outputs == 1;
-    blas::MatrixOf<T> hessian;
-    for (Index k = 0; k < (shared_ ? 1 : outputs); ++k) {
-      Coordinates coordinates(
-          objective_, curvature,
-          all_parameters(objective_, shared_ ? Range{0, outputs} : Range{k, k + 1}));
-      sample_hessian(objective_, curvature, coordinates, rows.of_block(k), hessian);
-      const int owner = shared_ ? -1 : static_cast<int>(k % communicator_.size());
-      sum_lower_triangles(communicator_, hessian, owner);
-      if (!shared_ && owner != communicator_.rank()) continue;
-      complete_hessian(objective_, coordinates, rows.blind, hessian);
-      if (plan.coupled) pin_class_sums(coordinates, hessian);
-      blocks_.push_back({std::move(coordinates), std::move(hessian)});
+  bool build(Hessian& hessian, double most_jitter) {
+    const Communicator& communicator = workspace_.communicator;
+    for (Index k = 0; k < hessian.blocks(); ++k) {
+      const int owner = is_shared() ? -1 : static_cast<int>(k % communicator.size());
+      factors_[k] = hessian.matrix<T>(k, owner);
+      if (!is_shared() && owner != communicator.rank()) factors_[k].resize(0, 0);
     }
+    if (is_shared() && workspace_.objective.outputs() > 1) pin_class_sums(factors_[0]);
     bool factored = true;
-    for (Block& block : blocks_) factored = factored && factor(block.factor, most_jitter);
-    return !communicator_.any(!factored);
+    for (Index k = 0; k < hessian.blocks(); ++k) {
+      if (k > 0 && k % communicator.size() == 0) workspace_.stop.poll();
+      factored = factored && factor(factors_[k], most_jitter);
+    }
+    return !communicator.any(!factored);
   }
 
   void solve(Vector& v) const override {
-    communicator_.gather_shares(as_span(v));
-    centre_over_classes(objective_, v);
+    workspace_.communicator.gather_shares(as_span(v));
+    centre_over_classes(workspace_.objective, v);
     Vector solution = Vector::Zero(v.size());
-    for (const Block& block : blocks_) {
-      const Vector pulled = block.coordinates.pull(v);
+    for (Index k = 0; k < hessian_.blocks(); ++k) {
+      if (factors_[k].size() == 0) continue;
+      const Vector pulled = hessian_.coordinates(k).pull(v);
       const double size = pulled.lpNorm<Eigen::Infinity>();  // Keeps it within float's range.
       if (size == 0) continue;
       blas::VectorOf<T> x = (pulled / size).template cast<T>();
-      blas::solve_cholesky(block.factor, x);
-      block.coordinates.push(size * x.template cast<double>(), solution);
+      blas::solve_cholesky(factors_[k], x);
+      hessian_.coordinates(k).push(size * x.template cast<double>(), solution);
     }
-    if (!shared_) communicator_.sum_in_place(solution);
-    centre_over_classes(objective_, solution);
+    if (!is_shared()) workspace_.communicator.sum_in_place(solution);
+    centre_over_classes(workspace_.objective, solution);
     v.swap(solution);
   }
 
  private:
-  struct Block {
-    Coordinates coordinates;
-    blas::MatrixOf<T> factor;
-  };
+  [[nodiscard]] bool is_shared() const { return factors_.size() == 1; }
 
   /// Gives a curvature to moving all classes alike, which makes the matrix regular.
-  void pin_class_sums(const Coordinates& coordinates, blas::MatrixOf<T>& hessian) const {
-    const Index outputs = objective_.outputs();
-    const Index run = coordinates.size() / outputs;
+  void pin_class_sums(blas::MatrixOf<T>& matrix) const {
+    const Index outputs = workspace_.objective.outputs();
+    const Index run = matrix.rows() / outputs;
     for (Index j = 0; j < run; ++j) {
       const auto places = Eigen::seqN(j, outputs, run);
-      const Vector unit = coordinates.scales(places).stableNormalized();
-      for (Index a = 0; a < outputs; ++a) {
-        for (Index b = a; b < outputs; ++b) {
-          hessian(j + b * run, j + a * run) += static_cast<T>(unit[a] * unit[b]);
-        }
-      }
+      matrix(places, places).array() += matrix.diagonal()(places).mean() / static_cast<T>(outputs);
     }
   }
 
@@ -80,31 +65,32 @@ class FactorPreconditioner final : public Preconditioner {
   bool factor(blas::MatrixOf<T>& matrix, double most_jitter) const {
     const blas::MatrixOf<T> original = matrix;
     for (double jitter = 16 * std::numeric_limits<T>::epsilon(); jitter <= most_jitter;
-         jitter *= 30) {
+         jitter *= refresh::kJitterGrowth) {
       matrix.diagonal() *= static_cast<T>(1 + jitter);
-      if (shared_ ? shared_cholesky(communicator_, matrix) : blas::cholesky(matrix)) return true;
+      if (is_shared() ? shared_cholesky(workspace_.communicator, matrix, &workspace_.stop)
+                      : blas::cholesky(matrix)) {
+        return true;
+      }
       matrix = original;
     }
     return false;
   }
 
-  const Objective& objective_;
-  const Communicator& communicator_;
-  bool shared_ = false;
-  std::vector<Block> blocks_;
+  const Workspace& workspace_;
+  const Hessian& hessian_;
+  std::vector<blas::MatrixOf<T>> factors_;  ///< Empty for another rank's block.
 };
 
 }  // namespace
 
-std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
-                                            const FactorRows& rows, Plan& plan) {
-  if (!plan.precise) {
-    auto single = std::make_unique<FactorPreconditioner<float>>(objective);
-    if (single->build(curvature, rows, plan, 1e-4)) return single;
+std::unique_ptr<Preconditioner> make_factor(const Workspace& workspace, Hessian& hessian) {
+  if (!hessian.is_precise()) {
+    auto single = std::make_unique<FactorPreconditioner<float>>(workspace, hessian);
+    if (single->build(hessian, refresh::kMostFloatJitter)) return single;
   }
-  plan.precise = true;
-  auto precise = std::make_unique<FactorPreconditioner<double>>(objective);
-  if (precise->build(curvature, rows, plan, 10)) return precise;
+  hessian.make_precise();
+  auto precise = std::make_unique<FactorPreconditioner<double>>(workspace, hessian);
+  if (precise->build(hessian, 10)) return precise;
   return nullptr;
 }
 

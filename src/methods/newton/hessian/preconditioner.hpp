@@ -1,9 +1,8 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 
-#include "methods/newton/hessian/row_sampler.hpp"
+#include "methods/newton/hessian/hessian.hpp"
 
 namespace shardfit::newton {
 
@@ -16,18 +15,6 @@ class Preconditioner {
   virtual void solve(Vector& v) const = 0;
 };
 
-enum class Kind { diagonal, factor, row_space, sketch };
-
-struct Plan {
-  Kind kind = Kind::diagonal;
-  Index sample_rows = 0;
-  bool coupled = false;  ///< One matrix for all of softmax's classes, rather than one each.
-  bool precise = false;  ///< In double rather than float.
-  std::uint64_t draw_number = 0;
-
-  bool operator==(const Plan&) const = default;
-};
-
 /// Removes what softmax's classes have in common. That changes no probability, and without l1 the
 /// optimum has no such part.
 inline void centre_over_classes(const Objective& objective, Vector& v) {
@@ -36,22 +23,14 @@ inline void centre_over_classes(const Objective& objective, Vector& v) {
   by_class.colwise() -= Vector(by_class.rowwise().mean());
 }
 
-/// The rows that a factor is made from.
-struct FactorRows {
-  std::function<const RowSample&(Index block)> of_block;
-  bool blind = false;  ///< Whether they may have missed rare columns.
-};
-
-/// Cholesky factors of a sampled Hessian. Collective. Sets `plan.precise` if float will not do,
+/// Cholesky factors of the Hessian's blocks. Collective. It turns to double if float will not do,
 /// and returns null if double will not either.
-std::unique_ptr<Preconditioner> make_factor(const Objective& objective, const Curvature& curvature,
-                                            const FactorRows& rows, Plan& plan);
+std::unique_ptr<Preconditioner> make_factor(const Workspace& workspace, Hessian& hessian);
 
 /// l2 plus the Hessian of fewer rows than columns, for one output. Collective. Null if those rows
 /// cannot stand for the rest; a pilot finds that out at a small part of the cost.
-std::unique_ptr<Preconditioner> make_sketch(const Objective& objective, const Curvature& curvature,
-                                            const RowSampler& sampler, const Importance& importance,
-                                            const Plan& plan, bool with_pilot);
+std::unique_ptr<Preconditioner> make_sketch(const Workspace& workspace, std::uint64_t draw_number,
+                                            bool by_norms, bool with_pilot);
 
 /// The Hessian's diagonal for centred columns. Collective. It takes a pass, unless `uniform` says
 /// that all rows have the same curvature.

@@ -1,12 +1,12 @@
 #include "methods/newton/hessian/row_sampler.hpp"
 
+#include "methods/newton/effort/tuning.hpp"
 #include "objective/row_pass.hpp"
 
 namespace shardfit::newton {
 namespace {
 
 constexpr std::uint64_t kHessianStream = 0x4845535349414e;
-constexpr Index kSamplerBlock = 256;
 constexpr Index kRun = 8;
 
 }  // namespace
@@ -17,18 +17,22 @@ RowSampler::RowSampler(const Objective& objective, std::uint64_t seed)
 Objective::BlockVisitor RowSampler::norm_visitor() {
   if (has_norms_) return {};
   has_norms_ = true;
+  l2_ = objective_.penalty().l2;
+  prepare();
+  return [this](Index first, Index count) { measure_block(first, count); };
+}
+
+void RowSampler::prepare() {
   const ColumnStatistics& statistics = objective_.statistics();
   // A sparse row's norm counts its stored entries only, so they are not centred.
   const bool centred = objective_.has_intercept() && !objective_.rows().is_sparse();
   centres_ = centred ? statistics.means : Vector::Zero(objective_.columns());
   scales_.resize(objective_.columns());
   for (Index j = 0; j < scales_.size(); ++j) {
-    const double spread =
-        (centred ? statistics.variances[j] : statistics.mean_square(j)) + objective_.penalty().l2;
-    scales_[j] = spread > 1e-290 ? 1 / spread : 0;
+    const double spread = (centred ? statistics.variances[j] : statistics.mean_square(j)) + l2_;
+    scales_[j] = spread > kTiny ? 1 / spread : 0;
   }
   norms_.resize(objective_.rows().count);
-  return [this](Index first, Index count) { measure_block(first, count); };
 }
 
 void RowSampler::measure_norms() {
@@ -37,9 +41,15 @@ void RowSampler::measure_norms() {
   }
 }
 
-void RowSampler::restore(bool has_norms) {
-  if (has_norms) measure_norms();
-  has_norms_ = has_norms;
+void RowSampler::state(Archive& archive) {
+  archive.scalar("has_norms", has_norms_);
+  if (!has_norms_) return;
+  archive.scalar("norms_l2", l2_);
+  if (!archive.loading()) return;
+  prepare();
+  RowPass(objective_.rows(), 1, nullptr, nullptr).for_each_block([this](Index first, Index count) {
+    measure_block(first, count);
+  });
 }
 
 void RowSampler::measure_block(Index first, Index count) {
@@ -48,40 +58,28 @@ void RowSampler::measure_block(Index first, Index count) {
                         norms.data());
   // Only a row of next to no weight can exceed the cap.
   const double intercept = objective_.has_intercept() ? 1 : 0;
-  norms_.segment(first, count) = (norms.array() + intercept).min(1e30).cast<float>();
+  norms_.segment(first, count) = (norms.array() + intercept).min(1e20).cast<float>();
 }
 
-Importance RowSampler::importance(const Curvature& curvature, Index output) const {
-  const Index width = objective_.outputs();
+Importance RowSampler::importance(const Curvature& curvature, Index output, bool by_norms) const {
   const Index rows = objective_.rows().count;
-  const std::span<const double> weights = objective_.data().weights;
-  const double mean = output == kAllOutputs ? curvature.means().sum() : curvature.mean(output);
-
+  const double inverse_mean = 1 / curvature.mean(output);
   Importance importance{Eigen::VectorXf(rows)};
-  Matrix bends(width, kSamplerBlock);
-  Vector block(kSamplerBlock);
-  for (Index first = 0; first < rows; first += kSamplerBlock) {
-    const Index count = std::min(kSamplerBlock, rows - first);
-    auto values = block.head(count);
-    if (width == 1) {
-      curvature.block(first, count, values.data());
-    } else if (output == kAllOutputs) {
-      curvature.block(first, count, bends.data());
-      values = bends.leftCols(count).colwise().sum();
-    } else {
-      for (Index i = 0; i < count; ++i) values[i] = curvature.at(first + i, output);
-    }
-    // A little for every row, since the curvature will have moved by the time a sample is used.
-    values = values.array() * (1 / mean) + 0.05;
-    if (has_norms_) values.array() *= norms_.segment(first, count).cast<double>().array();
-    if (!weights.empty()) {
-      values.array() *=
-          as_vector(weights).segment(first, count).array() * objective_.inverse_weight();
-    }
-    importance.values.segment(first, count) = values.cast<float>();
-    importance.total += values.sum();
+  Eigen::VectorXf& values = importance.values;
+  if (objective_.outputs() > 1) {
+    for (Index i = 0; i < rows; ++i)
+      values[i] = static_cast<float>(curvature.at(i, output) * inverse_mean);
+  } else if (curvature.values().size() > 0) {
+    values = (curvature.values() * inverse_mean).cast<float>();
+  } else {
+    values.setOnes();
   }
-  importance.total = objective_.communicator().sum(importance.total);
+  values.array() += static_cast<float>(sampling::kCurvatureFloor);
+  if (by_norms) values.array() *= norms_.array();
+  if (const std::span<const double> weights = objective_.data().weights; !weights.empty()) {
+    values.array() *= (as_vector(weights) * objective_.inverse_weight()).cast<float>().array();
+  }
+  importance.total = objective_.communicator().sum(values.cast<double>().sum());
   return importance;
 }
 
@@ -96,14 +94,23 @@ RowSample RowSampler::draw(const Importance& importance, Index wanted,
   RowSample sample;
   double position = 0;
   double stratum = 0;
+  std::array<std::uint64_t, 4> words{};  // Sixteen marks' worth.
+  unsigned unused = 0;
   const auto next_mark = [&] {
-    return stratum + random_.uniform(draw_number, objective_.first_row() + std::llround(stratum));
+    if (unused == 0)
+      words = random_.bits(draw_number, objective_.first_row() + std::llround(stratum));
+    unused = (unused + 15) % 16;
+    return stratum +
+           (static_cast<double>(words[unused / 4] >> (unused % 4 * 16) & 0xffff) + 0.5) / 65536;
   };
   double mark = next_mark();
   const Index rows = importance.values.size();
+  const bool sparse = wanted * kRun < objective_.total_rows();
+  sample.rows.reserve(std::min(wanted, rows));
+  sample.weights.reserve(std::min(wanted, rows));
   for (Index row = 0; row < rows; ++row) {
     // Most runs of rows hold no mark.
-    while (row % kRun == 0 && row + kRun < rows) {
+    while (sparse && row % kRun == 0 && row + kRun < rows) {
       const double length = importance.values.segment<kRun>(row).sum() * rate;
       if (length >= 1 || position + length > mark) break;
       position += length;

@@ -24,8 +24,6 @@ struct Importance {
 /// heavy tails.
 class RowSampler {
  public:
-  static constexpr Index kAllOutputs = -1;
-
   RowSampler(const Objective& objective, std::uint64_t seed);
 
   [[nodiscard]] bool has_norms() const { return has_norms_; }
@@ -34,11 +32,11 @@ class RowSampler {
   [[nodiscard]] Objective::BlockVisitor norm_visitor();
   /// Measures them by a pass of its own.
   void measure_norms();
-  /// Brings back an earlier value of `has_norms`.
-  void restore(bool has_norms);
+  void state(Archive& archive);
 
-  /// Collective: the importance to one output, or to all.
-  [[nodiscard]] Importance importance(const Curvature& curvature, Index output = kAllOutputs) const;
+  /// Collective: the importance to one output, or to all. `by_norms` needs `has_norms`.
+  [[nodiscard]] Importance importance(const Curvature& curvature, Index output,
+                                      bool by_norms) const;
 
   /// About `wanted` rows over all ranks; every row if there are no more than that.
   /// Each `draw_number` gives an independent sample.
@@ -46,11 +44,13 @@ class RowSampler {
                                std::uint64_t draw_number) const;
 
  private:
+  void prepare();
   void measure_block(Index first, Index count);
 
   const Objective& objective_;
   Random random_;
   bool has_norms_ = false;
+  double l2_ = 0;  ///< When they were measured.
   Eigen::VectorXf norms_;
   Vector centres_;
   Vector scales_;

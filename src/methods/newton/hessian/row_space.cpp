@@ -22,7 +22,7 @@ class RowSpace::Factored final : public Preconditioner {
       const Vector root = roots_.row(k);
       Matrix factor = root.asDiagonal() * space.gram_ * root.asDiagonal();
       factor.diagonal().array() += 1;
-      if (!shared_cholesky(communicator, factor)) return;
+      if (!shared_cholesky(communicator, factor, &space.stop_)) return;
       factors_.push_back(std::move(factor));
     }
   }
@@ -69,15 +69,16 @@ double RowSpace::padding_for(const Objective& objective, const Curvature& curvat
     widest = std::max(widest, objective.spread(objective.statistics(), j));
   }
   double padding = 1e-10;
-  while (padding > 1e-7 * curvature.means().maxCoeff() &&
+  while (padding > 1e-7 * curvature.mean(Curvature::kAllOutputs) &&
          padding * widest > objective.penalty().l2) {
     padding /= 1000;
   }
   return padding;
 }
 
-RowSpace::RowSpace(const Objective& objective, double padding)
+RowSpace::RowSpace(const Objective& objective, double padding, const StopRequest& stop)
     : objective_(objective),
+      stop_(stop),
       padding_(padding),
       centres_(objective.has_intercept() ? objective.statistics().means
                                          : Vector::Zero(objective.columns())),
@@ -85,7 +86,7 @@ RowSpace::RowSpace(const Objective& objective, double padding)
   const ColumnStatistics& statistics = objective.statistics();
   for (Index j = 0; j < objective.columns(); ++j) {
     const double bend = objective.penalty().l2 + padding * objective.spread(statistics, j);
-    inverses_[j] = bend > 1e-290 ? 1 / bend : 0;
+    inverses_[j] = bend > kTiny ? 1 / bend : 0;
   }
   inverses_[objective.columns()] = objective.has_intercept() ? 0.01 / padding : 0;
 
@@ -97,6 +98,7 @@ RowSpace::RowSpace(const Objective& objective, double padding)
   std::vector<std::vector<std::byte>> outgoing(communicator.size());
   for (Index first = 0; first < objective.columns();
        first += kColumnsARound * communicator.size()) {
+    stop.poll();
     const auto columns_of = [&](Index rank) {
       return Range{std::min(first + rank * kColumnsARound, objective.columns()),
                    std::min(first + (rank + 1) * kColumnsARound, objective.columns())};

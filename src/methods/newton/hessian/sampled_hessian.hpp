@@ -4,20 +4,20 @@
 #include "methods/newton/hessian/coordinates.hpp"
 #include "methods/newton/hessian/row_sampler.hpp"
 
+/// Both add this rank's part to the lower triangle of a Hessian in the given coordinates.
+/// T is float or double.
 namespace shardfit::newton {
 
-/// This rank's part of the mean loss's Hessian in the given coordinates, from sampled rows.
-/// Only the lower triangle is set. T is float or double.
+/// For one output: the sum of weight x x' over `terms`, whose weights may have either sign.
 template <class T>
-void sample_hessian(const Objective& objective, const Curvature& curvature,
-                    const Coordinates& coordinates, const RowSample& sample,
-                    blas::MatrixOf<T>& hessian);
+void add_terms(const Objective& objective, const Coordinates& coordinates, const RowSample& terms,
+               blas::MatrixOf<T>& hessian);
 
-/// Adds the l2 term to the ranks' sum, and mends the diagonal where the sample has missed a
-/// column. A `blind` sample, drawn without the rows' norms, misses many; it is used only while all
-/// rows have the same curvature, when the true diagonal is known to be 1.
+/// For softmax, whose second derivative is the sum of p_k p_l (e_k - e_l) (e_k - e_l)' over the
+/// pairs of classes. Each row keeps about `pairs` of those, drawn by their size.
 template <class T>
-void complete_hessian(const Objective& objective, const Coordinates& coordinates, bool blind,
-                      blas::MatrixOf<T>& hessian);
+void add_class_pairs(const Objective& objective, const Curvature& curvature,
+                     const Coordinates& coordinates, const RowSample& sample, double pairs,
+                     blas::MatrixOf<T>& hessian);
 
 }  // namespace shardfit::newton

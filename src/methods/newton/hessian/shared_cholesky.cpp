@@ -29,7 +29,8 @@ void sum_lower_triangles(const Communicator& communicator, blas::MatrixOf<T>& ma
 }
 
 template <class T>
-bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix) {
+bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix,
+                     const StopRequest* stop) {
   const Index size = matrix.rows();
   const auto owner = [&](Index first) {
     return static_cast<int>(first / kPanelColumns % communicator.size());
@@ -46,6 +47,7 @@ bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix
   blas::MatrixOf<T> packed;
   Index applied = 0;  // The columns already subtracted from this rank's next panel.
   for (Index first = 0; first < size; first += kPanelColumns) {
+    if (stop != nullptr && first > 0) stop->poll();
     packed.resize(size - first, panel(first).cols());
     if (owner(first) == communicator.rank()) {
       update(first, applied, first);
@@ -68,7 +70,7 @@ bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix
 
 template void sum_lower_triangles(const Communicator&, Eigen::MatrixXf&, int);
 template void sum_lower_triangles(const Communicator&, Eigen::MatrixXd&, int);
-template bool shared_cholesky(const Communicator&, Eigen::MatrixXf&);
-template bool shared_cholesky(const Communicator&, Eigen::MatrixXd&);
+template bool shared_cholesky(const Communicator&, Eigen::MatrixXf&, const StopRequest*);
+template bool shared_cholesky(const Communicator&, Eigen::MatrixXd&, const StopRequest*);
 
 }  // namespace shardfit::newton

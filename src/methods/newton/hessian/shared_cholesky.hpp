@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels/blas.hpp"
-#include "mpi/communicator.hpp"
+#include "mpi/stop_request.hpp"
 
 namespace shardfit::newton {
 
@@ -12,6 +12,7 @@ void sum_lower_triangles(const Communicator& communicator, blas::MatrixOf<T>& ma
 /// Collective: replaces a matrix that all ranks hold by its Cholesky factor, with the work dealt
 /// out in panels of columns. False on all ranks if it is not positive definite.
 template <class T>
-bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix);
+bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix,
+                     const StopRequest* stop = nullptr);
 
 }  // namespace shardfit::newton

@@ -14,18 +14,6 @@
 namespace shardfit::newton {
 namespace {
 
-/// l2 is raised by this, for the curvature along directions that the sample misses.
-constexpr double kRidgeFactor = 1.5;
-/// Each step leaves about this part of the distance to the optimum.
-constexpr double kMostLeverage = 0.3;
-/// A pilot has a quarter of the rows, and a leverage above this foretells failure.
-constexpr double kMostPilotLeverage = 0.55;
-/// One row in this many is factored last, and tells how well the others cover a new row.
-constexpr Index kHeldOutSpacing = 8;
-/// Beyond this size of S S', the subtraction above cancels too many digits of a double or float.
-constexpr double kMostTrace = 1e10;
-constexpr double kMostFloatTrace = 2e5;
-
 class SketchPreconditioner final : public Preconditioner {
  public:
   /// `part` multiplies the sample's weights.
@@ -35,7 +23,7 @@ class SketchPreconditioner final : public Preconditioner {
         communicator_(objective.communicator()),
         share_(communicator_.share(objective.size())),
         bend_(curvature.mean(0)),
-        ridge_(kRidgeFactor * objective.penalty().l2) {
+        ridge_(sketch::kRidgeFactor * objective.penalty().l2) {
     Vector own_weights(std::ssize(sample.rows));
     for (Index t = 0; t < own_weights.size(); ++t) {
       own_weights[t] = part * sample.weights[t] * curvature.at(sample.rows[t], 0);
@@ -59,11 +47,11 @@ class SketchPreconditioner final : public Preconditioner {
   /// Returns the held-out rows' mean leverage, which is about the Hessian's effective rank over
   /// the number of rows; or 1 if the factorization fails.
   double factor() {
-    const Index held_out = rows_.rows() / kHeldOutSpacing;
+    const Index held_out = rows_.rows() / sketch::kHeldOutSpacing;
     if (held_out == 0) return 1;
     const double trace = communicator_.max(communicator_.sum(rows_.squaredNorm()));
-    if (!(trace < kMostTrace)) return 1;
-    factor_ = trace < kMostFloatTrace ? gram<float>() : gram<double>();
+    if (!(trace < sketch::kMostTrace)) return 1;
+    factor_ = trace < sketch::kMostFloatTrace ? gram<float>() : gram<double>();
     factor_.diagonal().array() += 1;
     if (!shared_cholesky(communicator_, factor_)) return 1;
     return 1 - factor_.diagonal().tail(held_out).cwiseAbs2().cwiseInverse().mean();
@@ -102,8 +90,8 @@ class SketchPreconditioner final : public Preconditioner {
 
   /// Where a sampled row goes in S: the held-out ones last.
   [[nodiscard]] Index place_of(Index t) const {
-    const Index earlier_held_out = t / kHeldOutSpacing;
-    const bool held_out = t % kHeldOutSpacing == kHeldOutSpacing - 1;
+    const Index earlier_held_out = t / sketch::kHeldOutSpacing;
+    const bool held_out = t % sketch::kHeldOutSpacing == sketch::kHeldOutSpacing - 1;
     return held_out ? rows_.rows() - 1 - earlier_held_out : t - earlier_held_out;
   }
 
@@ -146,20 +134,19 @@ class SketchPreconditioner final : public Preconditioner {
 
 }  // namespace
 
-std::unique_ptr<Preconditioner> make_sketch(const Objective& objective, const Curvature& curvature,
-                                            const RowSampler& sampler, const Importance& importance,
-                                            const Plan& plan, bool with_pilot) {
-  if (objective.penalty().l2 == 0) return nullptr;
-  if (with_pilot) {
-    const RowSample few = sampler.draw(importance, plan.sample_rows / 4, plan.draw_number);
-    if (SketchPreconditioner(objective, curvature, few, 0.25).factor() > kMostPilotLeverage) {
-      return nullptr;
-    }
-  }
-  auto sketch = std::make_unique<SketchPreconditioner>(
-      objective, curvature, sampler.draw(importance, plan.sample_rows, plan.draw_number), 1);
-  if (sketch->factor() > kMostLeverage) return nullptr;
-  return sketch;
+std::unique_ptr<Preconditioner> make_sketch(const Workspace& workspace, std::uint64_t draw_number,
+                                            bool by_norms, bool with_pilot) {
+  const Importance importance = workspace.sampler.importance(workspace.curvature, 0, by_norms);
+  const auto sketch_of = [&](Index divisor) {
+    const Index rows = workspace.costs.sketch_rows() / divisor;
+    return std::make_unique<SketchPreconditioner>(
+        workspace.objective, workspace.curvature,
+        workspace.sampler.draw(importance, rows, draw_number), 1 / static_cast<double>(divisor));
+  };
+  if (with_pilot && sketch_of(4)->factor() > sketch::kMostPilotLeverage) return nullptr;
+  auto whole = sketch_of(1);
+  if (whole->factor() > sketch::kMostLeverage) return nullptr;
+  return whole;
 }
 
 }  // namespace shardfit::newton

@@ -46,10 +46,4 @@ struct Layout {
   double intercept;  ///< The intercept's column: 1, or 0 if none is fitted.
 };
 
-inline double squared_norm(const Row& row) {
-  double sum = 0;
-  for_each_entry(row, [&](Index /*column*/, double value) { sum += value * value; });
-  return sum;
-}
-
 }  // namespace shardfit

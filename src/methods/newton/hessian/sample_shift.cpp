@@ -1,0 +1,65 @@
+#include "kernels/prefetch.hpp"
+#include "methods/newton/hessian/hessian.hpp"
+#include "objective/gap.hpp"
+
+namespace shardfit::newton {
+
+bool Hessian::shift_pays(double decrement, double estimate, double goal) const {
+  // A sampled row moves for all that it stands for, and the gap grows with the square of a move.
+  const double part =
+      static_cast<double>(recipe_.rows) / static_cast<double>(workspace_.objective.total_rows());
+  return blocks() == 1 && decrement < goal * part &&
+         (part < certificate::kCheapSample || estimate > certificate::kStepsGain * goal);
+}
+
+double Hessian::shifted_gap(const Point& point, double goal, bool thorough,
+                            const Solve& solve) const {
+  const Objective& objective = workspace_.objective;
+  const Index width = objective.outputs();
+  const RowSample sample = held_.size() > 0 ? draw(0) : sample_;
+  const Index count = std::ssize(sample.rows);
+  DualShift shift{Vector::Zero(point.derivatives.size()), Vector::Zero(objective.size())};
+  Vector gradient = point.gradient;
+  Vector change(width);
+  // Each round mends the rounding of the one before, and what the dual's domain cut off.
+  for (int round = 0; round < (thorough ? certificate::kMostRounds : certificate::kRounds);
+       ++round) {
+    const Vector step = solve(gradient);
+    Vector product = Vector::Zero(objective.size());
+    for (Index t = 0; t < count; ++t) {
+      if (t + 4 < count) prefetch_row(row_of(objective.rows(), sample.rows[t + 4]));
+      const Index i = sample.rows[t];
+      if (objective.share(i) == 0) continue;
+      const Row row = row_of(objective.rows(), i);
+      for (Index k = 0; k < width; ++k) {
+        const double* own = step.data() + k * objective.stride();
+        change[k] = kernels::dot(row, own) + own[objective.columns()];
+      }
+      workspace_.curvature.apply(i, change.data());
+      change *= sample.weights[t] / objective.share(i);
+      double reach = 1;
+      for (Index k = 0; k < width; ++k) {
+        const DualRange range = objective.loss().dual_range(objective.target(i), k);
+        const double dual = point.derivatives[i * width + k] + shift.changes[i * width + k];
+        const double room =
+            (change[k] > 0 ? range.most - dual : dual - range.least) * (1 - kValueNoise);
+        if (std::abs(change[k]) * reach > room)
+          reach = std::max(room, 0.0) / (std::abs(change[k]) + kTiny);
+      }
+      change *= reach;
+      for (Index k = 0; k < width; ++k) {
+        double* own = product.data() + k * objective.stride();
+        shift.changes[i * width + k] += change[k];
+        kernels::add_row(row, objective.share(i) * change[k], own);
+        if (objective.has_intercept()) own[objective.columns()] += objective.share(i) * change[k];
+      }
+    }
+    workspace_.communicator.sum_in_place(product);
+    gradient += product;
+    if (!thorough && penalty_gap(objective, point.w, gradient) < goal / 2) break;
+  }
+  shift.product = std::move(gradient);
+  return duality_gap(objective, point, std::move(shift), thorough);
+}
+
+}  // namespace shardfit::newton

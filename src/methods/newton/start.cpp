@@ -1,0 +1,126 @@
+#include "methods/newton/start.hpp"
+
+#include "data/random.hpp"
+#include "kernels/prefetch.hpp"
+#include "methods/newton/hessian/preconditioner.hpp"
+
+namespace shardfit::newton {
+namespace {
+
+Vector null_intercepts(const Objective& objective) {
+  Vector means = Vector::Zero(objective.outputs());
+  if (!objective.has_intercept()) return means;
+  if (objective.outputs() > 1) {
+    for (Index i = 0; i < objective.rows().count; ++i) {
+      means[static_cast<Index>(objective.target(i))] += objective.share(i);
+    }
+  } else {
+    const Data& data = objective.data();
+    const auto targets = as_vector(data.targets);
+    means[0] = objective.inverse_weight() *
+               (data.weights.empty() ? targets.sum() : targets.dot(as_vector(data.weights)));
+  }
+  objective.communicator().sum_in_place(means);
+  Vector intercepts = means.unaryExpr([&](double mean) { return objective.loss().link(mean); });
+
+  if (objective.outputs() > 1) intercepts.array() -= intercepts.mean();
+  // At a rare class's best intercept its curvature is tiny, and Newton's steps overshoot for long.
+  // With l1 that start is still worth it, since it shows which columns matter.
+  const double log_odds = objective.outputs() > 1 ? intercepts.maxCoeff() - intercepts.minCoeff()
+                                                  : std::abs(intercepts[0]);
+  const bool classifies = objective.loss().traits().task != Task::regression;
+  if (classifies && objective.penalty().l1 == 0 && log_odds > sampling::kRareLogOdds)
+    intercepts.setZero();
+  return intercepts;
+}
+
+/// A column of zeros, or a constant one beside an intercept, has the coefficient 0 at the optimum.
+void drop_idle_columns(const Objective& objective, Vector& w) {
+  const ColumnStatistics& statistics = objective.statistics();
+  Eigen::Map<Matrix> by_class(w.data(), objective.stride(), objective.outputs());
+  for (Index j = 0; j < objective.columns(); ++j) {
+    if (objective.spread(statistics, j) > 0) continue;
+    by_class.row(objective.columns()) += statistics.means[j] * by_class.row(j);
+    by_class.row(j).setZero();
+  }
+}
+
+Shard thinned_rows(const Objective& objective, Index spacing, std::uint64_t seed) {
+  constexpr std::uint64_t kThinningStream = 0x5448494e;
+  const Random random(seed, kThinningStream);
+  const Rows& rows = objective.rows();
+  const Index first = objective.first_row();
+  std::vector<Index> chosen;
+  Index stored = 0;
+  for (Index run = first / spacing; run * spacing < first + rows.count; ++run) {
+    const Index row = run * spacing + Random::to_index(random.bits(run)[0], spacing) - first;
+    if (row < 0 || row >= rows.count) continue;
+    chosen.push_back(row);
+    stored += row_of(rows, row).size;
+  }
+
+  Shard copy;
+  copy.rows = std::ssize(chosen);
+  copy.columns = rows.columns;
+  copy.doubles.resize(stored);
+  copy.targets.resize(copy.rows);
+  const std::span<const double> weights = objective.data().weights;
+  if (!weights.empty()) copy.weights.resize(copy.rows);
+  if (rows.is_sparse()) {
+    copy.indices.resize(stored);
+    copy.offsets.resize(copy.rows + 1);
+  }
+  Index at = 0;
+  for (Index i = 0; i < copy.rows; ++i) {
+    if (i + 4 < copy.rows) prefetch_row(row_of(rows, chosen[i + 4]));
+    for_each_entry(row_of(rows, chosen[i]), [&](Index column, double value) {
+      if (rows.is_sparse()) copy.indices[at] = static_cast<std::int32_t>(column);
+      copy.doubles[at++] = value;
+    });
+    if (rows.is_sparse()) copy.offsets[i + 1] = at;
+    copy.targets[i] = objective.target(chosen[i]);
+    if (!weights.empty()) copy.weights[i] = weights[chosen[i]];
+  }
+  return copy;
+}
+
+}  // namespace
+
+bool start_point(const Objective& objective, Point& point) {
+  if (point.w.size() > 0) {
+    if (objective.penalty().l1 == 0) centre_over_classes(objective, point.w);
+    drop_idle_columns(objective, point.w);
+    objective.evaluate(point);
+    return false;
+  }
+  const Vector intercepts = null_intercepts(objective);
+  point.w.setZero(objective.size());
+  point.w(Eigen::seqN(objective.columns(), objective.outputs(), objective.stride())) = intercepts;
+  point.margins.resize(objective.rows().count * objective.outputs());
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    for (Index k = 0; k < intercepts.size(); ++k) {
+      point.margins[i * intercepts.size() + k] = intercepts[k];
+    }
+  }
+  objective.evaluate_from_margins(point);
+  return true;
+}
+
+std::optional<ThinnedProblem> thin_rows(const Objective& objective, std::uint64_t seed) {
+  const Index spacing =
+      std::clamp(objective.total_rows() / (sampling::kStartRowsAParameter * objective.size()),
+                 sampling::kLeastSpacing, sampling::kMostSpacing);
+  const Index rows = objective.total_rows() / spacing;
+  const Index least =
+      std::max(sampling::kLeastStartRowsAParameter * objective.size(), sampling::kLeastStartRows);
+  Penalty penalty = objective.penalty();
+  if (objective.loss().traits().quadratic || !penalty.is_smooth() || penalty.is_zero() ||
+      rows < least) {
+    return std::nullopt;
+  }
+  // A small l2 grows, or a rare column's few rows would be fitted too well.
+  penalty.l2 = std::max(penalty.l2, std::min(penalty.l2 * spacing, 1.0 / rows));
+  return ThinnedProblem{thinned_rows(objective, spacing, seed), penalty};
+}
+
+}  // namespace shardfit::newton

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "objective/gap.hpp"
+
+namespace shardfit {
+
+/// An intercept needs dual values that sum to zero. This makes them, by a Newton step on the
+/// intercepts that costs the gap only a second-order term, and completes `shift.product`. Where a
+/// shift with a product has moved few rows, only those move again, which saves a pass.
+/// Collective. False if the dual values have no room.
+bool balance_duals(const Objective& objective, const Point& point, DualShift& shift);
+
+}  // namespace shardfit
