@@ -28,10 +28,18 @@ std::string to_utf8(const icu::UnicodeString& text) {
   return text.toUTF8String(utf8);
 }
 
+/// ICU makes each on first use, behind a guard that ThreadSanitizer cannot see. It sees this one.
+template <auto kFetch>
+const icu::Normalizer2* normalizer() {
+  UErrorCode status = U_ZERO_ERROR;
+  static const icu::Normalizer2* const kInstance = kFetch(status);
+  return kInstance;
+}
+
 /// Without letter case, and with plain letters for variants such as the full-width ones.
 std::string folded(std::string_view text) {
   UErrorCode status = U_ZERO_ERROR;
-  const icu::Normalizer2* folder = icu::Normalizer2::getNFKCCasefoldInstance(status);
+  const icu::Normalizer2* folder = normalizer<icu::Normalizer2::getNFKCCasefoldInstance>();
   icu::UnicodeString unicode = to_unicode(text);
   return to_utf8(folder == nullptr ? unicode.foldCase() : folder->normalize(unicode, status));
 }
@@ -114,7 +122,7 @@ std::string normalized(std::string_view text) {
     plain.append(u_charType(unit) == U_SPACE_SEPARATOR ? u' ' : unit);
   }
   UErrorCode status = U_ZERO_ERROR;
-  const icu::Normalizer2* composer = icu::Normalizer2::getNFCInstance(status);
+  const icu::Normalizer2* composer = normalizer<icu::Normalizer2::getNFCInstance>();
   return to_utf8(composer == nullptr ? plain : composer->normalize(plain, status));
 }
 
