@@ -115,6 +115,21 @@ TEST(MpiResume, AutoOnWideDataAndWithoutAPenalty) {
   EXPECT_TRUE(check_resuming(SmallJob({.loss = "huber", .delta = 0.1}, 3)));
 }
 
+// Loading rebuilds a factor, which in an epoch would look for a request to stop.
+TEST(MpiResume, AutoLoadsItsFactorThoughTimeIsUp) {
+  SmallJob job({.loss = "logistic"}, 2, 300);
+  const CheckpointFolder folder;
+  job.options.solver = "newton";
+  job.options.settings = {{"sample-rows", "1n"}};
+  job.options.checkpoint = folder.file();
+  job.options.resume = true;
+  job.run_until(world(), 1);
+  job.options.time_limit = 0;
+  const Summary summary = job.run_until(world(), kEpochs).summary;
+  EXPECT_EQ(summary.status, Status::time_limit);
+  EXPECT_EQ(summary.epochs, 2);
+}
+
 TEST(MpiResume, Lda) {
   SmallJob job({.model = "lda"}, 3);
   EXPECT_TRUE(check_resuming(job));

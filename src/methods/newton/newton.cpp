@@ -62,7 +62,9 @@ class Newton final : public Solver {
     if (!set.penalty.is_smooth())
       set = choose_working_set(workspace_, point, continuation_.most_l1());
     const double work = workspace_.work;
+    workspace_.may_stop = true;
     const std::optional<Proposal> proposal = find_direction(point, set);
+    workspace_.may_stop = false;
     if (!proposal) return EpochOutcome::stuck;
 
     const bool staged = set.penalty.l1 > objective_.penalty().l1 || continuation_.raises_l2();

@@ -63,9 +63,11 @@ Shard thinned_rows(const Objective& objective, Index spacing, std::uint64_t seed
   copy.rows = std::ssize(chosen);
   copy.columns = rows.columns;
   copy.doubles.resize(stored);
-  copy.targets.resize(copy.rows);
-  const std::span<const double> weights = objective.data().weights;
-  if (!weights.empty()) copy.weights.resize(copy.rows);
+  for (const RowArray& array : kRowArrays) {
+    const std::span<const double> values = objective.data().*array.viewed;
+    for (Index i = 0; i < copy.rows && !values.empty(); ++i)
+      (copy.*array.owned).push_back(values[chosen[i]]);
+  }
   if (rows.is_sparse()) {
     copy.indices.resize(stored);
     copy.offsets.resize(copy.rows + 1);
@@ -78,8 +80,6 @@ Shard thinned_rows(const Objective& objective, Index spacing, std::uint64_t seed
       copy.doubles[at++] = value;
     });
     if (rows.is_sparse()) copy.offsets[i + 1] = at;
-    copy.targets[i] = objective.target(chosen[i]);
-    if (!weights.empty()) copy.weights[i] = weights[chosen[i]];
   }
   return copy;
 }

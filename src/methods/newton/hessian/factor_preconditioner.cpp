@@ -24,7 +24,7 @@ class FactorPreconditioner final : public Preconditioner {
     if (is_shared() && workspace_.objective.outputs() > 1) pin_class_sums(factors_[0]);
     bool factored = true;
     for (Index k = 0; k < hessian.blocks(); ++k) {
-      if (k > 0 && k % communicator.size() == 0) workspace_.stop.poll();
+      if (k > 0 && k % communicator.size() == 0) workspace_.poll();
       factored = factored && factor(factors_[k], most_jitter);
     }
     return !communicator.any(!factored);
@@ -67,7 +67,7 @@ class FactorPreconditioner final : public Preconditioner {
     for (double jitter = 16 * std::numeric_limits<T>::epsilon(); jitter <= most_jitter;
          jitter *= refresh::kJitterGrowth) {
       matrix.diagonal() *= static_cast<T>(1 + jitter);
-      if (is_shared() ? shared_cholesky(workspace_.communicator, matrix, &workspace_.stop)
+      if (is_shared() ? shared_cholesky(workspace_.communicator, matrix, [&] { workspace_.poll(); })
                       : blas::cholesky(matrix)) {
         return true;
       }

@@ -168,7 +168,7 @@ void Hessian::add(Index block, const RowSample& rows, blas::MatrixOf<T>& sums) c
   const double seconds = workspace_.costs.hessian(shape_, recipe_.rows, recipe_.precise);
   const auto parts = static_cast<Index>(seconds / seconds::kBetweenPolls) / blocks() + 1;
   for (Index part = 0; part < parts; ++part) {
-    if (seconds > seconds::kBetweenPolls) workspace_.stop.poll();
+    if (seconds > seconds::kBetweenPolls) workspace_.poll();
     const Range own = even_share(std::ssize(rows.rows), part, parts);
     RowSample terms{{rows.rows.begin() + own.first, rows.rows.begin() + own.last},
                     {rows.weights.begin() + own.first, rows.weights.begin() + own.last}};
@@ -192,7 +192,7 @@ blas::MatrixOf<T> Hessian::matrix(Index block, int owner) {
     sums.diagonal() += (16 * std::numeric_limits<T>::epsilon() * peaks_).template cast<T>();
   } else {
     sums.setZero(variables.size(), variables.size());
-    sample_ = draw(block);
+    if (!keeps_sample_) sample_ = draw(block);
     add(block, sample_, sums);
     sum_lower_triangles(workspace_.communicator, sums, owner);
   }

@@ -76,7 +76,10 @@ class Hessian {
   /// columns' scales. For one block. It stops refining the step once `goal` is in reach.
   [[nodiscard]] double shifted_gap(const Point& point, double goal, bool thorough,
                                    const Solve& solve) const;
-  /// Whether that is likely to meet `goal` sooner than more steps would.
+  /// The sample's rows, each standing for itself alone. Weighted to stand for others, the few rows
+  /// of a rare column would be shifted out of the dual's domain.
+  [[nodiscard]] Hessian of_its_rows_alone() const;
+  /// Whether a shift is likely to meet `goal` sooner than more steps would.
   [[nodiscard]] bool shift_pays(double decrement, double estimate, double goal) const;
 
   void state(Archive& archive);
@@ -106,6 +109,7 @@ class Hessian {
   RowSample sample_;  ///< Of the block last made.
   Index taken_at_ = 0;
   std::uint64_t draw_number_ = 0;
+  bool keeps_sample_ = false;
   bool blind_ = false;  ///< Whether rows were drawn without their norms.
   Matrix held_;         ///< Without l2; empty unless it is kept.
   Vector peaks_;        ///< Its largest diagonal so far, which sets its rounding error.

@@ -22,7 +22,7 @@ class RowSpace::Factored final : public Preconditioner {
       const Vector root = roots_.row(k);
       Matrix factor = root.asDiagonal() * space.gram_ * root.asDiagonal();
       factor.diagonal().array() += 1;
-      if (!shared_cholesky(communicator, factor, &space.stop_)) return;
+      if (!shared_cholesky(communicator, factor, space.poll_)) return;
       factors_.push_back(std::move(factor));
     }
   }
@@ -76,9 +76,9 @@ double RowSpace::padding_for(const Objective& objective, const Curvature& curvat
   return padding;
 }
 
-RowSpace::RowSpace(const Objective& objective, double padding, const StopRequest& stop)
+RowSpace::RowSpace(const Objective& objective, double padding, std::function<void()> poll)
     : objective_(objective),
-      stop_(stop),
+      poll_(std::move(poll)),
       padding_(padding),
       centres_(objective.has_intercept() ? objective.statistics().means
                                          : Vector::Zero(objective.columns())),
@@ -98,7 +98,7 @@ RowSpace::RowSpace(const Objective& objective, double padding, const StopRequest
   std::vector<std::vector<std::byte>> outgoing(communicator.size());
   for (Index first = 0; first < objective.columns();
        first += kColumnsARound * communicator.size()) {
-    stop.poll();
+    poll_();
     const auto columns_of = [&](Index rank) {
       return Range{std::min(first + rank * kColumnsARound, objective.columns()),
                    std::min(first + (rank + 1) * kColumnsARound, objective.columns())};

@@ -11,7 +11,7 @@ namespace shardfit::newton {
 class RowSpace {
  public:
   /// Collective. Computes X D^-1 X', which all later preconditioners share.
-  RowSpace(const Objective& objective, double padding, const StopRequest& stop);
+  RowSpace(const Objective& objective, double padding, std::function<void()> poll);
 
   /// D gets this part of each column's variance, or the subtraction above would cancel every
   /// digit. It follows the curvature down in coarse steps, for as long as it outweighs l2.
@@ -31,7 +31,7 @@ class RowSpace {
   void divide(Vector& v) const;
 
   const Objective& objective_;
-  const StopRequest& stop_;
+  std::function<void()> poll_;
   double padding_;
   Vector centres_;
   Vector inverses_;  ///< Of D, with the intercept's last.

@@ -12,6 +12,16 @@ bool Hessian::shift_pays(double decrement, double estimate, double goal) const {
          (part < certificate::kCheapSample || estimate > certificate::kStepsGain * goal);
 }
 
+Hessian Hessian::of_its_rows_alone() const {
+  Hessian alone = *this;
+  alone.keeps_sample_ = true;
+  alone.blind_ = false;
+  for (std::size_t t = 0; t < sample_.rows.size(); ++t) {
+    alone.sample_.weights[t] = workspace_.objective.share(sample_.rows[t]);
+  }
+  return alone;
+}
+
 double Hessian::shifted_gap(const Point& point, double goal, bool thorough,
                             const Solve& solve) const {
   const Objective& objective = workspace_.objective;

@@ -30,7 +30,7 @@ void sum_lower_triangles(const Communicator& communicator, blas::MatrixOf<T>& ma
 
 template <class T>
 bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix,
-                     const StopRequest* stop) {
+                     const std::function<void()>& poll) {
   const Index size = matrix.rows();
   const auto owner = [&](Index first) {
     return static_cast<int>(first / kPanelColumns % communicator.size());
@@ -47,7 +47,7 @@ bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix
   blas::MatrixOf<T> packed;
   Index applied = 0;  // The columns already subtracted from this rank's next panel.
   for (Index first = 0; first < size; first += kPanelColumns) {
-    if (stop != nullptr && first > 0) stop->poll();
+    if (poll && first > 0) poll();
     packed.resize(size - first, panel(first).cols());
     if (owner(first) == communicator.rank()) {
       update(first, applied, first);
@@ -70,7 +70,7 @@ bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix
 
 template void sum_lower_triangles(const Communicator&, Eigen::MatrixXf&, int);
 template void sum_lower_triangles(const Communicator&, Eigen::MatrixXd&, int);
-template bool shared_cholesky(const Communicator&, Eigen::MatrixXf&, const StopRequest*);
-template bool shared_cholesky(const Communicator&, Eigen::MatrixXd&, const StopRequest*);
+template bool shared_cholesky(const Communicator&, Eigen::MatrixXf&, const std::function<void()>&);
+template bool shared_cholesky(const Communicator&, Eigen::MatrixXd&, const std::function<void()>&);
 
 }  // namespace shardfit::newton

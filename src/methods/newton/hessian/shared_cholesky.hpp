@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels/blas.hpp"
-#include "mpi/stop_request.hpp"
+#include "mpi/communicator.hpp"
 
 namespace shardfit::newton {
 
@@ -13,6 +13,6 @@ void sum_lower_triangles(const Communicator& communicator, blas::MatrixOf<T>& ma
 /// out in panels of columns. False on all ranks if it is not positive definite.
 template <class T>
 bool shared_cholesky(const Communicator& communicator, blas::MatrixOf<T>& matrix,
-                     const StopRequest* stop = nullptr);
+                     const std::function<void()>& poll = {});
 
 }  // namespace shardfit::newton

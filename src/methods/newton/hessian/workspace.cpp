@@ -11,13 +11,13 @@ double Workspace::on_root(const std::function<void(const Spend&)>& solve) {
       if (report[0] - polled_at > seconds::kBetweenPolls) {
         polled_at = report[0];
         communicator.broadcast(report);
-        stop.poll();
+        poll();
       }
       return report[0];
     });
     report[1] = 0;
   }
-  for (communicator.broadcast(report); report[1] != 0; communicator.broadcast(report)) stop.poll();
+  for (communicator.broadcast(report); report[1] != 0; communicator.broadcast(report)) poll();
   work += report[0];
   return report[0];
 }

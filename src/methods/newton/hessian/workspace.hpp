@@ -17,7 +17,7 @@ using Spend = std::function<double(double seconds)>;
 /// What the driver and its steps share, whichever rung is in use.
 struct Workspace {
   const Objective& objective;
-  const StopRequest& stop;
+  const StopRequest& stop_request;
   const Options& options;
   Choices choices;
   double& passes;
@@ -27,9 +27,10 @@ struct Workspace {
   Curvature curvature{objective};
   RowSampler sampler{objective, options.seed};
   double negligible_loss = shardfit::negligible_loss(objective);
-  double work = 0;       ///< In the cost model's seconds.
-  Index steps = 0;       ///< Taken so far.
-  bool uniform = false;  ///< Whether all rows still have the same curvature.
+  bool may_stop = false;  ///< Only a search for a direction can be abandoned.
+  double work = 0;        ///< In the cost model's seconds.
+  Index steps = 0;        ///< Taken so far.
+  bool uniform = false;   ///< Whether all rows still have the same curvature.
 
   /// The rows that estimate a step's length are drawn when first needed after `set_curvature`.
   RowSample probe{};
@@ -50,6 +51,10 @@ struct Workspace {
 
   // These are collective.
 
+  /// As StopRequest::poll.
+  void poll() const {
+    if (may_stop) stop_request.poll();
+  }
   /// Runs `solve` on rank 0, while all ranks look for a request to stop. Returns its work.
   double on_root(const std::function<void(const Spend&)>& solve);
   void set_curvature(Vector values);

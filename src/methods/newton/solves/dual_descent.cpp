@@ -32,7 +32,7 @@ class DualDescent final : public Step {
     const auto sweep_entries = static_cast<double>(objective_.total_entries() +
                                                    descent::kEntriesARow * objective_.total_rows());
     for (bool last = false;;) {
-      workspace_.stop.poll();
+      workspace_.poll();
       const DualSweeps::Round round = sweeps_.round(last);
       const double part = round.entries / sweep_entries;
       workspace_.passes += part;

@@ -125,7 +125,7 @@ class ProjectedGradients final : public Step {
     const auto hessian = [&](const Vector& step) -> Vector {
       workspace_.count_passes(part);
       workspace_.work += seconds::kIteration;
-      workspace_.stop.poll();
+      workspace_.poll();
       return bend(compact, step) + ridge.cwiseProduct(step);
     };
 

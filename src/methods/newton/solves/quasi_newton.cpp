@@ -73,26 +73,34 @@ class QuasiNewton final : public Step {
   [[nodiscard]] std::optional<double> gap(const Point& point, double estimate, double goal,
                                           bool thorough) const override {
     if (kind_ != Kind::factor || !preconditioner_ || outdated_) return std::nullopt;
-    Vector moved = point.w;
-    const auto newton_step = [&](const Vector& loss_gradient) {
-      Vector step = -objective_.smooth_gradient(moved, loss_gradient);
-      preconditioner_->solve(step);
+    const auto newton_step = [&](const Preconditioner& factor, const Vector& loss_gradient) {
+      Vector step = -objective_.smooth_gradient(point.w, loss_gradient);
+      factor.solve(step);
       workspace_.communicator.gather_shares(as_span(step));
       return step;
     };
-    if (!thorough) {
-      const bool hopeless = !objective_.loss().traits().quadratic && !pace_.is_late(point);
-      if (hopeless || !hessian_.shift_pays(0, estimate, goal)) return std::nullopt;
-      const double slope = newton_step(point.gradient).dot(objective_.smooth_gradient(point));
-      if (!hessian_.shift_pays(workspace_.communicator.max(-slope / 2), estimate, goal))
-        return std::nullopt;
-    }
-    Vector penalty_change = Vector::Zero(moved.size());  // Kept apart, since w would round it away.
-    return hessian_.shifted_gap(point, goal, thorough, [&](const Vector& gradient) {
-      Vector step = newton_step(gradient + penalty_change);
-      penalty_change = objective_.smooth_gradient(step, penalty_change);
-      return step;
-    });
+    const auto shifted_gap = [&](const Hessian& hessian, const Preconditioner& factor) {
+      Vector penalty_change = Vector::Zero(point.w.size());  // Kept apart: w would round it away.
+      return hessian.shifted_gap(point, goal, thorough, [&](const Vector& gradient) {
+        Vector step = newton_step(factor, gradient + penalty_change);
+        penalty_change = objective_.smooth_gradient(step, penalty_change);
+        return step;
+      });
+    };
+    if (thorough) return shifted_gap(hessian_, *preconditioner_);
+
+    const bool early =
+        !objective_.loss().traits().quadratic && !pace_.is_late(point) && pace_.fall > goal;
+    if (early || !hessian_.shift_pays(0, estimate, goal)) return std::nullopt;
+    const double slope =
+        newton_step(*preconditioner_, point.gradient).dot(objective_.smooth_gradient(point));
+    if (!hessian_.shift_pays(workspace_.communicator.max(-slope / 2), estimate, goal))
+      return std::nullopt;
+    if (hessian_.is_exact() || objective_.loss().traits().quadratic)
+      return shifted_gap(hessian_, *preconditioner_);
+    Hessian unweighted = hessian_.of_its_rows_alone();
+    const auto factor = make_factor(workspace_, unweighted);
+    return factor ? std::optional(shifted_gap(unweighted, *factor)) : std::nullopt;
   }
 
   void follow_penalty() override {
@@ -184,7 +192,7 @@ class QuasiNewton final : public Step {
     } else {
       const double padding = RowSpace::padding_for(objective_, curvature);
       if (!row_space_ || row_space_->padding() != padding)
-        row_space_.emplace(objective_, padding, workspace_.stop);
+        row_space_.emplace(objective_, padding, [this] { workspace_.poll(); });
       preconditioner_ = row_space_->factor(curvature);
     }
   }
