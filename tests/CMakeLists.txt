@@ -13,10 +13,15 @@ target_compile_options(shardfit_test_main PUBLIC -O0)
 target_precompile_headers(shardfit_test_main PRIVATE
   <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <filesystem> <random>)
 
+set(seconds 300)
+if(SHARDFIT_SANITIZE OR SHARDFIT_SANITIZE_THREADS)
+  set(seconds 900)
+endif()
+
 # Each test has a session folder of its own, since Open MPI removes it on ending.
 function(shardfit_add_test name processors)
   add_test(NAME ${name} COMMAND ${ARGN})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 300 PROCESSORS ${processors}
+  set_tests_properties(${name} PROPERTIES TIMEOUT ${seconds} PROCESSORS ${processors}
     ENVIRONMENT OMPI_MCA_orte_tmpdir_base=${CMAKE_CURRENT_BINARY_DIR}/sessions/${name})
 endfunction()
 

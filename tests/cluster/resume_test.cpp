@@ -123,7 +123,7 @@ TEST(MpiResume, AutoLoadsItsFactorThoughTimeIsUp) {
   job.options.settings = {{"sample-rows", "1n"}};
   job.options.checkpoint = folder.file();
   job.options.resume = true;
-  job.run_until(world(), 1);
+  EXPECT_EQ(job.run_until(world(), 1).summary.epochs, 1);
   job.options.time_limit = 0;
   const Summary summary = job.run_until(world(), kEpochs).summary;
   EXPECT_EQ(summary.status, Status::time_limit);

@@ -7,6 +7,7 @@ ColumnStore::Batch ColumnStore::own_entries(const std::vector<Index>& wanted) co
   const Rows& rows = objective.rows();
   const std::int32_t first_number = numbers_[wanted.front()];
   std::vector<Index> ends;
+  ends.reserve(wanted.size());
   Index total = 0;
   for (const Index j : wanted)
     ends.push_back(std::exchange(total, total + workspace_.lengths.own[j]));
@@ -70,6 +71,7 @@ void ColumnStore::fetch(std::span<const Index> places) {
     return;
   }
   std::vector<Index> ends;
+  ends.reserve(wanted.size());
   Index total = 0;
   for (const Index j : wanted) ends.push_back(std::exchange(total, total + lengths.all[j]));
   Batch& batch = batches_.emplace_back(Batch{Eigen::VectorX<std::int32_t>(total), Vector(total)});
