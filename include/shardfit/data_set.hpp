@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "shardfit/columns.hpp"
 #include "shardfit/data.hpp"
 #include "shardfit/error.hpp"
 #include "shardfit/schema.hpp"
@@ -40,6 +41,9 @@ struct ReadOptions {
   std::optional<bool> header{};
 };
 
+/// The refusal of a table may end with these words, and then the settings that would have it read.
+constexpr const char* kRemedyWords = "\nto read it as it is, add";
+
 /// Stands for a text label that the model has no class for.
 constexpr double kUnknownClass = -1;
 
@@ -51,6 +55,11 @@ class SHARDFIT_API DataSet {
   /// one's columns and text labels. Collective; throws on every rank.
   DataSet(const Session& session, const std::vector<std::string>& paths,
           const ReadOptions& options = {}, const std::optional<Schema>& like = {});
+  /// Encodes a table in memory just as the same table in a file, into memory of its own. Rows stay
+  /// on their rank. Collective; throws on every rank.
+  static DataSet from_columns(const Session& session, const Columns& table,
+                              const ReadOptions& options = {},
+                              const std::optional<Schema>& like = {});
   DataSet(DataSet&& other) noexcept;
   DataSet& operator=(DataSet&& other) noexcept;
   ~DataSet();
@@ -65,6 +74,8 @@ class SHARDFIT_API DataSet {
 
  private:
   struct State;
+  explicit DataSet(std::unique_ptr<State> state);
+
   std::unique_ptr<State> state_;
 };
 
