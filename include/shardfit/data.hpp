@@ -43,6 +43,9 @@ struct Data {
   std::span<const double> targets{};  ///< One a row: a response, or any number as a class label.
   std::span<const double> weights{};  ///< One a row, or empty for all ones.
   const Origin* origin = nullptr;     ///< Set by a DataSet, so that messages can name its files.
+  std::span<const double> offsets{};  ///< One a row, added to its margin; or empty for all zeros.
+  /// One a row, or empty. In a path's cross-validation, rows with one value stay together.
+  std::span<const double> folds{};
 };
 
 }  // namespace shardfit

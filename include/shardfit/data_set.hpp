@@ -17,7 +17,7 @@ namespace shardfit {
 enum class Format { libsvm, table, idx, hdf5 };
 
 /// What becomes of a table's row that has an empty cell.
-enum class Missing { error, drop, mean };
+enum class Missing { error, drop, mean, category };
 
 /// Every rank passes the same options. Whatever is left empty is worked out from the files.
 struct ReadOptions {
@@ -39,6 +39,13 @@ struct ReadOptions {
   std::optional<char> separator{};
   std::optional<char> decimal{};
   std::optional<bool> header{};
+  std::string offset{};       ///< Becomes Data::offsets.
+  std::string exposure{};     ///< Its logarithm becomes Data::offsets.
+  std::string fold_column{};  ///< Becomes Data::folds.
+  /// Categories that get no feature: "first" for each text column's first, or "COLUMN=VALUE".
+  std::vector<std::string> base_levels{};
+  std::vector<std::string> hash{};  ///< Columns whose categories share 2^hash_bits features.
+  int hash_bits = 20;
 };
 
 /// The refusal of a table may end with these words, and then the settings that would have it read.

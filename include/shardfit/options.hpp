@@ -21,7 +21,8 @@ struct Strength {
   bool over_rows = false;
 };
 
-/// F(w, b) = sum_i s_i loss(x_i.w + b, y_i) / sum_i s_i + l2/2 |w|^2 + l1 |w|_1
+/// F(w, b) = sum_i s_i loss(x_i.w + b + o_i, y_i) / sum_i s_i + sum_j p_j (l2/2 w_j^2 + l1 |w_j|),
+/// subject to lower_j <= w_j <= upper_j
 struct Problem {
   std::string loss{};  ///< A value of `shardfit fit --loss`.
   /// With neither penalty given a linear model has l2 = 1/n. Otherwise one left out is 0.
@@ -35,6 +36,21 @@ struct Problem {
   /// on the data's own scale.
   bool standardize = false;
   std::string class_weight = "none";  ///< "balanced" gives each class the same total weight.
+
+  double power = 1.5;         ///< Of the tweedie loss: the variance is the mean to this power.
+  double overdispersion = 1;  ///< Of the negative-binomial loss: the variance is mu + this mu^2.
+  double quantile = 0.5;      ///< Of the quantile loss.
+
+  // One a feature, or empty: p_j, which is otherwise 1, and the bounds, on the data's own scale.
+  std::vector<double> factors{};
+  std::vector<double> lower{};
+  std::vector<double> upper{};
+  // The same by the columns of the input, as the options of `shardfit fit` with these names.
+  std::vector<std::string> unpenalized{};
+  bool non_negative = false;
+  std::string column_settings{};  ///< A file name.
+
+  std::string standard_errors{};  ///< "model" or "robust"; empty for none.
 };
 
 /// How a stochastic method uses several ranks.

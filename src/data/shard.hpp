@@ -21,6 +21,8 @@ struct Shard {
   Buffer<std::int64_t> offsets;  ///< rows + 1 entries if sparse; empty if dense.
   Buffer<double> targets;
   Buffer<double> weights;  ///< Empty for all ones.
+  Buffer<double> margin_offsets;
+  Buffer<double> folds;
 
   [[nodiscard]] Data view() const;
 };
@@ -38,8 +40,10 @@ struct RowArray {
 inline constexpr std::array kRowArrays{
     RowArray{&Shard::targets, &Data::targets, "targets", "y", 0},
     RowArray{&Shard::weights, &Data::weights, "weights", "weights", 1},
+    RowArray{&Shard::margin_offsets, &Data::offsets, "offsets", "offsets", 0},
+    RowArray{&Shard::folds, &Data::folds, "folds", "folds", 0},
 };
-enum RowArrayNumber { kTargets, kWeights };
+enum RowArrayNumber { kTargets, kWeights, kOffsets, kFolds };
 
 inline Data Shard::view() const {
   const void* values = float32 ? static_cast<const void*>(floats.data()) : doubles.data();

@@ -37,6 +37,27 @@ Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
           resolve(problem.l1.value_or(Strength{}))};
 }
 
+/// On the scale of the columns as they are solved. Null if all columns are alike.
+std::optional<ColumnTerms> column_terms(const Problem& problem, Index columns,
+                                        const std::optional<ColumnScaling>& scaling) {
+  if (problem.factors.empty() && problem.lower.empty() && problem.upper.empty()) return {};
+  const auto filled = [&](const std::vector<double>& given, double usual) -> Vector {
+    if (given.empty()) return Vector::Constant(columns, usual);
+    demand(std::ssize(given) == columns, "there are {} columns but {} factors or bounds", columns,
+           given.size());
+    return as_vector(given);
+  };
+  ColumnTerms terms{filled(problem.factors, 1), filled(problem.lower, -kUnbounded),
+                    filled(problem.upper, kUnbounded)};
+  terms.bounded = terms.lower.array().isFinite().any() || terms.upper.array().isFinite().any();
+  if (!terms.bounded && (terms.factors.array() == 1).all()) return {};
+  if (scaling) {
+    terms.lower.array() *= scaling->spreads.array();
+    terms.upper.array() *= scaling->spreads.array();
+  }
+  return terms;
+}
+
 }  // namespace
 
 Job::Job(const Session& session, const Data& given, Problem posed, Options chosen, RowOwner owner)
@@ -69,6 +90,8 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
     });
     if (options.initial) scaling->to_scaled_columns(*options.initial);
   }
+  terms_ = column_terms(problem, data.rows.columns, scaling);
+  if (terms_) penalty.terms = &*terms_;
   if (problem.class_weight == "balanced") {
     balanced_weights_ = balanced_weights(communicator, data);
     data.weights = balanced_weights_;

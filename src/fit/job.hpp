@@ -40,7 +40,7 @@ class Job {
   Index total_rows = 0;
   Index weighted_rows = 0;  ///< Those of positive weight: the n of a penalty like 1/n.
   std::unique_ptr<Loss> loss;
-  Penalty penalty;
+  Penalty penalty;  ///< With the factors and bounds, which a path keeps through Penalty::at.
   std::optional<ColumnScaling> scaling;
 
  private:
@@ -50,6 +50,7 @@ class Job {
   std::optional<Labels> labels_;
   std::vector<double> balanced_weights_;
   Shard scaled_;
+  std::optional<ColumnTerms> terms_;
 };
 
 /// Returns work(session, options), or rank 0's if the options ask for ranks on threads.

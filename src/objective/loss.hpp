@@ -49,6 +49,7 @@ struct LossTraits {
   bool convex = true;
   bool quadratic = false;
   bool kinked = false;             ///< Whether the second derivative jumps.
+  bool linear_pieces = false;      ///< Whether it is two straight lines that meet at z = y.
   bool may_be_unbounded = false;   ///< With no penalty, the optimum can lie at infinity.
   bool has_probabilities = false;  ///< Of the classes.
   bool identity_link = true;       ///< Whether the margin is in the units of a response.
@@ -75,9 +76,9 @@ class Loss {
                               double* derivatives) const;
   /// One row's derivatives, for stochastic steps.
   virtual void derivative(const double* margins, double target, double* derivatives) const = 0;
-  /// The diagonal of each row's second derivative, given its first.
-  virtual void curvature(const double* derivatives, const double* targets, Index count,
-                         double* curvatures) const = 0;
+  /// The diagonal of each row's second derivative, given its margins and its first.
+  virtual void curvature(const double* margins, const double* derivatives, const double* targets,
+                         Index count, double* curvatures) const = 0;
 
   /// The Fenchel-Young gap loss(z) + loss*(a) - a.z of one row and dual value a: zero where a is
   /// the derivative, infinite outside the conjugate's domain. It may err upward, never downward.

@@ -45,7 +45,10 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
   sweep.for_each_block([&](Index first, Index count) {
     double* margins = point.margins.data() + first * width;
     double* derivatives = point.derivatives.data() + first * width;
-    if (with_margins) sweep.multiply(first, count, margins);
+    if (with_margins) {
+      sweep.multiply(first, count, margins);
+      add_offsets(first, count, margins);
+    }
     loss_sum += block_loss(first, count, margins, derivatives);
     weigh(first, count, derivatives, factors.data());
     sweep.accumulate(first, count, factors.data());
@@ -129,9 +132,10 @@ void Objective::transposed_product(const Vector& factors, Vector& sums) const {
   sum_over_ranks(sums);
 }
 
-Vector Objective::curvatures(const Vector& derivatives) const {
-  Vector result(derivatives.size());
-  loss_.curvature(derivatives.data(), data_.targets.data(), rows().count, result.data());
+Vector Objective::curvatures(const Point& point) const {
+  Vector result(point.derivatives.size());
+  loss_.curvature(point.margins.data(), point.derivatives.data(), data_.targets.data(),
+                  rows().count, result.data());
   return result;
 }
 
@@ -141,6 +145,11 @@ double Objective::penalty_within(const Vector& w, Range range) const {
     sum += penalty_.value(w.segment(first, count), first % stride());
   });
   return sum;
+}
+
+void Objective::keep_within_bounds(Vector& w) const {
+  if (!penalty_.is_bounded()) return;
+  for (Index k = 0; k < outputs(); ++k) penalty_.prox(w.segment(k * stride(), columns()), 0, 0);
 }
 
 double Objective::penalty_value(const Vector& w) const { return penalty_within(w, {0, size()}); }

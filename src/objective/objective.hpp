@@ -17,14 +17,14 @@ namespace shardfit {
 /// Parameters, and what one pass tells about them.
 struct Point {
   Vector w;            ///< K vectors of d coefficients, each followed by its intercept.
-  Vector margins;      ///< This rank's rows x K.
+  Vector margins;      ///< This rank's rows x K, with their offsets.
   Vector derivatives;  ///< Of the loss in each margin, without the row's weight.
   Vector gradient;     ///< Of the mean loss alone, over all ranks; 0 for an intercept not fitted.
   double loss = 0;     ///< The mean loss.
   double value = 0;    ///< F: the mean loss plus the penalty.
 };
 
-/// F(w, b) = sum_i s_i loss(x_i.w + b, y_i) / sum_i s_i + l2/2 |w|^2 + l1 |w|_1
+/// F(w, b) = sum_i s_i loss(x_i.w + b + o_i, y_i) / sum_i s_i + the penalty,
 /// over the rows of all ranks. It refers to its arguments, which must outlive it.
 class Objective {
  public:
@@ -54,6 +54,14 @@ class Objective {
   /// The number, among all ranks' rows, of this rank's first.
   [[nodiscard]] Index first_row() const { return first_row_; }
   [[nodiscard]] double target(Index row) const { return data_.targets[row]; }
+  [[nodiscard]] double offset(Index row) const {
+    return data_.offsets.empty() ? 0 : data_.offsets[row];
+  }
+  /// To the margins of `count` rows. Only a loss with one output has offsets.
+  void add_offsets(Index first, Index count, double* margins) const {
+    if (data_.offsets.empty()) return;
+    for (Index i = 0; i < count; ++i) margins[i] += data_.offsets[first + i];
+  }
   [[nodiscard]] double inverse_weight() const { return inverse_weight_; }
   /// s_i / sum_i s_i.
   [[nodiscard]] double share(Index row) const {
@@ -76,13 +84,14 @@ class Objective {
   /// Collective: F, given the margins that belong to w. It makes no pass over the data.
   [[nodiscard]] double value_at(const Vector& w, const Vector& margins) const;
 
-  /// The margins of this rank's rows under `direction`.
+  /// The margins of this rank's rows under `direction`, without their offsets.
   void multiply(const Vector& direction, Vector& margins) const;
   /// Collective: sums_k = sum_i share_i factors[i K + k] (x_i, 1), laid out like Point::gradient.
   void transposed_product(const Vector& factors, Vector& sums) const;
 
-  /// The second derivatives that belong to `derivatives`: their diagonals, for softmax.
-  [[nodiscard]] Vector curvatures(const Vector& derivatives) const;
+  /// The second derivatives of this rank's rows: their diagonals, for softmax.
+  [[nodiscard]] Vector curvatures(const Point& point) const;
+  void keep_within_bounds(Vector& w) const;
   [[nodiscard]] double penalty_value(const Vector& w) const;
   /// The gradient of the mean loss plus the l2 term.
   [[nodiscard]] Vector smooth_gradient(const Point& point) const {

@@ -12,7 +12,7 @@ namespace shardfit::losses {
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 /// Builds a Loss from a class's formulas for one margin z and target y: value(z, y),
-/// slope(z, y), bend(slope, y) and gap(z, slope, dual, y).
+/// slope(z, y), bend(z, slope, y) and gap(z, slope, dual, y).
 template <class Formulas>
 class ScalarLoss : public Loss {
  public:
@@ -30,9 +30,10 @@ class ScalarLoss : public Loss {
   void derivative(const double* margins, double target, double* derivatives) const final {
     *derivatives = self().slope(*margins, target);
   }
-  void curvature(const double* derivatives, const double* targets, Index count,
-                 double* curvatures) const final {
-    for (Index i = 0; i < count; ++i) curvatures[i] = self().bend(derivatives[i], targets[i]);
+  void curvature(const double* margins, const double* derivatives, const double* targets,
+                 Index count, double* curvatures) const final {
+    for (Index i = 0; i < count; ++i)
+      curvatures[i] = self().bend(margins[i], derivatives[i], targets[i]);
   }
   [[nodiscard]] double mismatch(const double* margins, const double* derivatives,
                                 const double* dual, double target) const final {
@@ -50,7 +51,7 @@ class ScalarLoss : public Loss {
     double last_bend = -1;
     for (int trial = 0;; ++trial) {
       const double slope = self().slope(z, target);
-      const double bend = self().bend(slope, target);
+      const double bend = self().bend(z, slope, target);
       const double error = z + reach * slope - *centres;
       double move = -error / (1 + reach * bend);
       // A last short move changes the derivative by its tangent, to within its square.
@@ -94,7 +95,7 @@ struct Squared final : ScalarLoss<Squared> {
 
   static double value(double z, double y) { return (z - y) * (z - y) / 2; }
   static double slope(double z, double y) { return z - y; }
-  static double bend(double /*slope*/, double /*y*/) { return 1; }
+  static double bend(double /*z*/, double /*slope*/, double /*y*/) { return 1; }
   static double gap(double /*z*/, double slope, double dual, double /*y*/) {
     return value(slope, dual);
   }
@@ -119,7 +120,7 @@ struct Huber final : ScalarLoss<Huber> {
     return slope(z, y) * (z - y - slope(z, y) / 2);
   }
   [[nodiscard]] double slope(double z, double y) const { return std::clamp(z - y, -delta, delta); }
-  [[nodiscard]] double bend(double slope, double /*y*/) const {
+  [[nodiscard]] double bend(double /*z*/, double slope, double /*y*/) const {
     return std::abs(slope) < delta ? 1 : 0;
   }
   [[nodiscard]] double gap(double z, double slope, double dual, double y) const {
@@ -146,7 +147,7 @@ struct Poisson final : ScalarLoss<Poisson> {
     return slope(z, y) - (y > 0 ? y * (z - std::log(y)) : 0);
   }
   static double slope(double z, double y) { return std::exp(z) - y; }
-  static double bend(double slope, double y) { return slope + y; }
+  static double bend(double /*z*/, double slope, double y) { return slope + y; }
   static double gap(double z, double slope, double dual, double y) {
     return divergence(dual + y, slope + y, z);
   }
@@ -188,7 +189,9 @@ struct Logistic final : ScalarLoss<Logistic> {
     return std::max(-y * z, 0.0) + std::log1p(std::exp(-std::abs(z)));
   }
   static double slope(double z, double y) { return -y / (1 + std::exp(y * z)); }
-  static double bend(double slope, double /*y*/) { return std::abs(slope) * (1 - std::abs(slope)); }
+  static double bend(double /*z*/, double slope, double /*y*/) {
+    return std::abs(slope) * (1 - std::abs(slope));
+  }
   /// The Kullback-Leibler divergence between two probabilities of a miss, at most their chi square.
   static double gap(double z, double slope, double dual, double y) {
     const double p = -y * slope;
@@ -207,7 +210,7 @@ struct Logistic final : ScalarLoss<Logistic> {
   [[nodiscard]] DualRange dual_range(double y, Index /*output*/) const override {
     return y > 0 ? DualRange{-1, 0} : DualRange{0, 1};
   }
-  [[nodiscard]] double room(double slope, double y) const override { return bend(slope, y); }
+  [[nodiscard]] double room(double slope, double y) const override { return bend(0, slope, y); }
   [[nodiscard]] double resistance(const double* change, double y) const override {
     return -y * *change;
   }
@@ -234,7 +237,7 @@ struct Hinge : ScalarLoss<Formulas> {
     return steepness(z, y) * (1 - y * z - steepness(z, y) / 4);
   }
   static double slope(double z, double y) { return -y * steepness(z, y); }
-  static double bend(double slope, double /*y*/) {
+  static double bend(double /*z*/, double slope, double /*y*/) {
     return 2 * static_cast<int>((slope != 0) & (std::abs(slope) < Formulas::kSteepest));
   }
   static double gap(double z, double slope, double dual, double y) {
@@ -271,7 +274,7 @@ struct Sigmoid final : ScalarLoss<Sigmoid> {
 
   static double value(double z, double y) { return 1 / (1 + std::exp(y * z)); }
   static double slope(double z, double y) { return -y * value(z, y) * value(-z, y); }
-  static double bend(double slope, double /*y*/) {
+  static double bend(double /*z*/, double slope, double /*y*/) {
     return std::abs(slope) * std::sqrt(std::max(1 - 4 * std::abs(slope), 0.0));
   }
   static double gap(double /*z*/, double /*slope*/, double /*dual*/, double /*y*/) {

@@ -62,8 +62,8 @@ void Softmax::derivative(const double* margins, double target, double* derivativ
   differentiate(margins, &target, 1, &total, derivatives);
 }
 
-void Softmax::curvature(const double* derivatives, const double* /*targets*/, Index count,
-                        double* curvatures) const {
+void Softmax::curvature(const double* /*margins*/, const double* derivatives,
+                        const double* /*targets*/, Index count, double* curvatures) const {
   for (Index at = 0; at < count * outputs(); ++at) {
     curvatures[at] = std::abs(derivatives[at]) * std::max(1 - std::abs(derivatives[at]), 0.0);
   }

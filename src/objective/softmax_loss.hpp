@@ -19,8 +19,8 @@ class Softmax final : public Loss {
   void evaluate(const double* margins, const double* targets, Index count, double* values,
                 double* derivatives) const override;
   void derivative(const double* margins, double target, double* derivatives) const override;
-  void curvature(const double* derivatives, const double* targets, Index count,
-                 double* curvatures) const override;
+  void curvature(const double* margins, const double* derivatives, const double* targets,
+                 Index count, double* curvatures) const override;
   [[nodiscard]] double mismatch(const double* margins, const double* derivatives,
                                 const double* dual, double target) const override;
   [[nodiscard]] DualRange dual_range(double target, Index output) const override {

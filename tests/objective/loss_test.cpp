@@ -48,7 +48,7 @@ TEST_P(EveryLoss, DerivativesMatchFiniteDifferences) {
     Vector second(z.size());
     EXPECT_NEAR(loss->evaluate_sum(z.data(), &y, 1, first.data()), value(z, y), 1e-14);
     EXPECT_LT((first - slopes(z, y)).norm(), 1e-13);
-    loss->curvature(first.data(), &y, 1, second.data());
+    loss->curvature(z.data(), first.data(), &y, 1, second.data());
     for (Index k = 0; k < z.size(); ++k) {
       const Vector step = 1e-6 * Vector::Unit(z.size(), k);
       EXPECT_NEAR(first[k], (value(z + step, y) - value(z - step, y)) / 2e-6, 1e-6);

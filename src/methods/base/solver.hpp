@@ -48,6 +48,7 @@ class Solver {
   /// A resumed run calls `state` instead.
   virtual void start(const Objective& objective, Point& point) {
     if (point.w.size() == 0) point.w.setZero(objective.size());
+    objective.keep_within_bounds(point.w);
     objective.evaluate(point);
   }
 

@@ -102,6 +102,7 @@ bool start_point(const Objective& objective, Point& point) {
       point.margins[i * intercepts.size() + k] = intercepts[k];
     }
   }
+  objective.add_offsets(0, objective.rows().count, point.margins.data());
   objective.evaluate_from_margins(point);
   return true;
 }

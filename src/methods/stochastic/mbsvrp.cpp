@@ -126,7 +126,7 @@ class Mbsvrp final : public Method {
       iterate_->margins(sample.row, margins_.data());
       if (second_order_) {
         margins_ -= margins_at_y;
-        multiply_by_curvature(derivatives_at_y, sample.target);
+        multiply_by_curvature(margins_at_y, derivatives_at_y, sample.target);
       } else {
         objective().loss().derivative(margins_.data(), sample.target, differences_.data());
         differences_ -= derivatives_at_y;
@@ -140,9 +140,9 @@ class Mbsvrp final : public Method {
   }
 
   /// differences = loss'' margins
-  void multiply_by_curvature(const Vector& derivatives, double target) {
+  void multiply_by_curvature(const Vector& at, const Vector& derivatives, double target) {
     if (derivatives.size() == 1) {
-      objective().loss().curvature(derivatives.data(), &target, 1, differences_.data());
+      objective().loss().curvature(at.data(), derivatives.data(), &target, 1, differences_.data());
       differences_[0] *= margins_[0];
       return;
     }

@@ -24,7 +24,7 @@ double best_dual(const Loss& loss, double target, double margin, double dual, do
   double last_move = 2 * (high - low);
   for (int round = 0; round < kMostRounds && excess != 0; ++round) {
     double curvature = 0;
-    loss.curvature(&derivative, &target, 1, &curvature);
+    loss.curvature(&t, &derivative, &target, 1, &curvature);
     double next = t - excess / (1 + q * curvature);
     if (std::abs(next - t) <= 1e-15 * std::abs(t)) break;
     if (!(next >= low && next <= high && std::abs(next - t) <= last_move / 2)) {

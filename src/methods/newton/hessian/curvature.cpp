@@ -20,7 +20,7 @@ bool has_straight_stretches(const Loss& loss) {
 Vector Curvature::values_at(const Point& point, Index age) const {
   if (objective_.loss().traits().quadratic) return {};
   if (objective_.outputs() > 1) return point.derivatives;
-  Vector values = objective_.curvatures(point.derivatives);
+  Vector values = objective_.curvatures(point);
   if (reach_ > 0) blur(point, values);
 
   // Where the loss is straight but not flat, the parabola with its value and slope and a minimum
@@ -82,7 +82,7 @@ double Curvature::drift_to(const Point& point) const {
   std::array<double, 2> sums{};
   for (Index first = 0; first < rows; first += std::max(kRun, rows / kRuns)) {
     const Index count = std::min(kRun, rows - first);
-    objective_.loss().curvature(&point.derivatives[first * width],
+    objective_.loss().curvature(&point.margins[first * width], &point.derivatives[first * width],
                                 &objective_.data().targets[first], count, now.data());
     for (Index i = 0; i < count; ++i) {
       for (Index k = 0; k < width; ++k) {

@@ -58,7 +58,7 @@ Vector smooth_prox(const Loss& loss, const Matrix& gram, const Vector& centres,
   Vector bends(size);
   for (int step = 0; step < descent::kMostBlockSteps; ++step) {
     loss.evaluate(margins.data(), targets.data(), size, losses.data(), slopes.data());
-    loss.curvature(slopes.data(), targets.data(), size, bends.data());
+    loss.curvature(margins.data(), slopes.data(), targets.data(), size, bends.data());
     // (I + R^2 gram) move = error, with R^2 = shares bends, by Woodbury's identity.
     const Vector error = shares.cwiseProduct(slopes - values);
     const Vector roots = shares.cwiseProduct(bends).cwiseSqrt();

@@ -12,7 +12,8 @@ void ColumnModel::build(const ColumnProblem& problem, double damping, std::uint6
   coupled_ = width > 1;
   rows_ = rows;
   Vector bends(rows * width);
-  problem.loss.curvature(problem.derivatives.data(), problem.targets.data(), rows, bends.data());
+  problem.loss.curvature(problem.margins.data(), problem.derivatives.data(), problem.targets.data(),
+                         rows, bends.data());
   bends.reshaped(width, rows).array().rowwise() *= problem.shares.transpose().array();
   const double flat = descent::kFlatRow * bends.mean();
   const double slopes =

@@ -27,11 +27,11 @@ Vector squared_row_norms(const Objective& objective) {
 Vector curvature_bounds(const Objective& objective, const Point& point) {
   const double bound = objective.loss().traits().smoothness;
   if (std::isfinite(bound)) return Vector::Constant(objective.rows().count, bound);
-  return objective.curvatures(point.derivatives).cwiseMax(as_vector(objective.data().targets));
+  return objective.curvatures(point).cwiseMax(as_vector(objective.data().targets));
 }
 
 Vector padded_curvatures(const Objective& objective, const Point& point) {
-  Vector curvatures = objective.curvatures(point.derivatives);
+  Vector curvatures = objective.curvatures(point);
   if (objective.outputs() > 1) {
     // No eigenvalue of diag(p) - p p' exceeds twice its largest diagonal entry.
     const Eigen::Map<const Matrix> diagonals(curvatures.data(), objective.outputs(),

@@ -70,7 +70,8 @@ void Subspace::add_loss(Probe& at) const {
     }
     objective_.loss().evaluate(margins.data(), targets, rows, values.data(), derivatives.data());
     if (width == 1)
-      objective_.loss().curvature(derivatives.data(), targets, rows, curvatures.data());
+      objective_.loss().curvature(margins.data(), derivatives.data(), targets, rows,
+                                  curvatures.data());
 
     for (Index i = 0; i < rows; ++i) {
       shares[i] = objective_.share(first + i);
