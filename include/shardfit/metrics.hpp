@@ -14,7 +14,8 @@ namespace shardfit {
 struct Metrics {
   std::int64_t scored_rows = 0;     ///< Those that have a target.
   std::int64_t unknown_labels = 0;  ///< Rows whose label is none of the model's classes.
-  /// Of accuracy, log_loss, auc, rmse and r2, those that apply and are defined.
+  /// Of accuracy, log_loss, auc, rmse, r2, deviance, d2, pinball and coverage, those that apply and
+  /// are defined.
   std::vector<std::pair<std::string, double>> values{};
 };
 

@@ -14,13 +14,17 @@ namespace shardfit {
 struct PathOptions {
   double l1_ratio = 1;
   std::int64_t count = 100;
-  /// The last strength over the first. By default 1e-4, or 1e-2 with more columns than rows.
+  /// The last strength over the first. By default 1e-4, or 1e-2 with more columns than rows; and
+  /// then it is lowered if the validation loss is still falling at the last step.
   std::optional<double> min_ratio{};
-  std::int64_t folds = 0;  ///< None, or 2 or more.
+  /// None, or 2 or more. With none and Data::folds, each of its values is a fold.
+  std::int64_t folds = 0;
   /// Choose the greatest strength within one standard error of the best, rather than the best.
   bool one_standard_error = false;
   /// To bound the memory of a wide path: a step keeps only so many coefficients, the largest.
   std::int64_t most_coefficients = std::numeric_limits<std::int64_t>::max();
+  /// Positive and falling. They replace the grid, and so `count` and `min_ratio`.
+  std::vector<double> strengths{};
 };
 
 /// The fit on all rows at one strength.
@@ -39,6 +43,8 @@ struct PathStep {
   bool whole = true;
   std::optional<double> validation_loss{};  ///< The mean over held-out rows.
   double standard_error = 0;                ///< Of that mean, from its spread over the folds.
+  /// The mean loss over each fold's rows. Folds that are values of Data::folds are in their order.
+  std::vector<double> fold_losses{};
 };
 
 struct SHARDFIT_API PathResult {

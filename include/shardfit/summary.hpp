@@ -53,6 +53,10 @@ struct Summary {
   double communication_seconds = 0;  ///< Rank 0's time communicating, waiting included.
   double checkpoint_seconds = 0;
   std::int64_t checkpoints = 0;  ///< Written by this run.
+  // With Problem::standard_errors, as R's glm has them.
+  std::optional<double> dispersion{};
+  std::optional<double> deviance{};
+  std::optional<double> null_deviance{};  ///< Of the intercept alone, with the offsets.
 
   [[nodiscard]] double relative_gap() const {
     return objective > 0 ? gap.value_or(0) / objective : 0;

@@ -39,8 +39,12 @@ struct DualRange {
   double most = std::numeric_limits<double>::infinity();
 };
 
-enum class Metric { accuracy, log_loss, auc, rmse, r2 };
-inline constexpr std::array kMetricNames{"accuracy", "log_loss", "auc", "rmse", "r2"};
+enum class Metric { accuracy, log_loss, auc, rmse, r2, deviance, d2, pinball, coverage };
+inline constexpr std::array kMetricNames{"accuracy", "log_loss", "auc",     "rmse",    "r2",
+                                         "deviance", "d2",       "pinball", "coverage"};
+
+/// Of a loss that is half the deviance of an exponential family, and so has standard errors.
+enum class Dispersion { none, one, estimated };
 
 struct LossTraits {
   std::string_view name;
@@ -55,6 +59,7 @@ struct LossTraits {
   bool identity_link = true;       ///< Whether the margin is in the units of a response.
   TargetDomain targets{};
   LossParameter parameter{};
+  Dispersion dispersion = Dispersion::none;
 };
 
 /// loss(z, y) of one row's K margins z. Every loss is nonnegative, with infimum 0.
