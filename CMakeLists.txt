@@ -29,7 +29,6 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 set(MPI_CXX_SKIP_MPICXX ON)
 set(HDF5_PREFER_PARALLEL ${SHARDFIT_MPI})
-set(BLA_VENDOR OpenBLAS)
 find_package(HDF5 REQUIRED COMPONENTS C)
 if(SHARDFIT_MPI)
   find_package(MPI REQUIRED COMPONENTS CXX)
@@ -37,14 +36,21 @@ elseif(HDF5_IS_PARALLEL)
   message(FATAL_ERROR "SHARDFIT_MPI=OFF needs an HDF5 built without MPI: Debian's libhdf5-dev")
 endif()
 find_package(Threads REQUIRED)
-find_package(BLAS REQUIRED)
-find_package(Boost 1.74 REQUIRED COMPONENTS iostreams program_options)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+include(launch/blas.cmake)
+find_package(Boost 1.74 REQUIRED CONFIG COMPONENTS program_options)
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "Eigen 3.4 or later is needed, and ${Eigen3_DIR} has ${Eigen3_VERSION}")
+endif()
 find_package(fmt REQUIRED)
 find_package(hwy REQUIRED CONFIG)
 find_package(ICU REQUIRED COMPONENTS uc)
 find_package(nlohmann_json REQUIRED)
-find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
+find_package(ZLIB REQUIRED)
+find_package(BZip2 REQUIRED)
+find_package(LibLZMA REQUIRED)
+find_path(ZSTD_INCLUDE_DIR zstd.h REQUIRED)
+find_library(ZSTD_LIBRARY zstd REQUIRED)
 
 # What the public headers need.
 add_library(shardfit_headers INTERFACE)
@@ -60,10 +66,11 @@ endif()
 # What all of the project's own code is compiled with.
 add_library(shardfit_internal INTERFACE)
 target_include_directories(shardfit_internal INTERFACE src)
-target_include_directories(shardfit_internal SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR})
+target_include_directories(shardfit_internal SYSTEM INTERFACE ${ZSTD_INCLUDE_DIR})
 target_link_libraries(shardfit_internal INTERFACE
-  shardfit_headers HDF5::HDF5 BLAS::BLAS Boost::iostreams Eigen3::Eigen fmt::fmt hwy::hwy ICU::uc
-  nlohmann_json::nlohmann_json Threads::Threads)
+  shardfit_headers HDF5::HDF5 shardfit_blas Eigen3::Eigen fmt::fmt hwy::hwy ICU::uc
+  nlohmann_json::nlohmann_json Threads::Threads
+  ZLIB::ZLIB BZip2::BZip2 LibLZMA::LibLZMA ${ZSTD_LIBRARY})
 target_compile_options(shardfit_internal INTERFACE
   -Wall -Wextra -Wpedantic -Wshadow -fno-math-errno -fno-semantic-interposition
   $<$<BOOL:${SHARDFIT_WERROR}>:-Werror>)
@@ -97,6 +104,7 @@ add_library(shardfit_kernels OBJECT)
 shardfit_add_folders(shardfit_kernels src/kernels)
 set_target_properties(shardfit_kernels PROPERTIES UNITY_BUILD OFF)
 target_link_libraries(shardfit_kernels PRIVATE shardfit_internal)
+target_compile_definitions(shardfit_kernels PRIVATE SHARDFIT_BLAS_PREFIX="${SHARDFIT_BLAS_PREFIX}")
 
 # The library with its private symbols, for the tests and the data tools.
 add_library(shardfit_core STATIC $<TARGET_OBJECTS:shardfit_kernels>)

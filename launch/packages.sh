@@ -6,8 +6,9 @@ set -euo pipefail
 
 build_packages=(
   g++ cmake make ninja-build libeigen3-dev
-  libboost-program-options-dev libboost-iostreams-dev libhwy-dev libopenblas-dev
-  librandom123-dev libfmt-dev nlohmann-json3-dev libicu-dev
+  libboost-program-options-dev libhwy-dev libopenblas-dev
+  libfmt-dev nlohmann-json3-dev libicu-dev
+  zlib1g-dev libbz2-dev liblzma-dev libzstd-dev
 )
 
 wanted=()

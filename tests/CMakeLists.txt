@@ -1,11 +1,12 @@
 find_package(GTest REQUIRED)
+find_package(Boost REQUIRED CONFIG COMPONENTS iostreams)
 # The programs share the precompiled header of a library, so all need the same flags.
 set(CMAKE_POSITION_INDEPENDENT_CODE OFF)
 
 add_library(shardfit_test_main STATIC support/main.cpp)
 set_source_files_properties(support/main.cpp PROPERTIES COMPILE_OPTIONS -fno-access-control)
 target_include_directories(shardfit_test_main PUBLIC .)
-target_link_libraries(shardfit_test_main PUBLIC shardfit_core GTest::gtest)
+target_link_libraries(shardfit_test_main PUBLIC shardfit_core GTest::gtest Boost::iostreams)
 target_compile_definitions(shardfit_test_main PUBLIC
   SHARDFIT_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
 # Tests are quick to run and slow to optimize.

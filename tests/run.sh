@@ -7,7 +7,8 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export SHARDFIT_BUILD=${SHARDFIT_BUILD:-$root/build}
 if [[ -d ${SHARDFIT_DATA:-} ]]; then SHARDFIT_DATA=$(cd "$SHARDFIT_DATA" && pwd); fi
 
-"$root/launch/packages.sh" build libgtest-dev dataset-fashion-mnist liblinear-tools \
+"$root/launch/packages.sh" build libgtest-dev libboost-iostreams-dev \
+  dataset-fashion-mnist liblinear-tools \
   python3-pytest python3-pytest-timeout python3-pytest-xdist python3-numpy python3-scipy \
   python3-h5py python3-sklearn python3-matplotlib gzip bzip2 xz-utils zstd \
   dpkg-dev file groff-base git \

@@ -6,8 +6,8 @@ set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 export SHARDFIT_BUILD=${SHARDFIT_BUILD:-$root/build}/threads
 
-"$root/launch/packages.sh" libgtest-dev python3-pytest python3-pytest-timeout python3-numpy \
-  python3-scipy python3-h5py
+"$root/launch/packages.sh" libgtest-dev libboost-iostreams-dev python3-pytest \
+  python3-pytest-timeout python3-numpy python3-scipy python3-h5py
 "$root/launch/build.sh" -DSHARDFIT_MPI=OFF -DSHARDFIT_SANITIZE_THREADS=ON -DSHARDFIT_TESTS=ON \
   -DSHARDFIT_INSTALL=OFF "$@"
 

@@ -1,6 +1,7 @@
 #include "fit/job.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <array>
 #include <cmath>

@@ -2,7 +2,8 @@
 
 #include <Eigen/Core>
 
-/// Dense algebra from OpenBLAS, for float and double. Symmetric matrices use their lower triangle.
+/// Dense algebra from BLAS and LAPACK, for float and double. Symmetric matrices use their lower
+/// triangle.
 namespace shardfit::blas {
 
 template <class T>

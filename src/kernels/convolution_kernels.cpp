@@ -4,6 +4,7 @@
 #include "kernels/convolution.hpp"
 
 // clang-format off
+#include "kernels/targets.hpp"
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/convolution_kernels.cpp"
 #include <hwy/foreach_target.h>

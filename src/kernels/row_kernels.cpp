@@ -2,6 +2,7 @@
 #include "kernels/kernels.hpp"
 
 // clang-format off
+#include "kernels/targets.hpp"
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/row_kernels.cpp"
 #include <hwy/foreach_target.h>

@@ -1,5 +1,4 @@
 // The public interface beyond a plain fit: scaling, class weights, threads, paths and files.
-#include <cblas.h>
 #include <fmt/format.h>
 #include <gtest/gtest.h>
 #include <hdf5.h>
@@ -8,6 +7,7 @@
 
 #include "fit/problems.hpp"
 #include "io/files.hpp"
+#include "kernels/blas_threads.hpp"
 #include "shardfit/finite_sum.hpp"
 #include "shardfit/metrics.hpp"
 #include "shardfit/model_file.hpp"
@@ -188,8 +188,8 @@ TEST_F(SeveralCallers, GetTheSameBitsAndLeaveNoTrace) {
 
   H5E_auto2_t printer_before = nullptr;
   H5Eget_auto2(H5E_DEFAULT, &printer_before, nullptr);
-  openblas_set_num_threads(2);
-  const int blas_threads = openblas_get_num_threads();
+  blas::set_thread_count(2);
+  const auto blas_threads = blas::thread_count();
   testing::internal::CaptureStdout();
   testing::internal::CaptureStderr();
   {
@@ -203,7 +203,7 @@ TEST_F(SeveralCallers, GetTheSameBitsAndLeaveNoTrace) {
   EXPECT_THROW(load_model(write("no HDF5 file")), InputError);
   EXPECT_EQ(testing::internal::GetCapturedStderr(), "");
   EXPECT_EQ(testing::internal::GetCapturedStdout(), "");
-  EXPECT_EQ(openblas_get_num_threads(), blas_threads);
+  EXPECT_EQ(blas::thread_count(), blas_threads);
   H5E_auto2_t printer_after = nullptr;
   H5Eget_auto2(H5E_DEFAULT, &printer_after, nullptr);
   EXPECT_NE(printer_before, nullptr);

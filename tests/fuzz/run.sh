@@ -16,7 +16,7 @@ mkdir -p "$work"/corpus/{libsvm,table,idx}
 cd "$work"
 
 read -ra includes <<<"$(pkg-config --cflags hdf5-openmpi ompi-c)"
-read -ra libraries <<<"$(pkg-config --libs hdf5-openmpi ompi-c icu-uc fmt) -lboost_iostreams"
+read -ra libraries <<<"$(pkg-config --libs hdf5-openmpi ompi-c icu-uc fmt zlib liblzma libzstd) -lbz2"
 flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no-link"
   -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX
   -I"$root/src" -I"$root/include" "${includes[@]}")

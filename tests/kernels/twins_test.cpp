@@ -1,4 +1,8 @@
 // Every kernel against its plain twin, on each CPU target that this machine can run.
+// clang-format off
+#include "kernels/targets.hpp"
+// clang-format on
+
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 

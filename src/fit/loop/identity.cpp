@@ -1,6 +1,7 @@
 #include "fit/loop/identity.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>

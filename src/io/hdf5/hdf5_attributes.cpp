@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "io/files/limits.hpp"
 #include "io/hdf5/hdf5.hpp"

@@ -1,6 +1,7 @@
 #include "methods/base/settings.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 

@@ -1,6 +1,7 @@
 #include "methods/finite_sum/methods.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "data/random.hpp"
 #include "methods/finite_sum/nesting.hpp"
