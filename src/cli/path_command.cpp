@@ -18,7 +18,6 @@ PathOptions read_path_options(const Arguments& arguments) {
                    .most_coefficients = kMostTracedCoefficients};
   path.l1_ratio = arguments.number("l1-ratio").value_or(path.l1_ratio);
   path.count = arguments.integer("count", 1).value_or(path.count);
-  if (arguments.has("choose") && path.folds == 0) throw InputError("--choose needs --folds K");
   return path;
 }
 
@@ -46,9 +45,12 @@ int run_path(const Session& world, const Arguments& arguments) {
   const std::int64_t fits = (path.folds + 1) * path.count + 1;
   options.on_progress = [&](const Progress& progress) {
     if (!talks) return;
-    display.show(fmt::format("fit {} of {}  passes {:<6.4g} {:7.2f} s", progress.epoch, fits,
-                             progress.passes, progress.seconds),
-                 progress.seconds, false);
+    // A fold column or a deeper grid makes more fits than can be told here.
+    const bool known = progress.epoch <= fits && (path.folds > 0 || !arguments.has("fold-column"));
+    display.show(
+        fmt::format("fit {}{}  passes {:<6.4g} {:7.2f} s", progress.epoch,
+                    known ? fmt::format(" of {}", fits) : "", progress.passes, progress.seconds),
+        progress.seconds, false);
   };
   PathResult result = fit_path(world, std::move(input.data), problem, path, options);
   display.clear();
@@ -88,7 +90,8 @@ Command path_command() {
              {"count", "N", "the number of penalties (default 100)"},
              {"min-ratio", "X",
               "the last penalty over the first (default 1e-4, or 1e-2 with more columns than "
-              "rows; a thousandth of that for R under 0.01)"},
+              "rows; a thousandth of that for R under 0.01; lower for as long as the validation "
+              "loss falls)"},
              {"folds", "K", "cross-validate on K folds, stratified by class (default: do not)"},
              {"choose", "RULE",
               "best takes the least validation loss, 1se the largest penalty within one standard "

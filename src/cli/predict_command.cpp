@@ -95,8 +95,9 @@ Command predict_command() {
       .usage = "MODEL.h5 DATA... [-o OUT.csv] [options]",
       .description =
           "Writes one prediction for each row, in input order. Rows that have a target are also\n"
-          "scored: by accuracy, log_loss and auc, or by rmse and r2. The data is read as the\n"
-          "model's own was; a table's columns are matched by name.",
+          "scored: by accuracy, log_loss and auc, or by rmse, r2 and the loss's own measures.\n"
+          "The data is read as the model's own was, with any offset or exposure; a table's\n"
+          "columns are matched by name.",
       .groups = {{"Output",
                   {{"output,o", "OUT.csv",
                     "the predictions (default: none; standard output with --probabilities or if "

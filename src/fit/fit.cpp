@@ -2,6 +2,7 @@
 #include "fit/loop/convex_iteration.hpp"
 #include "fit/loop/outer_loop.hpp"
 #include "fit/other_models.hpp"
+#include "fit/review.hpp"
 #include "io/hdf5/checkpoint.hpp"
 #include "methods/registry.hpp"
 #include "objective/linear_model.hpp"
@@ -17,8 +18,7 @@ void run_job(const Job& job, Iteration& iteration, Result& result) {
       result);
 }
 
-void fit_convex(const Job& job, Result& result) {
-  const Objective objective = job.objective();
+void fit_convex(const Job& job, const Objective& objective, Result& result) {
   Vector initial;
   if (job.options.initial) {
     initial = parameters_of(*job.options.initial, objective.outputs(), job.problem.intercept);
@@ -40,14 +40,16 @@ Result fit_rows(const Session& session, const Data& data, const Problem& problem
   return on_ranks(session, options, [&](const Session& rank, const Options& own_options) {
     const Job job(rank, data, problem, own_options, owner);
     Result result = job.blank_result();
+    const Objective objective = job.objective();
     if (problem.model == "lda") {
       run_job(job, *make_lda_iteration(job), result);
     } else if (is_convex(problem)) {
-      fit_convex(job, result);
+      fit_convex(job, objective, result);
     } else {
       run_job(job, *make_nonconvex_iteration(job), result);
     }
-    if (job.scaling) job.scaling->to_original_columns(result.model);
+    if (!result.model.is_net()) review_model(job, objective, result);
+    job.to_original_columns(result.model);
     return result;
   });
 }

@@ -106,6 +106,10 @@ void Job::admit_data() {
   const RowCounts rows = check_data(communicator, data, traits);
   total_rows = rows.all;
   weighted_rows = rows.weighted;
+  has_offsets = communicator.any(!data.offsets.empty());
+  demand(!has_offsets || (problem.model == "linear" && traits.task != Task::multiclass),
+         "offsets need a linear model with one output, so not {}",
+         problem.model == "linear" ? traits.name : problem.model);
   const Labels& labels = labels_.emplace(communicator, data, traits.task);
   classes = labels.classes();
   data.targets = labels.targets();
@@ -120,13 +124,32 @@ void Job::admit_data() {
   }
 }
 
+Schema Job::schema() const {
+  return data.origin != nullptr ? data.origin->schema : Schema{.columns = data.rows.columns};
+}
+
+void Job::to_original_columns(Model& model) const {
+  if (!scaling) return;
+  scaling->to_original_columns(model);
+  // Scaling a bound there and back can move it by a digit.
+  for (std::size_t at = 0; at < model.coefficients.size(); ++at) {
+    double& value = model.coefficients[at];
+    if (!problem.lower.empty()) value = std::max(value, problem.lower[at % model.columns]);
+    if (!problem.upper.empty()) value = std::min(value, problem.upper[at % model.columns]);
+  }
+}
+
 Result Job::blank_result() const {
+  const auto parameter = loss->traits().parameter.value;
   return {
       .model = {.kind = problem.model,
                 .loss = std::string(loss->traits().name),
                 .columns = data.rows.columns,
                 .classes = classes,
-                .image_shape = problem.image_shape},
+                .image_shape = problem.image_shape,
+                .loss_parameter =
+                    parameter == nullptr ? std::nullopt : std::optional(problem.*parameter),
+                .uses_offsets = has_offsets},
       .summary = {
           .l2 = penalty.l2, .l1 = penalty.l1, .rows = total_rows, .columns = data.rows.columns}};
 }

@@ -29,6 +29,10 @@ class Job {
   }
   /// All that is known before solving.
   [[nodiscard]] Result blank_result() const;
+  /// Takes a fitted model from the columns as they were solved to the user's own.
+  void to_original_columns(Model& model) const;
+  /// The input's names for columns and classes; numbers from 0 for rows from elsewhere.
+  [[nodiscard]] Schema schema() const;
 
   Communicator communicator;
   Problem problem;
@@ -38,7 +42,8 @@ class Job {
   Data data;  ///< Scaled and weighted as the problem says, with targets as the loss takes them.
   std::vector<double> classes;
   Index total_rows = 0;
-  Index weighted_rows = 0;  ///< Those of positive weight: the n of a penalty like 1/n.
+  Index weighted_rows = 0;   ///< Those of positive weight: the n of a penalty like 1/n.
+  bool has_offsets = false;  ///< On any rank.
   std::unique_ptr<Loss> loss;
   Penalty penalty;  ///< With the factors and bounds, which a path keeps through Penalty::at.
   std::optional<ColumnScaling> scaling;
@@ -72,5 +77,8 @@ auto on_ranks(const Session& session, const Options& options, Work work) {
 
 /// Collective. One pass over the data.
 Identity identify_job(const Job& job);
+/// Collective. Of an array that is cut among the ranks; this rank's part begins at `first`.
+std::string fingerprint_values(const Communicator& communicator, std::span<const double> values,
+                               Index first);
 
 }  // namespace shardfit

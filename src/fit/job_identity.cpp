@@ -44,13 +44,6 @@ struct Fingerprint {
   }
 };
 
-std::string fingerprint_values(const Communicator& communicator, std::span<const double> values,
-                               Index first) {
-  Fingerprint fingerprint;
-  for (const double value : values) fingerprint.add(value, first++);
-  return fingerprint.text(communicator);
-}
-
 std::string fingerprint_rows(const Communicator& communicator, const Rows& rows, Index first_row) {
   Fingerprint fingerprint;
   for (Index row = 0; row < rows.count; ++row) {
@@ -63,6 +56,13 @@ std::string fingerprint_rows(const Communicator& communicator, const Rows& rows,
 }
 
 }  // namespace
+
+std::string fingerprint_values(const Communicator& communicator, std::span<const double> values,
+                               Index first) {
+  Fingerprint fingerprint;
+  for (const double value : values) fingerprint.add(value, first++);
+  return fingerprint.text(communicator);
+}
 
 Identity identify_job(const Job& job) {
   const Communicator& ranks = job.communicator;
@@ -84,7 +84,18 @@ Identity identify_job(const Job& job) {
                     {"weights", fingerprint_values(ranks, job.data.weights, first_row)},
                     {"classes", fingerprint_values(ranks, classes, 0)},
                     {kShardsFact, fingerprint_values(ranks, shard_rows, ranks.rank())}};
-  if (!job.problem.loss.empty()) identity["loss"] = job.problem.loss;
+  if (!job.problem.loss.empty()) identity["loss"] = job.loss->traits().name;
+  // A job without these keeps the identity that it had in checkpoints of version 1.
+  if (job.has_offsets) identity["offsets"] = fingerprint_values(ranks, job.data.offsets, first_row);
+  const auto add_by_column = [&](const char* name, const std::vector<double>& values) {
+    if (values.empty()) return;
+    const std::span own(values.data(), ranks.is_root() ? values.size() : 0);
+    const std::string fingerprint = fingerprint_values(ranks, own, 0);
+    identity[name] = fingerprint.substr(0, fingerprint.find(' '));
+  };
+  add_by_column("the digest of the factors", job.problem.factors);
+  add_by_column("the digest of the lower bounds", job.problem.lower);
+  add_by_column("the digest of the upper bounds", job.problem.upper);
   if (const LossParameter parameter = loss_traits(job.problem).parameter;
       parameter.value != nullptr) {
     identity[std::string(parameter.name)] = fmt::to_string(job.problem.*parameter.value);

@@ -22,16 +22,29 @@ std::vector<double> linear_scores(const Model& model, const Rows& rows, Index ou
 
 }  // namespace
 
-Predictions predict(const Model& model, const Rows& rows) {
+Predictions predict(const Model& model, const Rows& rows) { return predict(model, rows, {}); }
+
+Predictions predict(const Model& model, const Rows& rows, std::span<const double> offsets) {
   if (rows.columns != model.columns) {
     throw refusal("the rows have {} columns, but the model has {}", rows.columns, model.columns);
   }
   const auto loss = make_loss(model);
   const Index outputs = loss->outputs();
   const Index classes = std::ssize(model.classes);
+  demand(!offsets.empty() || !model.uses_offsets || rows.count == 0,
+         "the model was fitted with offsets, and these rows have none");
+  demand(offsets.empty() || std::ssize(offsets) == rows.count, "there are {} rows but {} offsets",
+         rows.count, offsets.size());
+  demand(offsets.empty() || (outputs == 1 && model.kind == "linear"),
+         "the rows have offsets, which only a linear model with one output takes");
 
   Predictions out{.scores = model.is_net() ? net_scores(model, rows)
                                            : linear_scores(model, rows, outputs)};
+  for (std::size_t i = 0; i < offsets.size(); ++i) {
+    demand(std::isfinite(offsets[i]), "row {} has the offset {}; offsets must be finite", i + 1,
+           offsets[i]);
+    out.scores[i] += offsets[i];
+  }
   out.values.resize(rows.count);
   if (loss->traits().has_probabilities) out.probabilities.resize(rows.count * classes);
   for (Index i = 0; i < rows.count; ++i) {
@@ -51,7 +64,7 @@ Predictions predict(const Session& session, const Model& model, const DataSet& d
   Predictions predictions;
   session.agree([&] {
     const Rows rows = data.view().rows;
-    predictions = predict(model, rows);
+    predictions = predict(model, rows, data.view().offsets);
     const auto& scores = predictions.scores;
     const auto bad =
         std::ranges::find_if(scores, [](double score) { return !std::isfinite(score); });

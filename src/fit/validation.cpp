@@ -68,6 +68,12 @@ void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
     throw refusal("row {} has the weight {}; weights must be finite, and 0 or more",
                   first_row + i + 1, data.weights[i]);
   }
+  for (const auto& [name, values] : {std::pair{"offset", data.offsets}, {"fold", data.folds}}) {
+    for (Index i = 0; i < std::ssize(values); ++i) {
+      if (std::isfinite(values[i])) continue;
+      throw refusal("row {} has the {} {}; it must be finite", first_row + i + 1, name, values[i]);
+    }
+  }
 }
 
 }  // namespace
@@ -135,6 +141,13 @@ RowCounts check_data(const Communicator& communicator, const Data& data, const L
   demand(extremes[0] == -extremes[1], "the ranks disagree on the number of columns: {} and {}",
          -extremes[1], extremes[0]);
   demand(extremes[2] == -extremes[3], "some ranks hold dense rows and others sparse rows");
+
+  for (const RowArrayNumber number : {kOffsets, kFolds}) {
+    const bool has = !(data.*kRowArrays[number].viewed).empty();
+    std::array<Index, 2> kinds{has ? 1 : 0, !has && data.rows.count > 0 ? 1 : 0};
+    communicator.max_in_place(kinds);
+    demand(kinds[0] + kinds[1] < 2, "only some ranks' rows have {}", kRowArrays[number].name);
+  }
 
   std::array counts{data.rows.count, data.rows.count - std::ranges::count(data.weights, 0.0)};
   communicator.sum_in_place(counts);

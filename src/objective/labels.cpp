@@ -1,6 +1,7 @@
 #include "objective/labels.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "messages/message.hpp"
 
@@ -27,7 +28,8 @@ std::vector<double> sorted_distinct(std::span<const double> labels,
   return classes;
 }
 
-void check_class_count(Index count, Task task) {
+void check_class_count(const std::vector<double>& classes, Index rows, Task task) {
+  const Index count = std::ssize(classes);
   if (count > kMostClasses) {
     throw refusal(
         "the labels have more than {} distinct values, the limit on classes; for a numeric "
@@ -36,9 +38,16 @@ void check_class_count(Index count, Task task) {
   }
   if (count < 2)
     throw InputError("all rows have the same label: only one class, and two are needed");
-  if (task == Task::binary && count > 2) {
-    throw refusal("the labels have {} classes, but this loss takes two: use `loss softmax`", count);
-  }
+  if (task != Task::binary || count == 2) return;
+  const auto is_whole = [](double label) { return label == std::round(label); };
+  constexpr Index kFewClasses = 10;
+  const bool quantity =
+      count > kFewClasses && (2 * count > rows || !std::ranges::all_of(classes, is_whole));
+  demand(!quantity,
+         "{} rows have {} different labels, but this loss takes two; to predict a quantity, use "
+         "`loss squared`",
+         rows, count);
+  throw refusal("the labels have {} classes, but this loss takes two: use `loss softmax`", count);
 }
 
 }  // namespace
@@ -47,7 +56,7 @@ Labels::Labels(const Communicator& communicator, const Data& data, Task task)
     : given_(data.targets) {
   if (task == Task::regression) return;
   classes_ = sorted_distinct(communicator.all_gather(sorted_distinct(given_, data.weights)), {});
-  check_class_count(std::ssize(classes_), task);
+  check_class_count(classes_, communicator.sum(data.rows.count), task);
 
   const bool signs = task == Task::binary && classes_ == std::vector{-1.0, 1.0};
   if (signs && data.weights.empty()) return;

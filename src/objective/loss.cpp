@@ -8,6 +8,7 @@
 #include <numeric>
 
 #include "messages/message.hpp"
+#include "objective/deviance_losses.hpp"
 #include "objective/scalar_losses.hpp"
 #include "objective/softmax_loss.hpp"
 
@@ -35,15 +36,67 @@ constexpr LossEntry loss_entry() {
 }
 
 constexpr std::array kLosses{
-    loss_entry<losses::Squared>(),      loss_entry<losses::Huber>(),
-    loss_entry<losses::Poisson>(),      loss_entry<losses::Logistic>(),
-    loss_entry<losses::SquaredHinge>(), loss_entry<losses::HuberHinge>(),
-    loss_entry<losses::Softmax>(),      loss_entry<losses::Sigmoid>(),
+    loss_entry<losses::Squared>(),
+    loss_entry<losses::Huber>(),
+    loss_entry<losses::Poisson>(),
+    loss_entry<losses::Logistic>(),
+    loss_entry<losses::SquaredHinge>(),
+    loss_entry<losses::HuberHinge>(),
+    loss_entry<losses::Softmax>(),
+    loss_entry<losses::Sigmoid>(),
+    loss_entry<losses::Gamma>(),
+    loss_entry<losses::Tweedie>(),
+    loss_entry<losses::NegativeBinomial>(),
+    loss_entry<losses::Binomial>(),
 };
+
+/// What other packages call the losses, spelt as by `bare_name`.
+constexpr auto kOtherNames = std::to_array<std::pair<std::string_view, std::string_view>>({
+    {"logit", "logistic"},
+    {"log", "logistic"},
+    {"logloss", "logistic"},
+    {"bernoulli", "logistic"},
+    {"multinomial", "softmax"},
+    {"crossentropy", "softmax"},
+    {"multiclass", "softmax"},
+    {"gaussian", "squared"},
+    {"normal", "squared"},
+    {"ls", "squared"},
+    {"ols", "squared"},
+    {"mse", "squared"},
+    {"square", "squared"},
+    {"squarederror", "squared"},
+    {"leastsquares", "squared"},
+    {"sqhinge", "squared-hinge"},
+    {"negbin", "negative-binomial"},
+    {"nb", "negative-binomial"},
+    {"svm", "hinge"},
+    {"pinball", "quantile"},
+    {"mae", "quantile"},
+    {"absoluteerror", "quantile"},
+});
+
+/// Its letters, in lower case.
+std::string bare_name(std::string_view name) {
+  std::string bare;
+  for (const char letter : name) {
+    if (letter >= 'a' && letter <= 'z') bare += letter;
+    if (letter >= 'A' && letter <= 'Z') bare += static_cast<char>(letter - 'A' + 'a');
+  }
+  return bare;
+}
 
 const LossEntry& find_loss(std::string_view name) {
   for (const LossEntry& entry : kLosses) {
     if (entry.traits.name == name) return entry;
+  }
+  std::string meant = bare_name(name);
+  for (const auto& [other, own] : kOtherNames) {
+    if (other == meant) meant = bare_name(own);
+  }
+  for (const LossEntry& entry : kLosses) {
+    demand(bare_name(entry.traits.name) != meant, "unknown `loss` '{}': here it is `loss {}`", name,
+           entry.traits.name);
   }
   const Message cause = name.empty() ? say("`loss` is required") : say("unknown `loss` '{}'", name);
   throw InputError(cause + fmt::format(": choose from {}", fmt::join(loss_names(), ", ")));
@@ -67,7 +120,11 @@ double Loss::evaluate_sum(const double* margins, const double* targets, Index co
 
 std::vector<Metric> Loss::metrics() const {
   using enum Metric;
-  if (traits_.task == Task::regression) return {rmse, r2};
+  if (traits_.task == Task::regression) {
+    if (traits_.linear_pieces) return {rmse, r2, pinball, coverage};
+    if (!traits_.identity_link) return {rmse, r2, deviance, d2};
+    return {rmse, r2};
+  }
   if (traits_.has_probabilities) return {accuracy, log_loss, auc};
   return {accuracy, auc};
 }
@@ -86,6 +143,10 @@ std::unique_ptr<Loss> make_loss(std::string_view name, std::int64_t classes, dou
 }
 
 LossTraits loss_traits(const Problem& problem) {
+  if (problem.loss == losses::Tweedie::kTraits.name) {
+    if (problem.power == 1) return losses::Poisson::kTraits;
+    if (problem.power == 2) return losses::Gamma::kTraits;
+  }
   return loss_traits(problem.loss.empty() && problem.model != "linear" ? "softmax" : problem.loss);
 }
 
@@ -110,7 +171,14 @@ std::unique_ptr<Loss> make_loss(const Model& model) {
   if (loss_traits(model.loss).task != Task::regression && model.classes.size() < 2) {
     throw InputError("the model of a classification loss needs two classes or more");
   }
-  return make_loss(Problem{.loss = model.loss}, std::ssize(model.classes));
+  Problem problem{.loss = model.loss};
+  const LossParameter parameter = loss_traits(model.loss).parameter;
+  if (parameter.value != nullptr && model.loss_parameter) {
+    const double value = problem.*parameter.value = *model.loss_parameter;
+    demand(std::isfinite(value) && parameter.allows(value), "the model's {} must be {}, not {}",
+           parameter.name, parameter.rule, value);
+  }
+  return make_loss(problem, std::ssize(model.classes));
 }
 
 }  // namespace shardfit

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstring>
 #include <map>
+#include <numeric>
 #include <optional>
 
 #include "messages/message.hpp"
@@ -157,6 +158,38 @@ void add_regression_metrics(const Communicator& world, const Predictions& predic
   }
 }
 
+/// Metrics of the loss itself. They are left out if a target is none that it takes.
+void add_loss_metrics(const Communicator& world, const Loss& loss, const Predictions& predictions,
+                      std::span<const double> targets, const Metrics& metrics, Measured& measured) {
+  std::vector<double> margins;
+  std::vector<double> known;
+  double covered = 0;
+  for (std::size_t row = 0; row < targets.size(); ++row) {
+    if (std::isnan(targets[row])) continue;
+    margins.push_back(predictions.scores[row]);
+    known.push_back(targets[row]);
+    covered += targets[row] <= predictions.values[row] ? 1 : 0;
+  }
+  const auto taken = [&](double target) { return loss.traits().targets.holds(target); };
+  if (world.any(!std::ranges::all_of(known, taken))) return;
+
+  const auto mean = [&](double sum) {
+    return world.sum(sum) / static_cast<double>(metrics.scored_rows);
+  };
+  std::vector<double> unused(known.size());
+  const auto mean_loss = [&] {
+    return mean(loss.evaluate_sum(margins.data(), known.data(), std::ssize(known), unused.data()));
+  };
+  const double own = mean_loss();
+  measured[Metric::pinball] = own;
+  measured[Metric::coverage] = mean(covered);
+  measured[Metric::deviance] = 2 * own;
+  const double mean_target = mean(std::reduce(known.begin(), known.end()));
+  std::ranges::fill(margins, loss.link(mean_target));
+  const double constant = mean_loss();
+  if (constant > loss.rounding_error(mean_target)) measured[Metric::d2] = 1 - own / constant;
+}
+
 }  // namespace
 
 Metrics score(const Session& session, const Model& model, const Predictions& predictions,
@@ -175,6 +208,7 @@ Metrics score(const Session& session, const Model& model, const Predictions& pre
   Measured measured;
   if (model.classes.empty()) {
     add_regression_metrics(world, predictions, targets, metrics, measured);
+    add_loss_metrics(world, *make_loss(model), predictions, targets, metrics, measured);
   } else {
     add_class_metrics(world, model, predictions, targets, metrics, measured);
   }

@@ -68,6 +68,9 @@ Rows ColumnScaling::apply(Rows rows, Shard* copy) const {
 }
 
 void ColumnScaling::to_original_columns(Model& model) const {
+  for (Index j = 0; j < std::ssize(model.column_deviations); ++j) {
+    model.column_deviations[j] *= spreads[j];
+  }
   for (std::size_t k = 0; k < model.intercepts.size(); ++k) {
     coefficients_of(model, k).array() /= spreads.array();
     model.intercepts[k] -= coefficients_of(model, k).dot(centres);

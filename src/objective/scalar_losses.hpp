@@ -31,7 +31,7 @@ class ScalarLoss : public Loss {
     *derivatives = self().slope(*margins, target);
   }
   void curvature(const double* margins, const double* derivatives, const double* targets,
-                 Index count, double* curvatures) const final {
+                 Index count, double* curvatures) const override {
     for (Index i = 0; i < count; ++i)
       curvatures[i] = self().bend(margins[i], derivatives[i], targets[i]);
   }
@@ -70,9 +70,8 @@ class ScalarLoss : public Loss {
       // An exponential that grows along the move reaches its tangent's value after the logarithm.
       if (!kPiecewiseLinear && std::abs(move) > 1 && reach * bend > 1)
         move = std::copysign(1 + std::log(std::abs(move)), move);
-      z = z + move >= low && z + move <= high && (kPiecewiseLinear || trial < 4 || trial % 2 == 1)
-              ? z + move
-              : (low + high) / 2;
+      z = z + move >= low && z + move <= high && (trial < 4 || trial % 2 == 1) ? z + move
+                                                                               : (low + high) / 2;
       last_bend = bend;
     }
   }
@@ -91,7 +90,8 @@ inline double divergence(double q, double p, double log_p) {
 
 /// (z - y)^2 / 2
 struct Squared final : ScalarLoss<Squared> {
-  static constexpr LossTraits kTraits{.name = "squared", .quadratic = true};
+  static constexpr LossTraits kTraits{
+      .name = "squared", .quadratic = true, .dispersion = Dispersion::estimated};
 
   static double value(double z, double y) { return (z - y) * (z - y) / 2; }
   static double slope(double z, double y) { return z - y; }
@@ -141,7 +141,8 @@ struct Poisson final : ScalarLoss<Poisson> {
                                       .smoothness = kInfinity,
                                       .may_be_unbounded = true,
                                       .identity_link = false,
-                                      .targets = {.least = 0, .words = " of 0 or more"}};
+                                      .targets = {.least = 0, .words = " of 0 or more"},
+                                      .dispersion = Dispersion::one};
 
   static double value(double z, double y) {
     return slope(z, y) - (y > 0 ? y * (z - std::log(y)) : 0);
@@ -183,7 +184,8 @@ struct Logistic final : ScalarLoss<Logistic> {
                                       .task = Task::binary,
                                       .smoothness = 0.25,
                                       .may_be_unbounded = true,
-                                      .has_probabilities = true};
+                                      .has_probabilities = true,
+                                      .dispersion = Dispersion::one};
 
   static double value(double z, double y) {
     return std::max(-y * z, 0.0) + std::log1p(std::exp(-std::abs(z)));

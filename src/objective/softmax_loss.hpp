@@ -12,7 +12,8 @@ class Softmax final : public Loss {
                                       .task = Task::multiclass,
                                       .smoothness = 0.5,
                                       .may_be_unbounded = true,
-                                      .has_probabilities = true};
+                                      .has_probabilities = true,
+                                      .dispersion = Dispersion::one};
 
   explicit Softmax(Index classes) : Loss(kTraits, classes) {}
 

@@ -73,8 +73,8 @@ def test_damaged_and_impossible_files_are_refused(tmp_path):
     bad.write_bytes(whole[:-100])
     assert "cut off" in message(bad)
     with h5py.File(tmp_path / "out.h5", "a") as file:
-        file.attrs["format_version"] = 2
-    assert "format_version is 2" in message(tmp_path / "out.h5")
+        file.attrs["format_version"] = 99
+    assert "format_version is 99" in message(tmp_path / "out.h5")
     with h5py.File(bad, "w") as file:
         file.create_dataset("X", (10**9, 10**6), "f8", chunks=(1, 100))
         file.create_dataset("y", (10**9,), "f8", chunks=(100,))

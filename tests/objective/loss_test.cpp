@@ -12,7 +12,7 @@ namespace {
 /// One suite of mathematics for every registered loss.
 class EveryLoss : public testing::TestWithParam<std::string> {
  protected:
-  std::unique_ptr<Loss> loss = make_loss(GetParam(), 3, 0.7);
+  std::unique_ptr<Loss> loss = make_loss(GetParam(), 3, GetParam() == "tweedie" ? 1.3 : 0.7);
 
   Vector random_margins() {
     Vector margins(loss->outputs());
@@ -22,7 +22,9 @@ class EveryLoss : public testing::TestWithParam<std::string> {
   double random_target() {
     const auto draw = static_cast<double>(engine_() % 3);
     if (loss->traits().task == Task::binary) return draw == 0 ? -1 : 1;
-    return loss->traits().task == Task::multiclass ? draw : 0.8 * draw;
+    if (loss->traits().task == Task::multiclass) return draw;
+    const TargetDomain& domain = loss->traits().targets;
+    return std::min(0.8 * draw + (domain.holds(0) ? 0 : 0.3), domain.most);
   }
   [[nodiscard]] double value(const Vector& margins, double target) const {
     double result = 0;
@@ -78,6 +80,24 @@ TEST_P(EveryLoss, MismatchIsTheFenchelYoungGap) {
   }
 }
 
+TEST_P(EveryLoss, SlopesAreInTheDualRangeAndTheProxSolvesItsEquation) {
+  if (!loss->traits().convex || loss->traits().linear_pieces) return;
+  for (int trial = 0; trial < 200; ++trial) {
+    const Vector centres = 3 * random_margins();
+    const double y = random_target();
+    const double reach = std::pow(10.0, trial % 7 - 3);
+    Vector z = random_margins();
+    Vector first(z.size());
+    loss->prox(centres.data(), reach, y, z.data(), first.data());
+    EXPECT_LT((z + reach * first - centres).norm(), 1e-3 * (1 + centres.norm()));
+    EXPECT_LT((first - slopes(z, y)).norm(), 1e-3 * (1 + first.norm()));
+    for (Index k = 0; k < z.size(); ++k) {
+      EXPECT_GE(slopes(z, y)[k], loss->dual_range(y, k).least);
+      EXPECT_LE(slopes(z, y)[k], loss->dual_range(y, k).most);
+    }
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(Losses, EveryLoss, testing::ValuesIn(loss_names()));
 
 TEST(LossValues, AreThoseOfTheManual) {
@@ -96,11 +116,62 @@ TEST(LossValues, AreThoseOfTheManual) {
   EXPECT_DOUBLE_EQ(value("sigmoid", 0, 1), 0.5);
 }
 
+TEST(LossValues, DeviancesAreThoseOfTheManualAndKeepTheirDigitsAtExtremes) {
+  const auto value = [](const Problem& problem, double mu, double y) {
+    const auto loss = make_loss(problem, 0);
+    const double z = loss->link(mu);
+    double slope = 0;
+    return loss->evaluate_sum(&z, &y, 1, &slope);
+  };
+  const double poisson = 3 * std::log(1.5) - 1;
+  const double gamma = 0.5 - std::log(1.5);
+  EXPECT_NEAR(value({.loss = "gamma"}, 2, 3), gamma, 1e-14);
+  EXPECT_NEAR(value({.loss = "tweedie"}, 4, 9), -12 + 9 + 4, 1e-14);
+  EXPECT_NEAR(value({.loss = "tweedie"}, 4, 0), 4, 1e-14);
+  EXPECT_NEAR(value({.loss = "negative-binomial"}, 2, 3), 3 * std::log(1.5) - 4 * std::log(4. / 3),
+              1e-14);
+  EXPECT_NEAR(value({.loss = "binomial"}, 0.5, 0.25), 0.25 * std::log(0.5) + 0.75 * std::log(1.5),
+              1e-14);
+  for (const double margin : {0.0, 1e-12}) {
+    EXPECT_NEAR(value({.loss = "tweedie", .power = 1 + margin}, 2, 3), poisson, 1e-11);
+    EXPECT_NEAR(value({.loss = "tweedie", .power = 2 - margin}, 2, 3), gamma, 1e-11);
+  }
+  EXPECT_NEAR(value({.loss = "negative-binomial", .overdispersion = 1e-13}, 2, 3), poisson, 1e-11);
+  EXPECT_NEAR(value({.loss = "negative-binomial"}, 2e12, 3e12), gamma, 1e-11);
+}
+
+TEST(LossValues, TheTweedieMismatchHoldsForAnyPowerFarFromTheSlope) {
+  for (const double power : {1.0001, 1.1, 1.5, 1.9, 1.9999}) {
+    const auto loss = make_loss("tweedie", 0, power);
+    for (const double y : {0.0, 1e-3, 1.0, 1e6}) {
+      const std::array targets{y, y};
+      for (const double z : {-12.0, 0.5, 15.0}) {
+        for (const double move : {-20.0, -1.0, -0.05, 0.05, 0.2, 3.0, 20.0}) {
+          const std::array margins{z, z + move};
+          std::array<double, 2> values{};
+          std::array<double, 2> slopes{};
+          loss->evaluate(margins.data(), targets.data(), 2, values.data(), slopes.data());
+          const double exact = values[0] - values[1] + slopes[1] * move;
+          const double rounding = 1e-13 * (values[0] + values[1]);
+          const double mismatch = loss->mismatch(&z, slopes.data(), &slopes[1], y);
+          EXPECT_GE(mismatch, exact - rounding) << power << " " << y << " " << z << " " << move;
+          EXPECT_LE(mismatch, 2.1 * exact + rounding)
+              << power << " " << y << " " << z << " " << move;
+        }
+      }
+    }
+  }
+}
+
 TEST(LossValues, DualsOutsideTheDomainGiveNoBound) {
   for (const auto& [name, dual] : {std::pair{"logistic", 0.1},
                                    {"logistic", -1.1},
                                    {"huber", 1.5},
                                    {"poisson", -1.5},
+                                   {"gamma", 1.1},
+                                   {"negative-binomial", 1.1},
+                                   {"negative-binomial", -1.1},
+                                   {"binomial", 0.1},
                                    {"squared-hinge", 0.1},
                                    {"huber-hinge", -1.1}}) {
     const auto loss = make_loss(name, 2, 1);

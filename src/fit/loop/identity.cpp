@@ -13,7 +13,8 @@
 namespace shardfit {
 namespace {
 
-constexpr std::array kFingerprintFacts{"features", "targets", "weights", "classes"};
+constexpr std::array kFingerprintFacts{"features", "targets", "weights",
+                                       "classes",  "offsets", "folds"};
 
 bool fingerprints_match(const std::string& saved, const std::string& current, bool same_layout) {
   std::array<std::string, 2> digests;

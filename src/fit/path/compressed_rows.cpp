@@ -19,7 +19,14 @@ bool CompressedRows::pays(const Objective& objective, double passes) {
 std::optional<CompressedRows> CompressedRows::make(const Objective& objective) {
   const Communicator& communicator = objective.communicator();
   const Index columns = objective.columns();
-  const Objective centred(communicator, objective.data(), objective.loss(), {}, true);
+  Data data = objective.data();
+  Vector shifted_targets;
+  if (!data.offsets.empty()) {
+    shifted_targets = as_vector(data.targets) - as_vector(data.offsets);
+    data.targets = as_span(shifted_targets);
+    data.offsets = {};
+  }
+  const Objective centred(communicator, data, objective.loss(), {}, true);
   Point null_model;
   start_point(centred, null_model);
   Curvature curvature(centred);

@@ -6,6 +6,7 @@
 #include "fit/loop/outer_loop.hpp"
 #include "fit/path/path_iteration.hpp"
 #include "fit/path/path_steps.hpp"
+#include "fit/review.hpp"
 #include "messages/message.hpp"
 #include "shardfit/data_set.hpp"
 
@@ -21,7 +22,34 @@ Identity identify_path(const Job& job, const PathOptions& path) {
   identity["--folds"] = fmt::to_string(path.folds);
   identity["--choose"] = path.one_standard_error ? "1se" : "best";
   if (path.min_ratio) identity["--min-ratio"] = fmt::to_string(*path.min_ratio);
+  const Communicator& ranks = job.communicator;
+  if (!path.strengths.empty()) {
+    const std::span own(path.strengths.data(), ranks.is_root() ? path.strengths.size() : 0);
+    const std::string fingerprint = fingerprint_values(ranks, own, 0);
+    identity["the digest of the strengths"] = fingerprint.substr(0, fingerprint.find(' '));
+  }
+  if (ranks.any(!job.data.folds.empty())) {
+    identity["folds"] =
+        fingerprint_values(ranks, job.data.folds, ranks.sum_below(job.data.rows.count));
+  }
   return identity;
+}
+
+void review_path(const Job& job, const PathOptions& path, PathResult& result) {
+  const Objective objective = job.objective();
+  const Status status = result.fit.summary.status;
+  if (status != Status::interrupted && status != Status::time_limit) {
+    review_column_scales(job, objective, result.fit.model);
+    if (job.options.on_warning && is_still_falling(result.steps)) {
+      const double ratio = result.steps.back().strength / result.steps.front().strength;
+      job.options.on_warning(
+          say("the validation loss was still falling at the last step, so a smaller penalty may be "
+              "better: ") +
+          (path.strengths.empty() ? say("try `min-ratio {:.0e}`", std::min(ratio / 100, 1e-4))
+                                  : say("add smaller `strengths`")));
+    }
+  }
+  review_model(job, objective, result.fit);
 }
 
 PathResult run_path(const Job& job, const PathOptions& path) {
@@ -32,9 +60,10 @@ PathResult run_path(const Job& job, const PathOptions& path) {
   run_outer_loop(
       job.communicator, iteration, whole, job.stop, [&] { return identify_path(job, path); },
       result.fit);
+  review_path(job, path, result);
   if (!job.scaling) return result;
 
-  job.scaling->to_original_columns(result.fit.model);
+  job.to_original_columns(result.fit.model);
   for (PathStep& step : result.steps) to_original_columns(*job.scaling, step);
   result.column_scales.assign(job.scaling->spreads.begin(), job.scaling->spreads.end());
   return result;
@@ -52,7 +81,6 @@ PathResult fit_path_to_rows(const Session& session, const Data& data, const Prob
 
 void check_path_request(const Problem& problem, const PathOptions& path, const Options& options) {
   constexpr Index kMostSteps = 10000;
-  constexpr Index kMostFolds = 1000;
   check_request(problem, options);
   demand(problem.model == "linear", "a path needs `model linear`");
   demand(is_convex(problem), "a path needs a convex loss, and {} is not", problem.loss);
@@ -67,7 +95,15 @@ void check_path_request(const Problem& problem, const PathOptions& path, const O
   demand(min_ratio > 0 && min_ratio < 1, "`min-ratio` must be between 0 and 1, not {}", min_ratio);
   demand(path.folds == 0 || (path.folds >= 2 && path.folds <= kMostFolds),
          "`folds` must be from 2 to {}, not {}", kMostFolds, path.folds);
-  demand(path.folds > 0 || !path.one_standard_error, "`choose` needs `folds K`");
+  const std::vector<double>& strengths = path.strengths;
+  demand(std::ssize(strengths) <= kMostSteps, "`strengths` takes at most {} values", kMostSteps);
+  for (std::size_t at = 0; at < strengths.size(); ++at) {
+    demand(strengths[at] > 0 && std::isfinite(strengths[at]) &&
+               (at == 0 || strengths[at] <= strengths[at - 1]),
+           "`strengths` must be positive and falling, and number {} is {}", at + 1, strengths[at]);
+  }
+  demand(problem.standard_errors.empty(),
+         "`standard-errors` needs a fit with no penalty, not a path");
   demand(path.most_coefficients >= 0, "a step cannot keep {} coefficients", path.most_coefficients);
 }
 

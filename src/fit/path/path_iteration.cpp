@@ -5,79 +5,41 @@
 #include "fit/path/path_steps.hpp"
 #include "io/hdf5/checkpoint.hpp"
 #include "objective/linear_model.hpp"
-#include "objective/stationarity.hpp"
 
 namespace shardfit {
-namespace {
-
-/// No l2 penalty zeroes a model, so a path with less l1 than this starts as if it had this much.
-constexpr double kLeastL1Ratio = 1e-3;
-
-/// Up to six digits, which hides the rounding that depends on the number of ranks.
-double rounded_up(double value) {
-  const double unit = std::pow(10.0, std::floor(std::log10(value)) - 5);
-  return (std::floor(value / unit + 0.01) + 1) * unit;
-}
-
-}  // namespace
 
 PathIteration::PathIteration(const Job& job, const PathOptions& path, PathResult& result)
     : job_(job),
       path_(path),
-      min_ratio_(path.min_ratio.value_or(job.data.rows.columns > job.weighted_rows ? 1e-2 : 1e-4)),
       result_(result),
-      losses_(Matrix::Zero(path.count, path.folds)),
-      fold_weights_(Vector::Zero(path.folds)) {
-  if (path.folds > 0) folds_.emplace(job, path.folds);
-  // A path that starts a thousand times higher must also end lower.
-  if (!path.min_ratio && path.l1_ratio < 10 * kLeastL1Ratio) min_ratio_ *= kLeastL1Ratio;
+      grid_(job, path),
+      folds_(job, path.folds),
+      losses_(Matrix::Zero(grid_.size(), folds_.count())),
+      fold_weights_(Vector::Zero(folds_.count())) {
+  demand(folds_.count() > 0 || !path.one_standard_error, "`choose` needs `folds K`");
 }
 
-double PathIteration::strength_at(Index step) const {
-  const double part = step == 0 ? 0 : static_cast<double>(step) / (path_.count - 1);
-  return first_strength_ * std::pow(min_ratio_, part);
-}
-
-Penalty PathIteration::penalty_at(Index step) const {
-  return {strength_at(step) * (1 - path_.l1_ratio), strength_at(step) * path_.l1_ratio};
-}
-
-// Zero is optimal while l1 is at least the largest slope of the loss at the best intercepts.
 void PathIteration::start() {
-  Sweep intercepts(job_, {}, 1);
-  intercepts.solve_for_intercepts();
-  const Objective& objective = intercepts.objective();
-  const Point& point = intercepts.iteration().point();
-  double slope = 0;
-  for (Index at = 0; at < objective.size(); ++at) {
-    const Index column = at % objective.stride();
-    if (column == objective.columns()) continue;
-    const ColumnStatistics& statistics = objective.statistics();
-    if (objective.spread(statistics, column) == 0) continue;
-    const double excess = point.gradient[at - column + objective.columns()];
-    slope = std::max(slope, std::abs(point.gradient[at] - statistics.means[column] * excess));
-  }
-  slope = job_.communicator.max(slope);
-  if (!(slope > 1e-200) || point.value <= negligible_loss(objective)) {
-    throw InputError("no column bears on the targets, so every penalty gives the same model");
-  }
-  first_strength_ = rounded_up(slope / std::max(path_.l1_ratio, kLeastL1Ratio));
-  passes_ = intercepts.passes();
+  Sweep null_fit(job_, {}, 1);
+  null_fit.solve_under_infinite_penalty();
+  const Point& point = null_fit.iteration().point();
+  grid_.anchor(null_fit.objective(), point);
+  passes_ = null_fit.passes();
   model_ = point.w;
-  model_objective_ = point.value;
-  model_gap_ = point.value;
-  standing_ = {.objective = point.value};
+  model_objective_ = point.loss;
+  model_gap_ = point.loss;
+  standing_ = {.objective = point.loss};
 }
 
 void PathIteration::open_sweep(Index number) {
   held_out_.reset();
   sweep_.reset();
   if (number == 0) {
-    sweep_.emplace(job_, std::vector<double>(), path_.count);
+    sweep_.emplace(job_, std::vector<double>(), grid_.size());
     return;
   }
-  sweep_.emplace(job_, folds_->weights(number - 1, false), path_.count);
-  held_out_weights_ = folds_->weights(number - 1, true);
+  sweep_.emplace(job_, folds_.weights(number - 1, false), grid_.size());
+  held_out_weights_ = folds_.weights(number - 1, true);
   Data held_out = job_.data;
   held_out.weights = held_out_weights_;
   held_out_.emplace(job_.communicator, held_out, *job_.loss, Penalty{}, job_.problem.intercept);
@@ -86,7 +48,7 @@ void PathIteration::open_sweep(Index number) {
 
 Status PathIteration::solve(Index step, const Vector& initial) {
   const double passes_before = sweep_->passes();
-  const Status status = sweep_->solve(penalty_at(step), initial);
+  const Status status = sweep_->solve(grid_.penalty(step), initial);
   passes_ += sweep_->passes() - passes_before;
   if (worst_ == Status::converged) worst_ = status;
   standing_ = sweep_->iteration().certified_standing();
@@ -94,9 +56,24 @@ Status PathIteration::solve(Index step, const Vector& initial) {
   return status;
 }
 
+void PathIteration::deepen_if_falling() {
+  validate();
+  if (worst_ != Status::converged || !job_.communicator.any(is_still_falling(result_.steps)) ||
+      !grid_.deepen()) {
+    return;
+  }
+  model_ = parameters_of(result_.steps[0], model_.size());
+  model_objective_ = result_.steps[0].objective;
+  model_gap_ = result_.steps[0].gap;
+  result_.chosen = 0;
+  result_.steps.clear();
+  epochs_ = 0;
+}
+
 void PathIteration::epoch() {
-  const Index number = epochs_ / path_.count;
-  const Index step = epochs_ % path_.count;
+  if (epochs_ == last_epoch() && folds_.count() > 0) deepen_if_falling();
+  const Index number = epochs_ / grid_.size();
+  const Index step = epochs_ % grid_.size();
   if (epochs_ == last_epoch()) {
     refit();
     standing_.verdict = worst_;
@@ -122,7 +99,7 @@ void PathIteration::keep_model(Index step) {
 }
 
 void PathIteration::record_step(Status status, double passes) {
-  PathStep step{.strength = strength_at(result_.chosen),
+  PathStep step{.strength = grid_.strength(result_.chosen),
                 .objective = model_objective_,
                 .gap = model_gap_,
                 .passes = passes,
@@ -133,7 +110,7 @@ void PathIteration::record_step(Status status, double passes) {
 
 // The last fit is always on the rows themselves, and so is its certificate.
 void PathIteration::refit() {
-  const Index step = path_.folds > 0 ? validate() : result_.chosen;
+  const Index step = folds_.count() > 0 ? validate() : result_.chosen;
   const Vector initial =
       step == result_.chosen ? model_ : parameters_of(result_.steps[step], model_.size());
   held_out_.reset();
@@ -145,12 +122,13 @@ void PathIteration::refit() {
 Index PathIteration::validate() {
   const Vector shares = fold_weights_ / fold_weights_.sum();
   Index best = 0;
-  for (Index at = 0; at < path_.count; ++at) {
+  for (Index at = 0; at < grid_.size(); ++at) {
     PathStep& step = result_.steps[at];
     const double mean = losses_.row(at).dot(shares);
     const double variance = (losses_.row(at).array() - mean).square().matrix().dot(shares);
     step.validation_loss = mean;
-    step.standard_error = std::sqrt(variance / static_cast<double>(path_.folds - 1));
+    step.fold_losses.assign(losses_.row(at).begin(), losses_.row(at).end());
+    step.standard_error = std::sqrt(variance / static_cast<double>(folds_.count() - 1));
     if (mean < result_.steps[best].validation_loss) best = at;
   }
   // Losses closer than the fits' tolerance are a tie, which the simpler model wins.
@@ -164,7 +142,7 @@ Index PathIteration::validate() {
 
 void PathIteration::state(Archive& archive) {
   archive.scalar("path_epochs", epochs_);
-  archive.scalar("path_first_strength", first_strength_);
+  grid_.state(archive);
   archive.scalar("path_passes", passes_);
   archive.scalar("path_worst", worst_);
   archive.scalar("path_objective", standing_.objective);
@@ -175,30 +153,30 @@ void PathIteration::state(Archive& archive) {
   archive.vector("path_fold_weights", fold_weights_);
   Vector losses = losses_.reshaped();
   archive.vector("path_losses", losses);
-  losses_ = losses.reshaped(path_.count, path_.folds);
+  losses_ = losses.reshaped(grid_.size(), folds_.count());
   archive_steps(archive, job_.loss->outputs(), result_.steps);
 
-  const Index step = epochs_ % path_.count;
+  const Index step = epochs_ % grid_.size();
   if (epochs_ > last_epoch()) {
-    if (path_.folds > 0) validate();
+    if (folds_.count() > 0) validate();
     standing_.verdict = worst_;
   } else if (step > 0) {
-    if (archive.loading()) open_sweep(epochs_ / path_.count);
+    if (archive.loading()) open_sweep(epochs_ / grid_.size());
     try {
-      sweep_->state(archive, penalty_at(step - 1));
+      sweep_->state(archive, grid_.penalty(step - 1));
     } catch (const io::ChangedState&) {
-      open_sweep(epochs_ / path_.count);  // The next fit starts cold.
+      open_sweep(epochs_ / grid_.size());  // The next fit starts cold.
     }
   }
 }
 
 void PathIteration::finish(Result& result) {
-  const Penalty penalty = penalty_at(result_.chosen);
+  const Penalty penalty = grid_.penalty(result_.chosen);
   result.summary.l2 = penalty.l2;
   result.summary.l1 = penalty.l1;
   result.summary.objective = model_objective_;
   result.summary.gap = model_gap_;
-  result.summary.detail = fmt::format("step {} of a path of {}", result_.chosen + 1, path_.count);
+  result.summary.detail = fmt::format("step {} of a path of {}", result_.chosen + 1, grid_.size());
   store_parameters(model_, result.model);
 }
 

@@ -1,13 +1,15 @@
 #pragma once
 
 #include "fit/path/folds.hpp"
+#include "fit/path/grid.hpp"
 #include "fit/path/sweep.hpp"
 #include "shardfit/path.hpp"
 
 namespace shardfit {
 
 /// A path as the outer loop drives it. An epoch is one fit: first each strength on all rows, then
-/// each strength without each fold, and last the chosen strength on all rows.
+/// each strength without each fold, and last the chosen strength on all rows. If the validation
+/// loss is still falling before that last fit, all begins again on a deeper grid.
 class PathIteration final : public Iteration {
  public:
   /// Collective. `finish` fills in the steps and the choice of `result`.
@@ -23,29 +25,27 @@ class PathIteration final : public Iteration {
   void finish(Result& result) override;
 
  private:
-  [[nodiscard]] Index last_epoch() const { return (path_.folds + 1) * path_.count; }
-  [[nodiscard]] double strength_at(Index step) const;
-  [[nodiscard]] Penalty penalty_at(Index step) const;
+  [[nodiscard]] Index last_epoch() const { return (folds_.count() + 1) * grid_.size(); }
   /// Sweep 0 is on all rows, and sweep k leaves out fold k - 1.
   void open_sweep(Index number);
   Status solve(Index step, const Vector& initial = {});
   void keep_model(Index step);
   void record_step(Status status, double passes);
+  void deepen_if_falling();
   void refit();
   /// Sets the steps' validation losses, and returns the step that they favour.
   Index validate();
 
   const Job& job_;
   PathOptions path_;
-  double min_ratio_;
   PathResult& result_;
-  std::optional<Folds> folds_;
+  Grid grid_;
+  Folds folds_;
   std::optional<Sweep> sweep_;
   std::vector<double> held_out_weights_;
   std::optional<Objective> held_out_;
 
   Index epochs_ = 0;
-  double first_strength_ = 0;
   double passes_ = 0;
   Status worst_ = Status::converged;
   Standing standing_;

@@ -49,10 +49,22 @@ Status Sweep::solve(Penalty penalty, const Vector& initial) {
   }
 }
 
-void Sweep::solve_for_intercepts() {
+void Sweep::solve_under_infinite_penalty() {
   options_ = {.tolerance = 1e-12};
   stop_ = &never_;
-  solve({.l2 = 0, .l1 = 1e150});
+  Penalty penalty = job_.penalty.at(0, 1e150);
+  if (!penalty.is_uniform()) {
+    // A coefficient that cannot be zero would let its penalty drown the loss.
+    pinned_ = *penalty.terms;
+    for (Index j = 0; j < pinned_.factors.size(); ++j) {
+      if (pinned_.factors[j] == 0) continue;
+      const double nearest = penalty.of(j).bounds.nearest(0);
+      pinned_.factors[j] = nearest == 0 ? 1 : 0;
+      if (nearest != 0) pinned_.lower[j] = pinned_.upper[j] = nearest;
+    }
+    penalty.terms = &pinned_;
+  }
+  solve(penalty);
 }
 
 void Sweep::state(Archive& archive, Penalty penalty) {
@@ -82,8 +94,8 @@ double Sweep::loss_on(const Objective& other) const {
   double sum = 0;
   for (Index i = 0; i < other.rows().count; ++i) {
     if (other.share(i) == 0) continue;
-    const double residual =
-        kernels::dot(row_of(other.rows(), i), w.data()) + w[other.columns()] - other.target(i);
+    const double residual = kernels::dot(row_of(other.rows(), i), w.data()) + w[other.columns()] +
+                            other.offset(i) - other.target(i);
     sum += other.share(i) * residual * residual / 2;
   }
   return other.communicator().sum(sum);

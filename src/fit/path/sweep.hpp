@@ -18,8 +18,9 @@ class Sweep {
   /// `initial` is where the sweep's first fit starts, if it is on the rows themselves.
   /// May throw EpochAbandoned.
   Status solve(Penalty penalty, const Vector& initial = {});
-  /// Fits the intercepts alone. There is nothing to save yet, so no limit or signal stops it.
-  void solve_for_intercepts();
+  /// Fits the intercepts and the unpenalized columns, with the others as near to zero as their
+  /// bounds allow. There is nothing to save yet, so no limit or signal stops it.
+  void solve_under_infinite_penalty();
   /// The state after a `solve` for the given penalty.
   void state(Archive& archive, Penalty penalty);
 
@@ -39,6 +40,7 @@ class Sweep {
   StopRequest never_;
   const StopRequest* stop_;
   std::vector<double> weights_;
+  ColumnTerms pinned_;
   std::optional<newton::CompressedRows> compressed_;
   std::optional<Objective> objective_;
   std::optional<ConvexIteration> iteration_;

@@ -122,7 +122,7 @@ Hdf5File Hdf5File::open(const std::string& path) {
   return result;
 }
 
-Hdf5File Hdf5File::create(const std::string& path, const std::string& kind) {
+Hdf5File Hdf5File::create(const std::string& path, const std::string& kind, std::int64_t version) {
   const Hdf5Lock lock;
   Hdf5File result(path);
   State& state = *result.state_;
@@ -138,7 +138,7 @@ Hdf5File Hdf5File::create(const std::string& path, const std::string& kind) {
   state.reserve(0);
   state.file = state.own(H5Fcreate(temporary.c_str(), H5F_ACC_TRUNC, *creation, *access), "");
   state.reserved_bytes = 0;  // Creating truncates.
-  result.set_attribute("format_version", kFormatVersion);
+  result.set_attribute("format_version", version);
   result.set_attribute("kind", kind);
   return result;
 }

@@ -12,8 +12,8 @@
 
 namespace shardfit::io {
 
-/// The newest `format_version` that this release reads, and the one that it writes.
-constexpr std::int64_t kFormatVersion = 1;
+/// The newest `format_version` that this release reads. A file gets the oldest that describes it.
+constexpr std::int64_t kFormatVersion = 2;
 
 template <class T>
 concept Hdf5Number = std::same_as<T, double> || std::same_as<T, float> ||
@@ -30,7 +30,8 @@ class Hdf5File {
   static Hdf5File open(const std::string& path);
   /// For writing, with the root attributes `format_version` and `kind`. The file is an
   /// OutputFile: it replaces `path` on `commit`, and vanishes without.
-  static Hdf5File create(const std::string& path, const std::string& kind);
+  static Hdf5File create(const std::string& path, const std::string& kind,
+                         std::int64_t version = 1);
   void commit();
 
   ~Hdf5File();

@@ -57,14 +57,18 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
   layout_.columns = schema_.columns;
   layout_.float32 = file_.element(layout_.sparse ? "X/data" : "X") == Hdf5File::Element::float32;
   layout_.row_arrays[kWeights] = !predicting && file_.has("weights");
+  layout_.row_arrays[kOffsets] = file_.has("offsets");
 
   if (file_.has_attribute("format_version") && file_.has_attribute("schema")) {
     schema_ = schema_from_json(file_.text_attribute("schema"), path);
     if (schema_.columns != layout_.columns) file_.refuse("/X and the attribute 'schema' disagree");
+    layout_.row_arrays[kFolds] = !predicting && file_.has("folds");
   }
   if (!predicting && !file_.has("y")) file_.refuse("it has no /y, the targets");
   if (file_.has("y")) check_one_a_row("y");
-  if (layout_.row_arrays[kWeights]) check_one_a_row("weights");
+  layout_.for_each_row_array([&](const RowArray& array) {
+    if (array.viewed != &Data::targets) check_one_a_row(array.stored_name);
+  });
 }
 
 void Hdf5Part::open_sparse() {
@@ -148,15 +152,18 @@ void Hdf5Part::read(Range rows, Shard& shard, Reading& reading) const {
     read_values(rows, shard, shard.doubles);
   }
   read_targets(rows, grown_by(shard.targets, rows.size()), reading);
-  if (layout_.row_arrays[kWeights]) {
-    const std::span<double> weights = grown_by(shard.weights, rows.size());
-    file_.read("weights", rows.first, weights);
+  layout_.for_each_row_array([&](const RowArray& array) {
+    if (array.viewed == &Data::targets) return;
+    const bool weighs = array.viewed == &Data::weights;
+    const std::span<double> values = grown_by(shard.*array.owned, rows.size());
+    file_.read(array.stored_name, rows.first, values);
     for (std::int64_t k = 0; k < rows.size(); ++k) {
-      if (std::isfinite(weights[k]) && weights[k] >= 0) continue;
-      file_.refuse(fmt::format("/weights[{}] is {}: a weight is a finite number, 0 or more",
-                               rows.first + k, weights[k]));
+      if (std::isfinite(values[k]) && (values[k] >= 0 || !weighs)) continue;
+      file_.refuse(fmt::format(
+          "/{}[{}] is {}: {}", array.stored_name, rows.first + k, values[k],
+          weighs ? "a weight is a finite number, 0 or more" : "it must be a finite number"));
     }
-  }
+  });
   shard.rows += rows.size();
 }
 

@@ -109,6 +109,11 @@ class Hdf5Reader : public Reader {
       layout_ = {std::max(layout_.columns, part.layout.columns),
                  layout_.sparse || part.layout.sparse, layout_.float32 && part.layout.float32,
                  layout_.row_arrays | part.layout.row_arrays};
+      for (const RowArrayNumber array : {kOffsets, kFolds}) {
+        demand(part.layout.row_arrays[array] == outlines[0].layout.row_arrays[array],
+               "{} and {}: only one has /{}", files[0].name, files[index].name,
+               kRowArrays[array].stored_name);
+      }
       if (part.text_labels != outlines[0].text_labels && !reading_.expects_text_labels()) {
         throw refusal("{} and {}: one has text labels and the other numbers", files[0].name,
                       files[index].name);

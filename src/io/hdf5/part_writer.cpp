@@ -9,11 +9,16 @@ namespace {
 
 const char* values_name(const Layout& layout) { return layout.sparse ? "X/data" : "X"; }
 
+std::int64_t data_version(const Schema& schema, const Layout& layout) {
+  const bool new_arrays = layout.row_arrays[kOffsets] || layout.row_arrays[kFolds];
+  return new_arrays || needs_format_2(schema) ? 2 : 1;
+}
+
 }  // namespace
 
 PartWriter::PartWriter(const std::string& path, const Schema& schema, const Layout& layout,
                        Reader::Size expected)
-    : file_(Hdf5File::create(path, "data")), layout_(layout) {
+    : file_(Hdf5File::create(path, "data", data_version(schema, layout))), layout_(layout) {
   file_.set_attribute("schema", to_json(schema));
   if (!schema.class_names.empty()) file_.write_texts("classes", schema.class_names);
   if (!schema.table.features.empty()) file_.write_texts("feature_names", schema.feature_names());

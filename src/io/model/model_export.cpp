@@ -35,6 +35,30 @@ double coefficient_at(const Model& model, std::int64_t output, std::int64_t colu
                                  : model.coefficients[output * model.columns + column];
 }
 
+double error_at(const Model& model, std::int64_t output, std::int64_t column) {
+  return column == model.columns ? model.intercept_standard_errors[output]
+                                 : model.standard_errors[output * model.columns + column];
+}
+
+Json by_output(const Model& model, const std::vector<double>& values) {
+  Json rows = Json::array();
+  for (std::int64_t row = 0; row < std::ssize(model.intercepts); ++row) {
+    const auto first = values.begin() + row * model.columns;
+    rows.push_back(std::vector(first, first + model.columns));
+  }
+  return rows;
+}
+
+/// For a format that has no place for offsets.
+std::vector<Message> offset_notes(const ModelFile& contents) {
+  if (!contents.model.uses_offsets) return {};
+  const TableSchema& table = contents.schema.table;
+  std::string term = "each row's offset";
+  if (table.offset >= 0) term = in_quotes(table.names[table.offset]);
+  if (table.exposure >= 0) term = "the logarithm of " + in_quotes(table.names[table.exposure]);
+  return {fmt::format("the model was fitted with offsets: add {} to the score", term)};
+}
+
 Json table_columns(const TableSchema& table) {
   Json columns = Json::array();
   for (const TableColumn& column : table.features) {
@@ -80,6 +104,12 @@ std::vector<std::int64_t> liblinear_labels(const ModelFile& contents, std::vecto
 void export_json(const ModelFile& contents, OutputFile& output) {
   const auto& [model, schema, options, summary] = contents;
   Json json{{"model", model.kind}, {"loss", model.loss}, {"columns", model.columns}};
+  if (model.loss_parameter) json["loss_parameter"] = *model.loss_parameter;
+  if (model.uses_offsets) json["uses_offsets"] = true;
+  for (const auto& [name, position] :
+       {std::pair{"offset", schema.table.offset}, {"exposure", schema.table.exposure}}) {
+    if (position >= 0) json[name] = schema.table.names[position];
+  }
   Json& classes = json["classes"] = Json::array();
   for (const double label : model.classes) {
     classes.push_back(schema.class_names.empty() ? Json(label) : Json(schema.class_label(label)));
@@ -94,11 +124,11 @@ void export_json(const ModelFile& contents, OutputFile& output) {
     json["parameters"] = model.coefficients;
   } else {
     json["intercept"] = model.intercepts;
-    Json& rows = json["coef"] = Json::array();
-    for (std::int64_t row = 0; row < std::ssize(model.intercepts); ++row) {
-      const auto first = model.coefficients.begin() + row * model.columns;
-      rows.push_back(std::vector(first, first + model.columns));
-    }
+    json["coef"] = by_output(model, model.coefficients);
+  }
+  if (!model.standard_error_kind.empty()) {
+    json["intercept_standard_errors"] = model.intercept_standard_errors;
+    json["standard_errors"] = by_output(model, model.standard_errors);
   }
   for (const auto& [name, text] : {std::pair{"options", options}, {"summary", summary}}) {
     if (Json::accept(text)) json[name] = Json::parse(text);
@@ -111,17 +141,25 @@ void export_csv(const ModelFile& contents, OutputFile& output) {
   const Model& model = contents.model;
   refuse_net(model);
   const auto outputs = std::ssize(model.intercepts);
-  std::string text = outputs == 1 ? "feature,coefficient" : "feature";
-  for (std::int64_t k = 0; outputs > 1 && k < outputs; ++k) {
-    text.append(",").append(
-        csv_cell("coefficient_" + contents.schema.class_label(model.classes[k])));
-  }
+  const bool has_errors = !model.standard_error_kind.empty();
+  std::string text = "feature";
+  const auto add_names = [&](const std::string& name) {
+    for (std::int64_t k = 0; k < outputs; ++k) {
+      text.append(",").append(csv_cell(
+          outputs == 1 ? name : name + "_" + contents.schema.class_label(model.classes[k])));
+    }
+  };
+  add_names("coefficient");
+  if (has_errors) add_names("standard_error");
   text += '\n';
   const FeatureNamer name_of(contents.schema);
   for (std::int64_t column = 0; column <= model.columns; ++column) {
     text += column == model.columns ? "(intercept)" : csv_cell(name_of(column));
     for (std::int64_t k = 0; k < outputs; ++k) {
       text += fmt::format(",{}", coefficient_at(model, k, column));
+    }
+    for (std::int64_t k = 0; has_errors && k < outputs; ++k) {
+      text += fmt::format(",{}", error_at(model, k, column));
     }
     text += '\n';
     drain(text, output);
@@ -132,9 +170,11 @@ void export_csv(const ModelFile& contents, OutputFile& output) {
 std::vector<Message> export_liblinear(const ModelFile& contents, OutputFile& output) {
   const Model& model = contents.model;
   refuse_net(model);
-  if (model.loss == "poisson") {
-    throw refusal("LIBLINEAR has no Poisson model: use `to json` or `to csv`");
-  }
+  const bool predicts_score = !model.classes.empty() || model.loss == "squared" ||
+                              model.loss == "huber" || model.loss == "quantile";
+  demand(predicts_score, "LIBLINEAR has no {} model: use `to json` or `to csv`",
+         model.loss == "poisson" ? "Poisson" : printable(model.loss));
+  demand(!model.uses_offsets, "LIBLINEAR has no offsets: use `to json` or `to csv`");
   std::vector<Message> notes;
   if (contents.schema.index_base == 0) {
     notes.emplace_back("LIBLINEAR counts indices from 1: add 1 to those of this model's data");
@@ -174,7 +214,10 @@ std::vector<shardfit::Message> shardfit::export_model(const std::string& path,
   io::OutputFile output(path);
   std::vector<Message> notes;
   if (format == "json") io::export_json(contents, output);
-  if (format == "csv") io::export_csv(contents, output);
+  if (format == "csv") {
+    io::export_csv(contents, output);
+    notes = io::offset_notes(contents);
+  }
   if (format == "liblinear") notes = io::export_liblinear(contents, output);
   output.commit();
   return notes;

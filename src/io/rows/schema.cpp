@@ -74,6 +74,15 @@ Schema schema_from_json(const std::string& text, const std::string& path) {
   throw InputError(path + ": the attribute 'schema' contradicts itself");
 }
 
+bool needs_format_2(const Schema& schema) {
+  const TableSchema& table = schema.table;
+  const auto is_new = [](const TableColumn& column) {
+    return column.base_level >= 0 || column.marks_missing || column.hashed;
+  };
+  return table.offset >= 0 || table.exposure >= 0 || table.missing_category ||
+         std::ranges::any_of(table.features, is_new);
+}
+
 Schema schema_of_array(const std::vector<std::int64_t>& shape, const std::string& name) {
   double columns = 1;
   for (std::size_t axis = 1; axis < shape.size(); ++axis) {

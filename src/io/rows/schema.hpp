@@ -12,6 +12,9 @@ std::string to_json(const Schema& schema);
 /// Throws an InputError that names `path` if the text is not a consistent schema.
 Schema schema_from_json(const std::string& text, const std::string& path);
 
+/// Whether a reader of format version 1 would misread rows of this schema.
+bool needs_format_2(const Schema& schema);
+
 /// The columns and image shape of an array whose first extent counts rows. Throws an InputError
 /// that starts with `name` if it has too many columns.
 Schema schema_of_array(const std::vector<std::int64_t>& shape, const std::string& name);

@@ -1,0 +1,121 @@
+#include "fit/review.hpp"
+
+#include "objective/linear_model.hpp"
+#include "shardfit/text.hpp"
+
+namespace shardfit {
+namespace {
+
+Point evaluated(const Objective& objective, const Model& model) {
+  Point point;
+  point.w = parameters_of(model, objective.outputs(), objective.has_intercept());
+  objective.evaluate(point);
+  return point;
+}
+
+/// The weighted median of the residuals' sizes, to within a fifth, and the largest of them.
+std::pair<double, double> residual_sizes(const Objective& objective, const Point& point) {
+  constexpr double kBinsAnOctave = 2;
+  constexpr double kOctaves = 500;  // On either side of 1.
+  Vector shares = Vector::Zero(static_cast<Index>(2 * kOctaves * kBinsAnOctave) + 1);
+  double largest = 0;
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    const double size = std::abs(point.margins[i] - objective.target(i));
+    if (objective.share(i) == 0 || !std::isfinite(size)) continue;
+    const double octave = std::clamp(std::log2(size), -kOctaves, kOctaves);
+    shares[std::lround((octave + kOctaves) * kBinsAnOctave)] += objective.share(i);
+    largest = std::max(largest, size);
+  }
+  objective.communicator().sum_in_place(shares);
+  Index bin = 0;
+  for (double below = shares[0]; below < 0.5 && bin + 1 < shares.size();) below += shares[++bin];
+  return {std::exp2(static_cast<double>(bin) / kBinsAnOctave - kOctaves),
+          objective.communicator().max(largest)};
+}
+
+void review_delta(const Job& job, const Objective& objective, const Model& model) {
+  // Ratios of the median residual to delta. Beyond them the loss is all but the absolute error, or
+  // the squared one.
+  constexpr double kFarAbove = 10;
+  constexpr double kFarBelow = 0.01;
+  // For normal errors, this many median residuals is Huber's 1.345 standard deviations.
+  constexpr double kUsualDelta = 2;
+  const Point point = evaluated(objective, model);
+  const auto [median, largest] = residual_sizes(objective, point);
+  const double targets = objective.mean_of(as_vector(objective.data().targets).cwiseAbs());
+  const double delta = job.problem.delta;
+  if (!job.options.on_warning || median <= 1e-9 * targets) return;
+
+  const Message advice =
+      say("; try `delta {:g}`", *parse_whole<double>(fmt::format("{:.0e}", kUsualDelta * median)));
+  if (median > kFarAbove * delta) {
+    job.options.on_warning(
+        say("nearly all residuals are far beyond `delta`: it is {:g}, and their median is about "
+            "{:.2g}. The loss is then so flat that a penalty easily outweighs it",
+            delta, median) +
+        advice);
+  } else if (median < kFarBelow * delta && largest < delta) {
+    job.options.on_warning(
+        say("no residual reaches `delta`: it is {:g}, and their median is about {:.2g}. So this "
+            "is least squares, with no guard against outliers",
+            delta, median) +
+        advice);
+  }
+}
+
+}  // namespace
+
+void review_model(const Job& job, const Objective& objective, Result& result) {
+  const Vector deviations = objective.statistics().variances.cwiseSqrt();
+  result.model.column_deviations.assign(deviations.begin(), deviations.end());
+  const Status status = result.summary.status;
+  const bool settled = status == Status::converged || status == Status::stalled;
+  if (settled && job.loss->traits().parameter.value == &Problem::delta) {
+    review_delta(job, objective, result.model);
+  }
+}
+
+// A column matters if its cosine with the rows' derivatives is large, and beyond chance: n cos^2 is
+// its score statistic, of which the largest among d idle columns is about 2 log d.
+void review_column_scales(const Job& job, const Objective& objective, const Model& model) {
+  constexpr double kFarWider = 30;
+  constexpr double kLeastSquaredCosine = 0.02;
+  constexpr double kBeyondChance = 8;
+  if (job.scaling) return;
+  const Point point = evaluated(objective, model);
+  const auto derivatives = point.derivatives.reshaped(objective.outputs(), objective.rows().count);
+  Vector energies(objective.outputs());
+  for (Index k = 0; k < energies.size(); ++k) {
+    energies[k] = objective.mean_of(derivatives.row(k).transpose().cwiseAbs2());
+  }
+  const ColumnStatistics& statistics = objective.statistics();
+  if (!job.options.on_warning) return;
+
+  const Penalty unit = job.penalty.at(0, 1);
+  const auto scale = [&](Index j) {
+    return unit.of(j).l1 > 0 ? std::sqrt(objective.spread(statistics, j)) : 0;
+  };
+  Index widest = 0;
+  for (Index j = 0; j < objective.columns(); ++j) widest = scale(j) > scale(widest) ? j : widest;
+  double most = std::max(kLeastSquaredCosine,
+                         (2 * std::log(static_cast<double>(objective.size())) + kBeyondChance) /
+                             static_cast<double>(job.weighted_rows));
+  Index held_back = -1;
+  for (Index at = 0; at < objective.size(); ++at) {
+    const Index j = at % objective.stride();
+    if (j == objective.columns() || scale(j) == 0 || kFarWider * scale(j) > scale(widest)) continue;
+    const double excess = point.gradient[at - j + objective.columns()];
+    const double slope = job.penalty.at(0, 0).of(j).violation(
+        point.w[at], point.gradient[at] - statistics.means[j] * excess);
+    const double squared_cosine = std::pow(slope / scale(j), 2) / energies[at / objective.stride()];
+    if (squared_cosine > most) std::tie(most, held_back) = std::pair(squared_cosine, j);
+  }
+  if (held_back < 0) return;
+  const FeatureNamer name_of(job.schema());
+  job.options.on_warning(say(
+      "the columns have unlike scales: {} varies {:.2g} times as much as {}, which bears on the "
+      "target but is held back by the same penalty; use `standardize`",
+      in_quotes(name_of(widest)), scale(widest) / scale(held_back), in_quotes(name_of(held_back))));
+}
+
+}  // namespace shardfit
