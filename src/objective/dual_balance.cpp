@@ -73,6 +73,19 @@ Vector product_of_few(const Objective& objective, const Movable& moves) {
 
 }  // namespace
 
+bool shorten_to_domain(const Loss& loss, double target, const double* duals, double* moves) {
+  constexpr double kInside = 1 - 1e-12;  // Or rounding could carry a value over the edge.
+  double reach = 1;
+  for (Index k = 0; k < loss.outputs(); ++k) {
+    if (moves[k] == 0) continue;
+    const DualRange range = loss.dual_range(target, k);
+    const double room = kInside * (moves[k] > 0 ? range.most - duals[k] : duals[k] - range.least);
+    if (std::abs(moves[k]) * reach > room) reach = std::max(room, 0.0) / std::abs(moves[k]);
+  }
+  for (Index k = 0; k < loss.outputs(); ++k) moves[k] *= reach;
+  return reach < 1;
+}
+
 bool balance_duals(const Objective& objective, const Point& point, DualShift& shift) {
   const Index width = objective.outputs();
   const Index count = objective.rows().count;

@@ -10,4 +10,7 @@ namespace shardfit {
 /// Collective. False if the dual values have no room.
 bool balance_duals(const Objective& objective, const Point& point, DualShift& shift);
 
+/// Shortens one row's moves so that its dual values stay in the conjugate's domain. True if it did.
+bool shorten_to_domain(const Loss& loss, double target, const double* duals, double* moves);
+
 }  // namespace shardfit

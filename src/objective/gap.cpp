@@ -12,19 +12,10 @@
 
 #include "kernels/row.hpp"
 #include "objective/dual_balance.hpp"
+#include "objective/dual_pinning.hpp"
 
 namespace shardfit {
 namespace {
-
-constexpr double kNoBound = std::numeric_limits<double>::infinity();
-constexpr double kSumError = 16 * std::numeric_limits<double>::epsilon();
-
-/// The penalty's part of the gap for the two dual points worth trying.
-struct PenaltyGaps {
-  double unscaled = kNoBound;  ///< For a itself. Finite only with l2.
-  double scaled = kNoBound;    ///< For scale a, which lies in the l1 term's dual ball.
-  double scale = 1;
-};
 
 /// Four sums at a time, so that no addition waits for the one before.
 template <class Term>
@@ -37,11 +28,38 @@ double sum_of_squares(Index first, Index last, Term term) {
   return sums.sum();
 }
 
+/// For columns that differ in their penalty, or have none.
+template <class DualProduct>
+PenaltyGaps gaps_by_column(const Objective& objective, const Vector& w, DualProduct dual_product) {
+  const Communicator& communicator = objective.communicator();
+  const ColumnStatistics& statistics = objective.statistics();
+  const auto for_each_own = [&](auto visit) {
+    objective.for_each_coefficient_run(
+        communicator.share(objective.size()), [&](Index first, Index count) {
+          const Index output = first / objective.stride();
+          for (Index at = first; at < first + count; ++at) {
+            visit(at, at - output * objective.stride(), dual_product(at, output));
+          }
+        });
+  };
+  PenaltyGaps gaps;
+  for_each_own(
+      [&](Index /*at*/, Index j, double v) { gaps.fit_scale(objective.penalty().of(j), v); });
+  gaps.scale = -communicator.max(-gaps.scale);
+  for_each_own([&](Index at, Index j, double v) {
+    gaps.add(objective.penalty().of(j), w[at], v, objective.spread(statistics, j));
+  });
+  std::array sums{gaps.unscaled, gaps.scaled, gaps.loose};
+  communicator.sum_in_place(sums);
+  return {sums[0], sums[1], gaps.scale, sums[2]};
+}
+
 /// `dual_product(at, output)` is v at one parameter. Each rank takes its share of them.
 template <class DualProduct>
 PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduct dual_product) {
   const Communicator& communicator = objective.communicator();
   const Penalty penalty = objective.penalty();
+  if (!penalty.is_uniform() || penalty.is_zero()) return gaps_by_column(objective, w, dual_product);
   std::array<double, 3> sums{};
   double largest = 0;
   objective.for_each_coefficient_run(
@@ -60,7 +78,7 @@ PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduc
           const double residual = penalty.l2 * w[at] + v - held;
           unscaled +=
               residual * residual + 2 * penalty.l2 * (penalty.l1 * std::abs(w[at]) + held * w[at]);
-          value += penalty.of(at - output * objective.stride()).value(w[at]);
+          value += penalty.uniform().value(w[at]);
           product += v * w[at];
           largest = std::max(largest, std::abs(v));
         }
@@ -68,7 +86,7 @@ PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduc
       });
   communicator.sum_in_place(sums);
 
-  PenaltyGaps gaps;
+  PenaltyGaps gaps{kUnbounded, kUnbounded};
   if (penalty.l2 > 0) gaps.unscaled = sums[0] / (2 * penalty.l2);
   if (penalty.l1 > 0) {
     gaps.scale = std::min(1.0, penalty.l1 / communicator.max(largest));
@@ -113,11 +131,9 @@ void forgive_rounding(const Objective& objective, const Point& point, Vector& pr
   objective.communicator().sum_in_place(sizes);
   objective.for_each_coefficient_run({0, objective.size()}, [&](Index first, Index count) {
     for (Index at = first; at < first + count; ++at) {
-      const ColumnPenalty penalty = objective.penalty().of(at - first);
-      const double error = penalty.violation(point.w[at], product[at]);
-      const double best = point.w[at] == 0 ? std::clamp(product[at], -penalty.l1, penalty.l1)
-                                           : -penalty.violation(point.w[at], 0);
-      product[at] = best + soft_threshold(error, kSumError * sizes[at]);
+      const double best =
+          -objective.penalty().of(at - first).slopes(point.w[at]).nearest(-product[at]);
+      product[at] = best + soft_threshold(product[at] - best, kSumError * sizes[at]);
     }
   });
 }
@@ -142,30 +158,57 @@ double least_squares_gap(const Objective& objective, const Point& point) {
 
 }  // namespace
 
+void PenaltyGaps::fit_scale(const ColumnPenalty& penalty, double v) {
+  const Interval range = ColumnPenalty{0, penalty.l1, penalty.bounds}.dual_range();
+  if (penalty.l1 > 0 && range.nearest(-v) != -v) scale = std::min(scale, penalty.l1 / std::abs(v));
+}
+
+void PenaltyGaps::add(const ColumnPenalty& penalty, double w, double v, double spread) {
+  if (penalty.l2 == 0 && penalty.l1 == 0) {
+    if (spread > 0) loose += std::pow(penalty.violation(w, v), 2) / (2 * spread);
+    return;
+  }
+  unscaled += penalty.mismatch(w, -v);
+  scaled += penalty.mismatch(w, penalty.dual_range().nearest(-scale * v));
+}
+
+double PenaltyGaps::forecast(double loss, double smoothness) const {
+  return std::min(unscaled, scaled + (1 - scale) * (1 - scale) * loss) + loose / smoothness;
+}
+
+bool has_duality_gap(const Objective& objective) {
+  return !objective.penalty().is_zero() || objective.loss().traits().linear_pieces;
+}
+
 bool gap_estimate_is_exact(const Objective& objective) {
-  return !objective.has_intercept() && objective.penalty().l1 == 0;
+  return !objective.has_intercept() && objective.penalty().l1 == 0 &&
+         !objective.loss().traits().linear_pieces && !has_free_columns(objective);
 }
 
 double duality_gap(const Objective& objective, const Point& point) {
   if (gap_estimate_is_exact(objective))
     return std::min(point.value, estimate_gap(objective, point));
 
-  if (objective.loss().traits().quadratic) return least_squares_gap(objective, point);
+  if (objective.loss().traits().quadratic && !has_free_columns(objective))
+    return least_squares_gap(objective, point);
 
   return duality_gap(objective, point, {Vector::Zero(point.derivatives.size()), point.gradient},
                      false);
 }
 
 double duality_gap(const Objective& objective, const Point& point, DualShift shift,
-                   bool to_rounding) {
-  if (!balance_duals(objective, point, shift)) return point.value;
+                   bool to_rounding, double slack) {
+  const bool feasible = slack < kUnbounded || has_free_columns(objective)
+                            ? pin_duals(objective, point, shift, slack)
+                            : balance_duals(objective, point, shift);
+  if (!feasible) return point.value;
   if (to_rounding) forgive_rounding(objective, point, shift.product);
   const PenaltyGaps gaps = penalty_gaps(
       objective, point.w, [&](Index at, Index /*output*/) { return shift.product[at]; });
-  double gap = kNoBound;
+  double gap = kUnbounded;
   if (gaps.unscaled < point.value)
     gap = gaps.unscaled + loss_gap(objective, point, shift.changes, 1);
-  if (gaps.scaled < std::min(gap, point.value)) {
+  if (gaps.scaled < std::min(gap, point.value) && (gaps.scale < 1 || gaps.scaled < gaps.unscaled)) {
     gap = std::min(gap, gaps.scaled + loss_gap(objective, point, shift.changes, gaps.scale));
   }
   return settle_gap(gap, point);
@@ -178,6 +221,9 @@ double penalty_gap(const Objective& objective, const Vector& w, const Vector& pr
 }
 
 double estimate_gap(const Objective& objective, const Point& point) {
+  const LossTraits& loss = objective.loss().traits();
+  // At a kink the derivatives say nothing of the best dual values.
+  if (loss.linear_pieces) return point.value;
   // Balancing the duals takes about the column's mean times their sum from each entry of v.
   const Vector& means = objective.statistics().means;
   const Index stride = objective.stride();
@@ -186,10 +232,12 @@ double estimate_gap(const Objective& objective, const Point& point) {
     return excess[output] == 0 ? point.gradient[at]
                                : point.gradient[at] - means[at - output * stride] * excess[output];
   });
-  const double shrinkage = (1 - gaps.scale) * (1 - gaps.scale) * point.loss;
-  const double balancing = excess.squaredNorm() / (2 * objective.loss().traits().smoothness);
+  double smoothness = loss.smoothness;
+  if (std::isinf(smoothness) && gaps.loose > 0)
+    smoothness = objective.mean_of(objective.curvatures(point));
+  const double balancing = excess.squaredNorm() / (2 * smoothness);
   // It is not cut off at F, so that it shows progress while the gap itself cannot.
-  const double gap = std::min(gaps.unscaled, gaps.scaled + shrinkage) + balancing;
+  const double gap = gaps.forecast(point.loss, smoothness) + balancing;
   return std::max(settle_gap(gap, point), gap);
 }
 

@@ -4,7 +4,13 @@
 
 namespace shardfit {
 
-/// A bound on F(point) - F* from a feasible dual point. Needs a convex loss and a penalty.
+/// The rounding error of a long sum, as a part of its terms' sizes.
+inline constexpr double kSumError = 16 * std::numeric_limits<double>::epsilon();
+
+/// Whether a fit stops on its gap. Without a penalty, only one of linear pieces does.
+bool has_duality_gap(const Objective& objective);
+
+/// A bound on F(point) - F* from a feasible dual point. Needs a convex loss.
 /// Collective; with an intercept it costs a pass over the data, but for the squared loss.
 double duality_gap(const Objective& objective, const Point& point);
 
@@ -26,8 +32,24 @@ struct DualShift {
 
 /// The certified gap of that dual point. Collective. With `to_rounding` it takes another pass, and
 /// then counts a product as feasible if it is within the rounding error of its sum.
+/// For `slack`, see `pin_duals`.
 double duality_gap(const Objective& objective, const Point& point, DualShift shift,
-                   bool to_rounding);
+                   bool to_rounding, double slack = kUnbounded);
+
+/// The penalty's part of the gap for the two dual points worth trying, summed column by column.
+struct PenaltyGaps {
+  double unscaled = 0;  ///< For the dual values themselves. Finite only with l2 or bounds.
+  double scaled = 0;    ///< For `scale` times them, which no l1 term finds too large.
+  double scale = 1;
+  double loose = 0;  ///< A forecast of what pinning the free columns will add.
+
+  /// First for every column, with the dual values' product v there.
+  void fit_scale(const ColumnPenalty& penalty, double v);
+  /// Then for every column again.
+  void add(const ColumnPenalty& penalty, double w, double v, double spread);
+  /// A forecast of the whole gap, given the mean loss.
+  [[nodiscard]] double forecast(double loss, double smoothness) const;
+};
 
 /// The penalty's part of the gap, for a dual point with this product. Collective.
 double penalty_gap(const Objective& objective, const Vector& w, const Vector& product);

@@ -9,6 +9,7 @@
 
 #include "messages/message.hpp"
 #include "objective/deviance_losses.hpp"
+#include "objective/linear_pieces.hpp"
 #include "objective/scalar_losses.hpp"
 #include "objective/softmax_loss.hpp"
 
@@ -48,6 +49,8 @@ constexpr std::array kLosses{
     loss_entry<losses::Tweedie>(),
     loss_entry<losses::NegativeBinomial>(),
     loss_entry<losses::Binomial>(),
+    loss_entry<losses::PlainHinge>(),
+    loss_entry<losses::Quantile>(),
 };
 
 /// What other packages call the losses, spelt as by `bare_name`.

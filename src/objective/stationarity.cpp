@@ -24,7 +24,9 @@ double relative_gradient(const Objective& objective, const Point& point) {
       const double spread = objective.spread(statistics, j);
       if (spread == 0) continue;
       const double centred = gradient[j] - statistics.means[j] * excess;
-      largest = std::max(largest, std::abs(centred) / std::sqrt(spread));
+      largest = std::max(largest, std::abs(objective.penalty().of(j).violation(
+                                      point.w[k * objective.stride() + j], centred)) /
+                                      std::sqrt(spread));
     }
   }
   return objective.communicator().max(largest) / std::sqrt(energy);
@@ -41,6 +43,19 @@ Resistance resistance_to(const Objective& objective, const Vector& change) {
   }
   objective.communicator().max_in_place(extremes);
   return {-extremes[0], extremes[1]};
+}
+
+bool is_separated(const Objective& objective, const Point& point) {
+  for (Index at = 0; objective.penalty().is_bounded() && at < point.w.size(); ++at) {
+    if (at % objective.stride() == objective.columns()) continue;
+    const Interval bounds = objective.penalty().of(at % objective.stride()).bounds;
+    if (point.w[at] != 0 && std::isfinite(point.w[at] > 0 ? bounds.most : bounds.least))
+      return false;
+  }
+  const Vector offsets = as_vector(objective.data().offsets);
+  return resistance_to(objective,
+                       offsets.size() > 0 ? Vector(point.margins - offsets) : point.margins)
+             .most < 0;
 }
 
 double negligible_loss(const Objective& objective) {

@@ -17,6 +17,9 @@ struct Resistance {
 
 Resistance resistance_to(const Objective& objective, const Vector& change);
 
+/// Whether every row would like the model scaled up, and no bound is in the way.
+bool is_separated(const Objective& objective, const Point& point);
+
 /// The mean loss that rounding cannot tell from zero.
 double negligible_loss(const Objective& objective);
 

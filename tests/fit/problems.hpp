@@ -14,6 +14,7 @@ struct Table {
   Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> x;
   Vector y;
   Vector weights{};
+  Vector offsets{};
 
   [[nodiscard]] Result fit(const Problem& problem, const Options& options = {},
                            bool sparse = false) const {
@@ -24,7 +25,7 @@ struct Table {
     };
     std::vector<double> values;
     std::vector<std::int32_t> indices;
-    std::vector<std::int64_t> offsets{0};
+    std::vector<std::int64_t> starts{0};
     for (Index i = own.first; sparse && i < own.last; ++i) {
       const double* row = x.data() + i * x.cols();
       for (std::int32_t j = 0; j < x.cols(); ++j) {
@@ -32,12 +33,13 @@ struct Table {
         values.push_back(row[j]);
         indices.push_back(j);
       }
-      offsets.push_back(std::ssize(values));
+      starts.push_back(std::ssize(values));
     }
     const Rows rows =
-        sparse ? Rows::sparse(values.data(), indices.data(), offsets.data(), own.size(), x.cols())
+        sparse ? Rows::sparse(values.data(), indices.data(), starts.data(), own.size(), x.cols())
                : Rows::dense(x.data() + own.first * x.cols(), own.size(), x.cols());
-    return shardfit::fit(world().session(), {rows, part(y), part(weights)}, problem, options);
+    return shardfit::fit(world().session(), {rows, part(y), part(weights), nullptr, part(offsets)},
+                         problem, options);
   }
 };
 

@@ -12,8 +12,11 @@ namespace {
 
 class RandomProblem {
  public:
-  explicit RandomProblem(std::uint64_t seed) : engine_(seed) {
-    problem.loss = test::kConvexLosses[engine_() % test::kConvexLosses.size()];
+  /// A `general` one may have any convex loss, offsets, factors and bounds.
+  RandomProblem(std::uint64_t seed, bool general) : engine_(seed) {
+    std::vector<std::string> losses = general ? loss_names() : test::kConvexLosses;
+    std::erase_if(losses, [](const std::string& name) { return !loss_traits(name).convex; });
+    problem.loss = losses[engine_() % losses.size()];
     const Index rows = std::lround(logarithmic(6, 2000));
     const Index columns = std::lround(logarithmic(1, 1e5 / static_cast<double>(rows)));
     const double density = chance(0.4) ? 1 : logarithmic(std::min(2.0 / columns, 0.5), 1);
@@ -24,6 +27,7 @@ class RandomProblem {
     draw_targets();
     draw_units();
     draw_penalty();
+    if (general) draw_settings();
   }
 
   /// F, by its definition.
@@ -31,15 +35,23 @@ class RandomProblem {
     const Index outputs = std::ssize(model.intercepts);
     const auto loss = make_loss(problem, outputs);
     const Eigen::Map<const Matrix> w(model.coefficients.data(), table.x.cols(), outputs);
-    const Matrix margins = (table.x * w).transpose().colwise() + as_vector(model.intercepts);
+    Matrix margins = (table.x * w).transpose().colwise() + as_vector(model.intercepts);
+    if (table.offsets.size() > 0) margins += table.offsets.transpose();
     Vector targets = table.y;
     if (loss->traits().task == Task::binary) targets = 2 * targets.array() - 1;
     Vector values(targets.size());
     Matrix slopes(outputs, targets.size());
     loss->evaluate(margins.data(), targets.data(), targets.size(), values.data(), slopes.data());
     const Vector weights = table.weights.size() > 0 ? table.weights : Vector::Ones(values.size());
-    return (weights.array() > 0).select(values, 0).dot(weights) / weights.sum() +
-           summary.l2 / 2 * w.squaredNorm() + summary.l1 * w.cwiseAbs().sum();
+    double sum = (weights.array() > 0).select(values, 0).dot(weights) / weights.sum();
+    for (Index j = 0; j < w.rows(); ++j) {
+      sum += (problem.factors.empty() ? 1 : problem.factors[j]) *
+             (summary.l2 / 2 * w.row(j).squaredNorm() + summary.l1 * w.row(j).cwiseAbs().sum());
+      if (problem.lower.empty()) continue;
+      if (w.row(j).minCoeff() < problem.lower[j] || w.row(j).maxCoeff() > problem.upper[j])
+        return INFINITY;
+    }
+    return sum;
   }
 
   test::Table table;
@@ -105,11 +117,54 @@ class RandomProblem {
       Index best = 0;
       scores.row(i).maxCoeff(&best);
       table.y[i] = task != Task::regression ? static_cast<double>(i < classes ? i : best)
-                   : problem.loss == "poisson"
-                       ? std::floor(unit * std::exp(std::min(scores(i, 0), 5.0)))
-                       : unit * scores(i, 0);
+                                            : response(scores(i, 0), unit);
     }
     if (task == Task::regression) words += fmt::format(", targets of {:.2g}", unit);
+  }
+
+  [[nodiscard]] double response(double score, double unit) const {
+    const LossTraits loss = loss_traits(problem.loss);
+    if (loss.identity_link) return unit * score;
+    if (!loss.targets.holds(2)) return std::round(10 / (1 + std::exp(-score))) / 10;
+    const double mean = unit * std::exp(std::min(score, 5.0));
+    return loss.targets.holds(0) ? std::floor(mean) : mean;
+  }
+
+  void draw_settings() {
+    const Index columns = table.x.cols();
+    problem.quantile = chance(0.5) ? 0.5 : 0.02 + 0.96 * uniform();
+    problem.power = 1.05 + 0.9 * uniform();
+    problem.overdispersion = logarithmic(0.05, 10);
+    const LossTraits loss = loss_traits(problem.loss);
+    if (loss.task != Task::multiclass && named_chance(0.3, "offsets")) {
+      table.offsets = Vector::NullaryExpr(table.x.rows(), [&] { return normal() + 1; });
+    }
+    if (named_chance(0.25, "factors")) {
+      for (Index j = 0; j < columns; ++j) problem.factors.push_back(logarithmic(0.03, 30));
+    }
+    // More would often leave no finite optimum.
+    const Index most_free = std::min(columns, table.x.rows() / 20);
+    if (most_free > 0 && named_chance(0.3, "free columns")) {
+      problem.factors.resize(columns, 1);
+      const Index count = std::lround(logarithmic(1, static_cast<double>(most_free)));
+      for (Index k = 0; k < count; ++k) problem.factors[engine_() % columns] = 0;
+    }
+    if (named_chance(0.3, "bounds")) draw_bounds();
+    if (loss.linear_pieces && 2 * columns < table.x.rows() && named_chance(0.3, "but no penalty")) {
+      problem.l2 = problem.l1 = Strength{};
+    }
+  }
+
+  void draw_bounds() {
+    const bool signs = named_chance(0.5, "of signs");
+    for (const auto column : table.x.colwise()) {
+      const double unit =
+          1 / (column.cwiseAbs().maxCoeff() + 1e-3) / static_cast<double>(table.x.cols());
+      const double lower = signs ? 0 : unit * (normal() - 1);
+      problem.lower.push_back(signs || chance(0.5) ? lower : -INFINITY);
+      problem.upper.push_back(!signs && chance(0.5) ? lower + unit * logarithmic(0.1, 100)
+                                                    : INFINITY);
+    }
   }
 
   void draw_units() {
@@ -135,13 +190,13 @@ class RandomProblem {
 };
 
 // Any model's F bounds F* from above, so no gap may fall below the distance to the lowest F seen.
-TEST(MpiRandomProblems, EveryFitConvergesAndItsGapBoundsTheDistance) {
+void expect_honest_convergence(bool general) {
   std::uint64_t first = 100 * static_cast<std::uint64_t>(test::world().size());
   std::uint64_t count = 40;
   if (const char* seeds = std::getenv("SHARDFIT_RANDOM_SEEDS"))
     std::istringstream(seeds) >> first >> count;
   for (std::uint64_t seed = first; seed < first + count; ++seed) {
-    const RandomProblem drawn(seed);
+    const RandomProblem drawn(seed, general);
     SCOPED_TRACE(drawn.words);
     std::vector<Progress> trace;
     Options options{.time_limit = 60, .certify_every_epoch = seed % 2 == 0};
@@ -162,6 +217,14 @@ TEST(MpiRandomProblems, EveryFitConvergesAndItsGapBoundsTheDistance) {
       }
     }
   }
+}
+
+TEST(MpiRandomProblems, EveryFitConvergesAndItsGapBoundsTheDistance) {
+  expect_honest_convergence(false);
+}
+
+TEST(MpiRandomProblems, SoDoThoseWithAnyLossOffsetsFactorsAndBounds) {
+  expect_honest_convergence(true);
 }
 
 }  // namespace

@@ -115,10 +115,7 @@ void ConvexIteration::judge() {
 }
 
 std::optional<Status> ConvexIteration::judge_without_penalty() const {
-  // Margins that every row would like scaled up prove that the classes are separable.
-  if (watches_infinity() && resistance_to(objective_, point_.margins).most < 0) {
-    return Status::unbounded;
-  }
+  if (watches_infinity() && is_separated(objective_, point_)) return Status::unbounded;
   if (error_ > tolerance_) return std::nullopt;
   if (!watches_infinity()) return Status::converged;
 

@@ -5,6 +5,7 @@
 
 #include "fit/loop/iteration.hpp"
 #include "methods/base/solver.hpp"
+#include "objective/gap.hpp"
 
 namespace shardfit {
 
@@ -35,7 +36,7 @@ class ConvexIteration : public Iteration {
   void finish(Result& result) override;
 
  private:
-  [[nodiscard]] bool has_gap() const { return !objective_.penalty().is_zero(); }
+  [[nodiscard]] bool has_gap() const { return has_duality_gap(objective_); }
   [[nodiscard]] bool watches_infinity() const;
   [[nodiscard]] bool meets_tolerance(const Standing& standing) const;
   void record_progress();

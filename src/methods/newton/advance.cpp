@@ -33,10 +33,8 @@ class Mover {
         point_(point),
         value_(point.value),
         noise_(kValueNoise * value_ + workspace.negligible_loss),
-        ray_(ray_along(objective_, point, point.w, direction)) {
-    const LossTraits& loss = objective_.loss().traits();
-    grows_ = grows && loss.task != Task::regression && loss.may_be_unbounded;
-  }
+        ray_(ray_along(objective_, point, point.w, direction)),
+        grows_(grows) {}
 
   Advance run(Proposal::Length length) {
     if (!(ray_.slope < 0) || !std::isfinite(ray_.slope + ray_.bend)) return {};
@@ -84,6 +82,7 @@ class Mover {
     const Range share = workspace_.communicator.share(objective_.size());
     const Vector own = point_.w.segment(share.first, share.size());
     point_.w += t * direction_;
+    objective_.keep_within_bounds(point_.w);
     objective_.evaluate(point_, norm_visitor());
     workspace_.count_passes(1);
 
@@ -125,6 +124,7 @@ class Mover {
     const double turn = add_growth(rows, t);
     changes = t * (changes + turn * (point_.margins + t * changes));
     point_.w += t * direction_;
+    objective_.keep_within_bounds(point_.w);
     point_.margins += changes;
     if (objective_.loss().traits().kinked) workspace_.curvature.note_step(changes, t);
     objective_.evaluate_from_margins(point_, norm_visitor());

@@ -9,12 +9,13 @@
 #include "messages/message.hpp"
 #include "methods/newton/continuation.hpp"
 #include "methods/newton/headway.hpp"
+#include "methods/newton/multipliers.hpp"
 #include "methods/newton/start.hpp"
 
 namespace shardfit::newton {
 namespace {
 
-std::unique_ptr<Step> make_step(Workspace& workspace, Rung rung) {
+std::unique_ptr<Step> make_step(Workspace& workspace, const SolverContext& context, Rung rung) {
   switch (rung.kind) {
     case Kind::dual_descent:
       return make_dual_descent(workspace);
@@ -24,12 +25,14 @@ std::unique_ptr<Step> make_step(Workspace& workspace, Rung rung) {
       return make_column_descent(workspace);
     case Kind::projected_gradients:
       return make_projected_gradients(workspace);
+    case Kind::multipliers:
+      return make_multipliers(workspace, context);
     default:
       return make_quasi_newton(workspace, rung);
   }
 }
 
-class Newton final : public Solver {
+class Newton final : public Driver {
  public:
   Newton(const SolverContext& context, const Choices& choices)
       : context_(context),
@@ -37,6 +40,9 @@ class Newton final : public Solver {
         continuation_(objective_),
         workspace_{continuation_.staged(), context.stop, context.options, choices, passes},
         ladder_(objective_, workspace_.costs, choices, context.options.tolerance) {
+    const LossTraits& loss = objective_.loss().traits();
+    may_grow_ = loss.task != Task::regression && loss.may_be_unbounded &&
+                !objective_.penalty().is_bounded() && !has_offsets(objective_);
     if (choices.factor == true && !ladder_.has_matrix()) {
       throw refusal(
           "`preconditioner factor`: {} columns are too many for a Cholesky factor; use diagonal",
@@ -59,7 +65,7 @@ class Newton final : public Solver {
 
   EpochOutcome epoch(Point& point) override {
     WorkingSet set{.penalty = objective_.penalty()};
-    if (!set.penalty.is_smooth())
+    if (!set.penalty.is_smooth() && !objective_.loss().traits().linear_pieces)
       set = choose_working_set(workspace_, point, continuation_.most_l1());
     const double work = workspace_.work;
     workspace_.may_stop = true;
@@ -68,7 +74,7 @@ class Newton final : public Solver {
     if (!proposal) return EpochOutcome::stuck;
 
     const bool staged = set.penalty.l1 > objective_.penalty().l1 || continuation_.raises_l2();
-    const bool grows = !staged && rung_.kind != Kind::diagonal && !proposal->distance;
+    const bool grows = may_grow_ && !staged && rung_.kind != Kind::diagonal && !proposal->distance;
     const Advance move = continuation_.advance(point, [&] {
       return advance(workspace_, *step_, proposal->length, grows, direction_, point);
     });
@@ -100,10 +106,16 @@ class Newton final : public Solver {
     return step_->gap(point, estimate, goal, headway_.is_flat());
   }
 
-  void follow_penalty() override {
+  [[nodiscard]] double work() const override { return workspace_.work; }
+  [[nodiscard]] bool takes_newton_steps() const override {
+    return knows_all_curvature(rung_.kind) || rung_.kind == Kind::column_descent;
+  }
+
+  void follow_penalty() override { follow(0); }
+  void follow(double kept) override {
     workspace_.costs.measure_hardness(objective_);
     continuation_.end();
-    ladder_.restart();
+    ladder_.restart(kept);
     headway_ = {};
     passes_before_ = passes;
     if (step_) step_->follow_penalty();
@@ -121,7 +133,7 @@ class Newton final : public Solver {
     ladder_.state(archive);
     headway_.state(archive);
     if (!has_step) return;
-    if (archive.loading()) step_ = make_step(workspace_, rung_);
+    if (archive.loading()) step_ = make_step(workspace_, context_, rung_);
     step_->state(archive);
     detail_ = step_->describe();
   }
@@ -132,7 +144,7 @@ class Newton final : public Solver {
     while (const std::optional<Rung> rung = ladder_.choose(set.shape)) {
       if (!step_ || *rung != rung_) {
         step_.reset();
-        step_ = make_step(workspace_, rung_ = *rung);
+        step_ = make_step(workspace_, context_, rung_ = *rung);
         workspace_.probe_number = -1;
         headway_.restart();
       }
@@ -203,10 +215,16 @@ class Newton final : public Solver {
   std::unique_ptr<Step> step_;
   std::string detail_ = "no step was needed";
   double passes_before_ = 0;  ///< Under earlier penalties.
+  bool may_grow_ = false;     ///< Whether scaling the model up can help.
   Vector direction_;
 };
 
 }  // namespace
+
+std::unique_ptr<Driver> make_driver(const SolverContext& context, const Choices& choices) {
+  return std::make_unique<Newton>(context, choices);
+}
+
 }  // namespace shardfit::newton
 
 namespace shardfit {
@@ -223,7 +241,7 @@ std::unique_ptr<Solver> make_newton_solver(const SolverContext& context) {
     }
     if (choices.sample_rows) choices.factor = true;
   }
-  return std::make_unique<newton::Newton>(context, choices);
+  return newton::make_driver(context, choices);
 }
 
 std::vector<SettingInfo> newton_settings() {

@@ -24,6 +24,8 @@ Vector null_intercepts(const Objective& objective) {
   Vector intercepts = means.unaryExpr([&](double mean) { return objective.loss().link(mean); });
 
   if (objective.outputs() > 1) intercepts.array() -= intercepts.mean();
+  if (has_offsets(objective))
+    intercepts.array() -= objective.mean_of(as_vector(objective.data().offsets));
   // At a rare class's best intercept its curvature is tiny, and Newton's steps overshoot for long.
   // With l1 that start is still worth it, since it shows which columns matter.
   const double log_odds = objective.outputs() > 1 ? intercepts.maxCoeff() - intercepts.minCoeff()
@@ -34,14 +36,16 @@ Vector null_intercepts(const Objective& objective) {
   return intercepts;
 }
 
-/// A column of zeros, or a constant one beside an intercept, has the coefficient 0 at the optimum.
+/// A column of zeros, or a constant one beside an intercept, has the least coefficient that it may.
 void drop_idle_columns(const Objective& objective, Vector& w) {
   const ColumnStatistics& statistics = objective.statistics();
   Eigen::Map<Matrix> by_class(w.data(), objective.stride(), objective.outputs());
   for (Index j = 0; j < objective.columns(); ++j) {
     if (objective.spread(statistics, j) > 0) continue;
-    by_class.row(objective.columns()) += statistics.means[j] * by_class.row(j);
-    by_class.row(j).setZero();
+    const double least = objective.penalty().of(j).bounds.nearest(0);
+    by_class.row(objective.columns()).array() +=
+        statistics.means[j] * (by_class.row(j).array() - least);
+    by_class.row(j).setConstant(least);
   }
 }
 
@@ -88,14 +92,26 @@ Shard thinned_rows(const Objective& objective, Index spacing, std::uint64_t seed
 
 bool start_point(const Objective& objective, Point& point) {
   if (point.w.size() > 0) {
-    if (objective.penalty().l1 == 0) centre_over_classes(objective, point.w);
+    if (objective.penalty().is_smooth()) centre_over_classes(objective, point.w);
+    objective.keep_within_bounds(point.w);
     drop_idle_columns(objective, point.w);
     objective.evaluate(point);
     return false;
   }
   const Vector intercepts = null_intercepts(objective);
   point.w.setZero(objective.size());
-  point.w(Eigen::seqN(objective.columns(), objective.outputs(), objective.stride())) = intercepts;
+  objective.keep_within_bounds(point.w);
+  const bool displaced = objective.penalty().is_bounded() && !point.w.isZero(0);
+  auto by_class = point.w.reshaped(objective.stride(), objective.outputs());
+  by_class.row(objective.columns()) = intercepts;
+  if (displaced) {
+    if (objective.has_intercept()) {
+      by_class.bottomRows(1) -=
+          objective.statistics().means.transpose() * by_class.topRows(objective.columns());
+    }
+    objective.evaluate(point);
+    return false;
+  }
   point.margins.resize(objective.rows().count * objective.outputs());
   for (Index i = 0; i < objective.rows().count; ++i) {
     for (Index k = 0; k < intercepts.size(); ++k) {
@@ -104,7 +120,11 @@ bool start_point(const Objective& objective, Point& point) {
   }
   objective.add_offsets(0, objective.rows().count, point.margins.data());
   objective.evaluate_from_margins(point);
-  return true;
+  return objective.loss().traits().quadratic || !has_offsets(objective);
+}
+
+bool has_offsets(const Objective& objective) {
+  return objective.communicator().any(!objective.data().offsets.empty());
 }
 
 std::optional<ThinnedProblem> thin_rows(const Objective& objective, std::uint64_t seed) {
@@ -115,7 +135,8 @@ std::optional<ThinnedProblem> thin_rows(const Objective& objective, std::uint64_
   const Index least =
       std::max(sampling::kLeastStartRowsAParameter * objective.size(), sampling::kLeastStartRows);
   Penalty penalty = objective.penalty();
-  if (objective.loss().traits().quadratic || !penalty.is_smooth() || penalty.is_zero() ||
+  const LossTraits& loss = objective.loss().traits();
+  if (loss.quadratic || loss.linear_pieces || !penalty.is_smooth() || penalty.is_zero() ||
       rows < least) {
     return std::nullopt;
   }

@@ -7,9 +7,12 @@
 
 namespace shardfit::newton {
 
-/// Evaluates a warm start, or else the best model without columns. Collective. True in the second
-/// case, where all rows have the same margins.
+/// Evaluates a warm start, or else the best model without columns. Collective. True if all rows are
+/// then alike in their curvature.
 bool start_point(const Objective& objective, Point& point);
+
+/// Collective.
+bool has_offsets(const Objective& objective);
 
 struct ThinnedProblem {
   Shard rows;

@@ -1,6 +1,6 @@
 #include "methods/newton/effort/cost_model.hpp"
 
-#include "kernels/row.hpp"
+#include "objective/gram.hpp"
 
 namespace shardfit::newton {
 
@@ -21,7 +21,8 @@ void CostModel::measure_hardness(const Objective& objective) {
   const ColumnStatistics& statistics = objective.statistics();
   const double norm =
       statistics.variances.sum() + (objective.has_intercept() ? 0 : statistics.means.squaredNorm());
-  const double smoothness = std::min(objective.loss().traits().smoothness, 2.0);
+  const double bound = objective.loss().traits().smoothness;
+  const double smoothness = std::isfinite(bound) ? bound : prior::kUnknownSmoothness;
   const double penalty = objective.penalty().l2 * rows_;
   hardness_ = objective.communicator().max(penalty > 0 ? smoothness * norm / penalty : 1 / kTiny);
 }

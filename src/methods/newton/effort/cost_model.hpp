@@ -7,10 +7,11 @@
 
 namespace shardfit::newton {
 
-/// What a user may fix.
+/// What a user, or an outer solve, may fix.
 struct Choices {
   std::optional<bool> factor{};  ///< Whether steps are made with a matrix.
   std::optional<Index> sample_rows{};
+  bool dual = true;  ///< Whether dual descent may serve.
 };
 
 /// The variables that a step may move.
@@ -29,15 +30,6 @@ struct Recipe {
 
   bool operator==(const Recipe&) const = default;
 };
-
-/// Adding one dense row of `size` entries to a Gram matrix by syrk, its gathering included.
-inline double gram_row_seconds(double size) {
-  return size * (size * seconds::kGramFlop + seconds::kGathered) + seconds::kLine;
-}
-/// The same for a sparse row by its outer product.
-inline double outer_product_seconds(double stored) {
-  return stored * (stored + 4) * seconds::kScatter + seconds::kLine;
-}
 
 /// Seconds on a nominal core, from shapes alone. No choice depends on a clock, so a run repeats
 /// bit for bit.

@@ -8,10 +8,6 @@ namespace {
 
 constexpr double kNever = std::numeric_limits<double>::infinity();
 
-bool knows_all_curvature(Kind kind) {
-  return kind == Kind::factor || kind == Kind::row_factor || kind == Kind::lasso_matrix;
-}
-
 }  // namespace
 
 std::optional<Rung> Ladder::choose(const Shape& shape) {
@@ -62,7 +58,7 @@ std::optional<Rung> Ladder::choose(const Shape& shape) {
 }
 
 bool Ladder::has_matrix() const {
-  const auto fits = [&](Kind kind) { return std::isfinite(prior({kind}, {})); };
+  const auto fits = [&](Kind kind) { return std::isfinite(curved_prior({kind}, {})); };
   return !objective_.penalty().is_smooth() ||
          std::ranges::any_of(std::array{Kind::class_factors, Kind::factor, Kind::row_factor}, fits);
 }
@@ -103,14 +99,29 @@ void Ladder::record(double work, double distance, bool lowered) {
 
 void Ladder::give_up() { failed_ = true; }
 
-void Ladder::restart() {
-  for (Record& record : records_) record.outlook = 0;
+void Ladder::restart(double kept) {
+  for (Record& record : records_)
+    record.outlook = std::isinf(record.outlook) ? 0 : kept * record.outlook;
   failed_ = false;
-  spent_ = 0;
+  spent_ *= kept;
   works_ = distances_ = Vector();
 }
 
 double Ladder::prior(Rung rung, const Shape& shape) const {
+  const bool sharp = objective_.loss().traits().linear_pieces;
+  if (rung.kind != Kind::multipliers) {
+    return sharp && rung.kind != Kind::dual_descent ? kNever : curved_prior(rung, shape);
+  }
+  if (!sharp || rung.effort > 0) return kNever;
+  double least = prior::kMostTallPasses * costs_.pass();
+  if (objective_.penalty().is_smooth()) {
+    least = std::min({smooth_prior({Kind::diagonal}), smooth_prior({Kind::factor}),
+                      smooth_prior({Kind::row_factor})});
+  }
+  return prior::kMultiplierFits * least;
+}
+
+double Ladder::curved_prior(Rung rung, const Shape& shape) const {
   const bool sampled = samples_a_hessian(rung.kind);
   if (rung.effort > 0 && !sampled) return kNever;
   const bool lasso = rung.kind >= Kind::lasso_matrix;
@@ -145,7 +156,7 @@ double Ladder::smooth_prior(Rung rung) const {
   const double slowdown = costs_.is_crowded() ? prior::kDenseSlowdown : 1;
   const double builds = objective_.loss().traits().quadratic ? 1 : prior::kBuilds;
   const double pass = costs_.pass();
-  const bool penalized = objective_.penalty().l2 > 0;
+  const bool penalized = objective_.penalty().l2 > 0 && objective_.penalty().is_uniform();
   switch (rung.kind) {
     case Kind::diagonal: {
       const double passes =
@@ -166,7 +177,7 @@ double Ladder::smooth_prior(Rung rung) const {
         break;
       return costs_.row_gram() + builds * (costs_.row_factor() + prior::kLeastPasses * pass);
     case Kind::dual_descent: {
-      if (rows_a_parameter > prior::kMostRowsAParameter || !penalized) break;
+      if (rows_a_parameter > prior::kMostRowsAParameter || !penalized || !choices_.dual) break;
       const double ranks = objective_.communicator().size();
       const double sweeps = std::min(
           prior::kLeastSweeps + prior::kSweepsACubeRootOfHardness * std::cbrt(costs_.hardness()),
@@ -215,6 +226,7 @@ void Ladder::state(Archive& archive) {
     known.segment<2>(2 * k) << records_[k].effort, records_[k].outlook;
   }
   archive.vector("ladder_records", known);
+  known.conservativeResizeLike(Vector::Zero(2 * kKinds));
   for (Index k = 0; k < std::ssize(records_); ++k) {
     records_[k] = {static_cast<int>(known[2 * k]), known[2 * k + 1]};
   }

@@ -10,21 +10,27 @@ namespace shardfit::newton {
 
 /// The ways to find a step.
 enum class Kind {
-  // Without l1. The first five precondition L-BFGS.
+  // Without l1 or bounds. The first five precondition L-BFGS.
   diagonal,
   sketch,
   class_factors,
   factor,
   row_factor,
   dual_descent,
-  // With l1.
+  // With those.
   lasso_matrix,
   column_descent,
   projected_gradients,
+  // For a loss of linear pieces, beside dual descent.
+  multipliers,
 };
 
 inline bool samples_a_hessian(Kind kind) {
   return kind == Kind::class_factors || kind == Kind::factor || kind == Kind::lasso_matrix;
+}
+
+inline bool knows_all_curvature(Kind kind) {
+  return kind == Kind::factor || kind == Kind::row_factor || kind == Kind::lasso_matrix;
 }
 
 struct Rung {
@@ -55,13 +61,14 @@ class Ladder {
   void record(double work, double distance, bool lowered);
   /// The present rung makes no progress, and is set aside.
   void give_up();
-  /// Forgets all that was measured, when the problem has changed. It stays on its rung.
-  void restart();
+  /// Forgets what was measured, when the problem has changed. It stays on its rung, and keeps this
+  /// part of the work that the rung has had.
+  void restart(double kept);
 
   void state(Archive& archive);
 
  private:
-  static constexpr std::size_t kKinds = static_cast<std::size_t>(Kind::projected_gradients) + 1;
+  static constexpr std::size_t kKinds = static_cast<std::size_t>(Kind::multipliers) + 1;
 
   /// What is known of one kind.
   struct Record {
@@ -71,6 +78,7 @@ class Ladder {
 
   /// The work of a whole fit by the cost model; infinite if the rung does not apply or fit.
   [[nodiscard]] double prior(Rung rung, const Shape& shape) const;
+  [[nodiscard]] double curved_prior(Rung rung, const Shape& shape) const;
   [[nodiscard]] double smooth_prior(Rung rung) const;
   [[nodiscard]] double lasso_prior(Rung rung, const Shape& shape) const;
   [[nodiscard]] double matrix_prior(const Shape& shape, int effort) const;

@@ -24,9 +24,7 @@ constexpr double kSharedParameter = 2e-8;  ///< The work on it that the ranks di
 constexpr double kIteration = 2e-5;        ///< The latency of an iteration's collectives.
 constexpr double kGathered = 1e-9;         ///< Copying an entry into a panel or to another rank.
 constexpr double kLine = 2e-8;             ///< Starting on a row or a column.
-constexpr double kGramFlop = 1 / 80e9;     ///< In float; double takes twice as long.
 constexpr double kFactorFlop = 1 / 45e9;
-constexpr double kScatter = 6e-10;  ///< Half of one term of a sparse outer product.
 /// The most that an inner solve works between two looks at signals and the time limit.
 constexpr double kBetweenPolls = 0.1;
 /// The most that it works in one epoch, unless that is only a few passes. A stop loses that epoch.
@@ -49,6 +47,7 @@ constexpr Index kMostHeldSize = 1500;
 /// What each kind of step is expected to take, before it has been tried. Hardness is the ratio of
 /// a row's largest curvature to the penalty's.
 namespace prior {
+constexpr double kUnknownSmoothness = 2;  ///< For a loss whose curvature has no bound.
 constexpr double kLeastPasses = 8;
 constexpr double kPassesARootOfHardness = 10;  ///< L-BFGS on the diagonal,
 constexpr double kMostTallPasses = 300;   ///< which many rows limit to this whatever the penalty.
@@ -64,8 +63,9 @@ constexpr double kMostRowsAParameter = 4;  ///< and hopeless with many more.
 constexpr double kApartSlowdown = 2.5;     ///< Times the root of the ranks, where each has its own.
 constexpr double kColumnSweeps = 80;       ///< Coordinate descent on a working set,
 constexpr double kGradientSteps = 200;     ///< and projected gradients.
-constexpr double kStagedBuilds = 3;  ///< More, for a matrix whose working set is still growing.
-constexpr Index kLassoSweeps = 30;   ///< On a matrix, for each Newton step.
+constexpr double kStagedBuilds = 3;    ///< More, for a matrix whose working set is still growing.
+constexpr Index kLassoSweeps = 30;     ///< On a matrix, for each Newton step.
+constexpr double kMultiplierFits = 4;  ///< The method of multipliers, in fits of a smooth loss.
 }  // namespace prior
 
 /// When the ladder leaves a rung.
@@ -109,6 +109,23 @@ constexpr double kHardness = 10;
 constexpr Index kMostRepeats = 3;  ///< Of a stage whose steps are cut.
 constexpr double kDescent = 10;    ///< From one step's l2 to the next one's.
 }  // namespace stages
+
+/// The method of multipliers. Less softness makes a round gain more, and take more steps.
+namespace multipliers {
+/// The softness falls by the first after each round, and by the second after one of few steps.
+constexpr double kHardening = 0.5;
+constexpr double kQuickHardening = 0.25;
+constexpr Index kFewSteps = 2;
+/// As a part of the mean distance from the kink: the least, and the first under a new penalty.
+constexpr double kLeastSoftness = 1e-5;
+constexpr double kWarmSoftness = 0.03;
+/// A round ends once what is left to gain is under this part of softness x the multipliers' mean
+/// squared move. An epoch that ends uncertified makes that stricter by `kTightening`.
+constexpr double kAccuracy = 0.3;
+constexpr double kTightening = 0.1;
+/// The inner ladder keeps this part of what it knew in the last round.
+constexpr double kMemory = 0.8;
+}  // namespace multipliers
 
 namespace sampling {
 /// A first sample has this many rows, within 1 to 10 for each variable, even where they are dear.

@@ -84,16 +84,18 @@ class DiagonalPreconditioner final : public Preconditioner {
   /// Where the columns that outweigh l2 are many beside the rows, the loss is flat along most of
   /// their combinations, and its diagonal overstates the curvature: it is scaled down.
   void invert() {
-    const double l2 = objective_.penalty().l2;
-    const double heavy = (inverses_.array() / (inverses_.array() + (l2 + kTiny))).sum();
+    Vector ridges = Vector::Zero(share_.size());
+    for_each_run([&](Index k, Index first, Index count) {
+      const Index column = share_.first + first - k * objective_.stride();
+      for (Index j = 0; j < count; ++j) ridges[first + j] = objective_.penalty().of(column + j).l2;
+    });
+    const double heavy = (inverses_.array() / (inverses_.array() + ridges.array() + kTiny)).sum();
     const double crowding = objective_.communicator().sum(heavy) /
                             static_cast<double>(objective_.total_rows() * objective_.outputs());
     const double trust =
         std::max(1 / (1 + curvature::kCrowding * crowding), curvature::kLeastTrust);
-    for (double& entry : inverses_) {
-      const double bend = trust * entry + l2;
-      entry = bend > kTiny ? 1 / bend : 0;
-    }
+    inverses_ = trust * inverses_ + ridges;
+    inverses_ = (inverses_.array() > kTiny).select(inverses_.cwiseInverse(), 0);
     divisors_.setZero(totals_.size());
     for_each_run([&](Index k, Index first, Index count) {
       const auto centres = centres_.segment(first, count);

@@ -4,14 +4,9 @@
 
 #include "data/random.hpp"
 #include "methods/newton/hessian/curvature.hpp"
+#include "objective/gram.hpp"
 
 namespace shardfit::newton {
-
-/// Some of this rank's rows. Over all ranks, sum weights_i f(rows_i) estimates the mean of f.
-struct RowSample {
-  std::vector<Index> rows;
-  std::vector<double> weights;
-};
 
 /// How much each of this rank's rows matters.
 struct Importance {

@@ -85,7 +85,7 @@ RowSpace::RowSpace(const Objective& objective, double padding, std::function<voi
       inverses_(objective.stride()) {
   const ColumnStatistics& statistics = objective.statistics();
   for (Index j = 0; j < objective.columns(); ++j) {
-    const double bend = objective.penalty().l2 + padding * objective.spread(statistics, j);
+    const double bend = objective.penalty().of(j).l2 + padding * objective.spread(statistics, j);
     inverses_[j] = bend > kTiny ? 1 / bend : 0;
   }
   inverses_[objective.columns()] = objective.has_intercept() ? 0.01 / padding : 0;

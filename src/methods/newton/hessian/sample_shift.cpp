@@ -1,6 +1,6 @@
 #include "kernels/prefetch.hpp"
 #include "methods/newton/hessian/hessian.hpp"
-#include "objective/gap.hpp"
+#include "objective/dual_balance.hpp"
 
 namespace shardfit::newton {
 
@@ -31,6 +31,7 @@ double Hessian::shifted_gap(const Point& point, double goal, bool thorough,
   DualShift shift{Vector::Zero(point.derivatives.size()), Vector::Zero(objective.size())};
   Vector gradient = point.gradient;
   Vector change(width);
+  Vector duals(width);
   // Each round mends the rounding of the one before, and what the dual's domain cut off.
   for (int round = 0; round < (thorough ? certificate::kMostRounds : certificate::kRounds);
        ++round) {
@@ -47,16 +48,8 @@ double Hessian::shifted_gap(const Point& point, double goal, bool thorough,
       }
       workspace_.curvature.apply(i, change.data());
       change *= sample.weights[t] / objective.share(i);
-      double reach = 1;
-      for (Index k = 0; k < width; ++k) {
-        const DualRange range = objective.loss().dual_range(objective.target(i), k);
-        const double dual = point.derivatives[i * width + k] + shift.changes[i * width + k];
-        const double room =
-            (change[k] > 0 ? range.most - dual : dual - range.least) * (1 - kValueNoise);
-        if (std::abs(change[k]) * reach > room)
-          reach = std::max(room, 0.0) / (std::abs(change[k]) + kTiny);
-      }
-      change *= reach;
+      duals = point.derivatives.segment(i * width, width) + shift.changes.segment(i * width, width);
+      shorten_to_domain(objective.loss(), objective.target(i), duals.data(), change.data());
       for (Index k = 0; k < width; ++k) {
         double* own = product.data() + k * objective.stride();
         shift.changes[i * width + k] += change[k];

@@ -25,6 +25,7 @@ Vector piecewise_quadratic_prox(const Loss& loss, const Matrix& gram, const Vect
       return values[i] <= range.least || values[i] >= range.most;
     });
     Matrix factor = gram(free, free);
+    if (softness == 0) factor.diagonal() *= 1 + kValueNoise;
     factor.diagonal() += softness * shares(free).cwiseInverse();
     Vector move =
         (centres - gram * shares.cwiseProduct(values) - targets - softness * values)(free);

@@ -7,6 +7,7 @@
 #include "methods/newton/solves/column_model.hpp"
 #include "methods/newton/solves/line_search.hpp"
 #include "methods/newton/solves/step.hpp"
+#include "objective/gap.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -40,7 +41,9 @@ class ColumnDescent final : public Step {
     const double depth = set.penalty.l1 > objective_.penalty().l1 ? descent::kStageDepth
                          : settled                                ? descent::kSettledDepth
                                                                   : descent::kOpenDepth;
-    const double goal = afresh ? 0 : descent::kMargin * workspace_.options.tolerance * point.value;
+    const double goal = afresh || set.penalty.is_zero()
+                            ? 0
+                            : descent::kMargin * workspace_.options.tolerance * point.value;
     double visited = 0;
     workspace_.work += workspace_.costs.pass() / 2;
     workspace_.on_root([&](const Spend& spend) {
@@ -116,19 +119,16 @@ class ColumnDescent final : public Step {
 
   /// About the duality gap, were there no other columns.
   [[nodiscard]] double gap_on_set() const {
-    double unscaled = 0;
-    double penalty = 0;
-    double slack = 0;
-    double excess = 0;
+    PenaltyGaps gaps;
+    for (const Variable& variable : problem_.variables)
+      gaps.fit_scale(variable.penalty, variable.slope);
     for (const Variable& variable : problem_.variables) {
-      if (variable.is_intercept) continue;
-      unscaled += variable.penalty.mismatch(variable.value, -variable.slope);
-      penalty += variable.penalty.value(variable.value);
-      slack += variable.penalty.value(variable.value) + variable.slope * variable.value;
-      excess = std::max(excess, 1 - variable.penalty.l1 / std::abs(variable.slope));
+      if (!variable.is_intercept)
+        gaps.add(variable.penalty, variable.value, variable.slope, variable.spread);
     }
-    return std::min(unscaled,
-                    (1 - excess) * slack + excess * (penalty + excess * problem_.mean_loss));
+    const double slopes =
+        problem_.derivatives.squaredNorm() / static_cast<double>(problem_.shares.size());
+    return gaps.forecast(problem_.mean_loss, slopes / (2 * problem_.mean_loss + kTiny) + kTiny);
   }
 
   /// False if it finds no step. It adds the entries that it reads to `visited`.
@@ -174,7 +174,7 @@ class ColumnDescent final : public Step {
     by_output = problem_.shares.asDiagonal() *
                 problem_.derivatives.reshaped(width, by_output.rows()).transpose();
     for (Variable& variable : problem_.variables) {
-      variable.value += t * variable.step;
+      variable.value = variable.penalty.bounds.nearest(variable.value + t * variable.step);
       const double* own = &by_output(0, variable.output);
       variable.slope = kernels::dot(variable.column.view(), own);
     }

@@ -2,6 +2,7 @@
 
 #include "kernels/prefetch.hpp"
 #include "methods/newton/solves/momentum.hpp"
+#include "methods/newton/solves/working_set.hpp"
 #include "objective/softmax_loss.hpp"
 
 namespace shardfit::newton {
@@ -60,7 +61,8 @@ void ColumnModel::build(const ColumnProblem& problem, double damping, std::uint6
   shuffle(order, seed_ = seed, 0);
   for (const Index v : order) {
     const ColumnProblem::Variable& variable = problem.variables[v];
-    if (variable.value == 0 && std::abs(variable.slope) < descent::kNear * variable.penalty.l1)
+    const ColumnPenalty& penalty = variable.penalty;
+    if (eagerness(penalty, variable.value, variable.slope) < (descent::kNear - 1) * penalty.l1)
       continue;
     const double scale = 1 / std::sqrt(variable.spread);
     Line line{.variable = v,
@@ -72,7 +74,9 @@ void ColumnModel::build(const ColumnProblem& problem, double damping, std::uint6
               .threshold = scale * variable.penalty.l1 / unit,
               .ridge = 0,
               .bend = 0,
-              .total = 0};
+              .total = 0,
+              .steps = {(penalty.bounds.least - variable.value) / scale,
+                        (penalty.bounds.most - variable.value) / scale}};
     const ColumnStore::Column column = variable.column;
     const Fate* own_fates = &fates[variable.output * rows];
     Entry* entry = &entries_[entry_count_];
@@ -142,11 +146,12 @@ ColumnModel::Sweep ColumnModel::sweep(const std::vector<std::int32_t>& order) {
     double slope = line.slope + even + odd + line.ridge * step;
     if constexpr (!Coupled) slope -= line.total * inverse_total_ * means[0];
     const double pull = line.bend * (line.start + step) - slope;
-    const double move = std::abs(pull) <= line.threshold
-                            ? -(line.start + step)
-                            : -(slope + std::copysign(line.threshold, pull)) / line.bend;
+    const double next =
+        line.steps.nearest(std::abs(pull) <= line.threshold
+                               ? -line.start
+                               : step - (slope + std::copysign(line.threshold, pull)) / line.bend);
+    const double move = next - std::exchange(step, next);
     if (move == 0) continue;
-    step = std::abs(pull) <= line.threshold ? -line.start : step + move;
     result.size += line.bend * move * move;
     if (line.threshold > 0)
       result.largest = std::max(result.largest, std::abs(move) * line.bend / line.threshold);
@@ -232,14 +237,20 @@ ColumnModel::Outcome ColumnModel::solve(ColumnProblem& problem, double accuracy,
     }
     outcome.last_size = std::sqrt(moves.size);
     if (sweeps == 1) outcome.first_size = outcome.last_size;
-    if (outcome.last_size <= accuracy * outcome.first_size || moves.largest <= tolerance) break;
+    if (outcome.last_size <= accuracy * outcome.first_size ||
+        (moves.largest > 0 && moves.largest <= tolerance))
+      break;
     if (spend(static_cast<double>(cell_count_) * seconds::kGathered) > most_seconds) break;
   }
 
   for (ColumnProblem::Variable& variable : problem.variables) variable.step = 0;
   for (Index v = 0; v < std::ssize(lines_); ++v) {
     ColumnProblem::Variable& variable = problem.variables[lines_[v].variable];
-    variable.step = state_[v] == -lines_[v].start ? -variable.value : lines_[v].scale * state_[v];
+    const Line& line = lines_[v];
+    variable.step = state_[v] == -line.start ? -variable.value : line.scale * state_[v];
+    if (state_[v] == line.steps.least)
+      variable.step = variable.penalty.bounds.least - variable.value;
+    if (state_[v] == line.steps.most) variable.step = variable.penalty.bounds.most - variable.value;
   }
   if (inverse_total_ > 0)
     problem.variables.back().step = -(excess_ + state_.tail(1)[0]) * inverse_total_;

@@ -55,9 +55,10 @@ class ColumnModel {
   struct Line {
     Index variable, first, last;
     double scale, start, slope, threshold;
-    double ridge;  ///< l2 and damping, and the curvature of the rows set aside.
-    double bend;   ///< With the ridge.
-    double total;  ///< The column's sum, weighted by curvature, where it is centred.
+    double ridge;    ///< l2 and damping, and the curvature of the rows set aside.
+    double bend;     ///< With the ridge.
+    double total;    ///< The column's sum, weighted by curvature, where it is centred.
+    Interval steps;  ///< Those that the bounds allow.
   };
   /// Beside each entry, for softmax.
   struct Coupling {

@@ -36,6 +36,7 @@ void DualSweeps::begin(const Point& point) {
   if (l2_ == 0) {
     centres_ = point.w(Eigen::seqN(objective_.columns(), width_, objective_.stride()));
     arguments_ = centres_.replicate(rows_.count(), 1);
+    if (width_ == 1) arguments_ += rows_.offsets;
   } else if (l2 < l2_) {
     state_.tail(arguments_.size()) *= l2 / l2_;
   } else {
@@ -62,7 +63,7 @@ void DualSweeps::step(Index row, Round& sums) {
   if constexpr (Several) {
     kernels::multiply(block, {state_.data(), width, stride_}, margins_.data(), nullptr);
   } else {
-    margins_[0] = kernels::dot(row_of(block, 0), state_.data());
+    margins_[0] = kernels::dot(row_of(block, 0), state_.data()) + rows_.offsets[row];
   }
   for (Index k = 0; k < width; ++k)
     margins_[k] += centres_[k] + intercepts[k] + shared_reach * values[k];
@@ -83,12 +84,20 @@ void DualSweeps::step(Index row, Round& sums) {
   } else {
     kernels::add_row(row_of(block, 0), moves_[0], state_.data());
   }
+  sums.motion += size_of(squares, row);
+  if (!Several && objective_.loss().traits().linear_pieces) {
+    const double move = -moves_[0] / shared_factor;
+    const double residual = arguments_[row] + reach * move - rows_.targets[row];
+    const DualRange range = objective_.loss().dual_range(rows_.targets[row], 0);
+    sums.gap += rows_.shares[row] * residual *
+                ((residual > 0 ? range.most : range.least) - (values[0] - move));
+    return;
+  }
   // The row's gap was about bend (z - argument)^2 / 2, with z - argument = move (reach + 1 / bend).
   const double seen =
       std::max(bend, std::min(std::sqrt(squares), objective_.loss().traits().smoothness));
   const double stretch = 1 + seen * reach;
   sums.gap += rows_.shares[row] * squares * (bend > 0 ? stretch * stretch / (2 * seen) : reach);
-  sums.motion += size_of(squares, row);
 }
 
 void DualSweeps::sweep(std::span<const std::int32_t> order, Round& sums) {
@@ -154,7 +163,8 @@ void DualSweeps::solve_together(std::span<std::int32_t> order, Round& sums) {
       gram(a, b) = gram(b, a) = kernels::dot(row_of(rows, block[b]), scratch_.data()) + bias_;
     }
     kernels::add_row(row, -1, scratch_.data());
-    centres[a] = kernels::dot(row, state_.data()) + centres_[0] + state_[panel_size_];
+    centres[a] = kernels::dot(row, state_.data()) + centres_[0] + state_[panel_size_] +
+                 rows_.offsets[block[a]];
   }
   sums.entries += stored * static_cast<double>(size) / 4;
   const Vector shares = rows_.shares(block);
@@ -185,7 +195,7 @@ double DualSweeps::own_value() const {
     const double lone = rows_.shares[i] * rows_.lone_norms[i] / (2 * l2_);
     for (Index k = 0; k < width_; ++k) {
       const double value = state_[values_at(i) + k];
-      losses[i] -= value * (arguments_[i * width_ + k] + lone * value);
+      losses[i] -= value * (arguments_[i * width_ + k] - rows_.offsets[i] + lone * value);
     }
     sum += rows_.shares[i] > 0 ? rows_.shares[i] * losses[i] : 0;
   }

@@ -13,10 +13,11 @@
 namespace shardfit::newton {
 
 LassoSubproblem::LassoSubproblem(const Point& point, const Coordinates& coordinates,
-                                 const Penalty& penalty)
+                                 const Penalty& posed)
     : position(Vector::Zero(coordinates.size())),
       gradient(coordinates.pull(point.gradient)),
-      thresholds(Vector::Zero(coordinates.size())) {
+      corners(coordinates.size()),
+      penalty(posed) {
   for (Index v = 0; v < coordinates.size(); ++v) {
     const double scale = coordinates.scales[v];
     if (coordinates.is_intercept(v) || scale == 0) continue;
@@ -24,24 +25,32 @@ LassoSubproblem::LassoSubproblem(const Point& point, const Coordinates& coordina
     const double w = point.w[coordinates.parameters[v]];
     position[v] = w / scale;
     gradient[v] += scale * own.l2 * w;
-    thresholds[v] = scale * own.l1;
+    corners[v] = {0, scale * own.l1, {own.bounds.least / scale, own.bounds.most / scale}};
   }
 }
 
 Vector LassoSubproblem::residual() const {
   Vector least(position.size());
   for (Index v = 0; v < least.size(); ++v) {
-    least[v] = ColumnPenalty{.l1 = thresholds[v]}.violation(position[v], gradient[v]);
+    least[v] = corners[v].violation(position[v], gradient[v]);
   }
   return least;
+}
+
+std::vector<Index> LassoSubproblem::face() const {
+  std::vector<Index> free;
+  for (Index v = 0; v < position.size(); ++v) {
+    if (!corners[v].holds(position[v])) free.push_back(v);
+  }
+  return free;
 }
 
 double LassoSubproblem::rise_since(const LassoSubproblem& start) const {
   double rise = 0;
   for (Index v = 0; v < position.size(); ++v) {
     const double step = position[v] - start.position[v];
-    rise += step * (start.gradient[v] + gradient[v]) / 2 +
-            ColumnPenalty{.l1 = thresholds[v]}.chord(start.position[v], step);
+    rise +=
+        step * (start.gradient[v] + gradient[v]) / 2 + corners[v].chord(start.position[v], step);
   }
   return rise;
 }
@@ -51,8 +60,11 @@ void LassoSubproblem::direction_since(const LassoSubproblem& start, const Point&
   direction.setZero(point.w.size());
   coordinates.push(position - start.position, direction);
   for (Index v = 0; v < position.size(); ++v) {
+    if (!corners[v].holds(position[v])) continue;
     const Index place = coordinates.parameters[v];
-    if (thresholds[v] > 0 && position[v] == 0) direction[place] = -point.w[place];
+    const Interval bounds = penalty.of(coordinates.column(v)).bounds;
+    const double bound = position[v] <= corners[v].bounds.least ? bounds.least : bounds.most;
+    direction[place] = (position[v] == 0 ? 0 : bound) - point.w[place];
   }
 }
 
@@ -65,8 +77,8 @@ void move_variable(const Matrix& hessian, Index v, double to, LassoSubproblem& p
   if (to != from) kernels::add_row(column, to - from, problem.gradient.data());
 }
 
-/// Moves to the minimum over the nonzeros on their sides of zero. One that reaches zero on the way
-/// is held there, which takes a solve with the same factor.
+/// Moves to the minimum over the variables that no corner holds. One that reaches a corner on the
+/// way is held there, which takes a solve with the same factor.
 void descend_on_face(const Matrix& hessian, const std::vector<Index>& face, const Spend& spend,
                      LassoSubproblem& problem) {
   Matrix factor = hessian(face, face);
@@ -75,7 +87,10 @@ void descend_on_face(const Matrix& hessian, const std::vector<Index>& face, cons
   Vector direction = -problem.residual()(face);
   blas::solve_cholesky(factor, direction);
   Vector position = problem.position(face);
-  const Vector thresholds = problem.thresholds(face);
+  std::vector<Interval> pieces;
+  pieces.reserve(size);
+  for (const Index v : face) pieces.push_back(problem.corners[v].piece(problem.position[v], 0));
+  std::vector<Index> held;
 
   // With these columns U, the inverse Hessian with the stopped variables fixed is H^-1 - U U'.
   Matrix corrections(size, size / descent::kVariablesAStop + descent::kLeastStops);
@@ -83,13 +98,15 @@ void descend_on_face(const Matrix& hessian, const std::vector<Index>& face, cons
     double t = 1;
     Index stopped = -1;
     for (Index v = 0; v < size; ++v) {
-      if (thresholds[v] == 0 || position[v] * (position[v] + t * direction[v]) >= 0) continue;
-      t = -position[v] / direction[v];
+      const double end = position[v] + t * direction[v];
+      if (direction[v] == 0 || !(std::abs(pieces[v].nearest(end) - end) > 0)) continue;
+      t = (pieces[v].nearest(end) - position[v]) / direction[v];
       stopped = v;
     }
     position += t * direction;
     if (stopped < 0) break;
-    position[stopped] = 0;
+    position[stopped] = direction[stopped] > 0 ? pieces[stopped].most : pieces[stopped].least;
+    held.push_back(stopped);
     if (stops == corrections.cols()) break;
     spend(CostModel::matrix_sweep(size));
     Vector column = Vector::Unit(size, stopped);
@@ -98,10 +115,11 @@ void descend_on_face(const Matrix& hessian, const std::vector<Index>& face, cons
     if (!(column[stopped] > 0)) break;
     corrections.col(stops) = column / std::sqrt(column[stopped]);
     direction = (1 - t) * (direction - direction[stopped] / column[stopped] * column);
-    direction = (position.array() == 0 && thresholds.array() > 0).select(0, direction);
+    direction(held).setZero();
   }
   const LassoSubproblem before = problem;
-  for (Index v = 0; v < size; ++v) move_variable(hessian, face[v], position[v], problem);
+  for (Index v = 0; v < size; ++v)
+    move_variable(hessian, face[v], pieces[v].nearest(position[v]), problem);
   if (!(problem.rise_since(before) <= 0)) problem = before;
 }
 
@@ -127,7 +145,9 @@ void solve_lasso(const Matrix& hessian, double accuracy, double most_seconds, co
     for (const Index v : order) {
       const double bend = hessian(v, v);
       const double pull = bend * problem.position[v] - problem.gradient[v];
-      move_variable(hessian, v, soft_threshold(pull, problem.thresholds[v]) / bend, problem);
+      const ColumnPenalty& corner = problem.corners[v];
+      move_variable(hessian, v, corner.bounds.nearest(soft_threshold(pull, corner.l1) / bend),
+                    problem);
     }
     if (problem.rise_since(before) > 0) {
       positions.restart(problem.position);
@@ -135,10 +155,7 @@ void solve_lasso(const Matrix& hessian, double accuracy, double most_seconds, co
     }
     if (problem.residual().norm() <= goal) return;
 
-    std::vector<Index> face;
-    for (Index v = 0; v < size; ++v) {
-      if (problem.position[v] != 0 || problem.thresholds[v] == 0) face.push_back(v);
-    }
+    const std::vector<Index> face = problem.face();
     const double part = static_cast<double>(face.size() + 1) / static_cast<double>(size + 1);
     since_face += part * CostModel::matrix_sweep(size);
     spend(part * CostModel::matrix_sweep(size));

@@ -8,23 +8,26 @@ namespace shardfit::newton {
 /// The local problem of Wang and Zhang's proximal update (MB-SVRP, equation 13) with the full
 /// gradient, in well-scaled variables u:
 ///
-///   minimize  g.(u - u0) + (u - u0)' H (u - u0) / 2 + sum_v thresholds_v |u_v|
+///   minimize  g.(u - u0) + (u - u0)' H (u - u0) / 2 + sum_v corners_v(u_v)
 ///
 /// A solver moves `position` from u0 and keeps `gradient` that of the smooth part there.
 struct LassoSubproblem {
-  LassoSubproblem(const Point& point, const Coordinates& coordinates, const Penalty& penalty);
+  LassoSubproblem(const Point& point, const Coordinates& coordinates, const Penalty& posed);
 
   /// The subgradient of least norm, which is zero at the minimum.
   [[nodiscard]] Vector residual() const;
+  /// The variables that no corner holds.
+  [[nodiscard]] std::vector<Index> face() const;
   /// The objective here, less its value at `start`.
   [[nodiscard]] double rise_since(const LassoSubproblem& start) const;
-  /// The way here from `start` in the parameters, of which it makes some exactly zero.
+  /// The way here from `start` in the parameters, of which it puts some exactly on a corner.
   void direction_since(const LassoSubproblem& start, const Point& point,
                        const Coordinates& coordinates, Vector& direction) const;
 
   Vector position;
   Vector gradient;
-  Vector thresholds;  ///< Zero for an intercept.
+  std::vector<ColumnPenalty> corners;  ///< The l1 terms and bounds; none for an intercept.
+  Penalty penalty;
 };
 
 /// Solves it for an explicit symmetric H, until the residual has fallen by the factor `accuracy`,

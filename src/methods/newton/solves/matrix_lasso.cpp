@@ -92,11 +92,7 @@ class MatrixLasso final : public Step {
     if (outdated_ || !(thorough || hopeful)) return std::nullopt;
     const Objective& objective = workspace_.objective;
     const Coordinates& coordinates = hessian_.coordinates();
-    const LassoSubproblem problem(point, coordinates, objective.penalty());
-    std::vector<Index> face;
-    for (Index v = 0; v < coordinates.size(); ++v) {
-      if (problem.position[v] != 0 || problem.thresholds[v] == 0) face.push_back(v);
-    }
+    const std::vector<Index> face = LassoSubproblem(point, coordinates, objective.penalty()).face();
     Matrix factor = communicator_.is_root() ? Matrix(plain_(face, face)) : Matrix();
     if (communicator_.any(!blas::cholesky(factor))) return std::nullopt;
 
@@ -120,7 +116,8 @@ class MatrixLasso final : public Step {
   }
 
   void follow_penalty() override {
-    outdated_ = outdated_ || workspace_.objective.penalty().l2 > 0;
+    const Objective& objective = workspace_.objective;
+    outdated_ = outdated_ || objective.penalty().l2 > 0 || objective.loss().traits().kinked;
     pace_ = {};
   }
 

@@ -56,6 +56,8 @@ PackedRows::PackedRows(Workspace& workspace)
   objective_.shares(0, shares.size(), shares.data());
   shares = from_own(shares, 1);
   targets = from_own(as_vector(objective_.data().targets), 1);
+  offsets = from_own(
+      Vector::NullaryExpr(std::ssize(order_), [&](Index i) { return objective_.offset(i); }), 1);
   norms = from_own(norms, 1);
   lone_norms = from_own(lone_norms, 1);
 }

@@ -27,6 +27,7 @@ class PackedRows {
 
   Vector shares;
   Vector targets;
+  Vector offsets;
   Vector norms;       ///< Squared, in the columns that are kept,
   Vector lone_norms;  ///< and in those left out.
 

@@ -1,7 +1,7 @@
 // Proximal Newton for a working set too large for a matrix or for one rank. The subproblem is
-// solved by conjugate gradients that stop a variable at zero and go on without restarting, which
-// takes about 1.5 times the passes of coordinate descent, and sums only the set's gradient over
-// the ranks.
+// solved by conjugate gradients that stop a variable at a corner and go on without restarting,
+// which takes about 1.5 times the passes of coordinate descent, and sums only the set's gradient
+// over the ranks.
 #include <fmt/format.h>
 
 #include "data/shard.hpp"
@@ -135,13 +135,15 @@ class ProjectedGradients final : public Step {
     while (communicator.any(residual.norm() > goal) && workspace_.work < most_work) {
       const LassoSubproblem before = problem;
       const Vector bent = hessian(search);
-      const auto bound = problem.thresholds.array() > 0;
-      const Vector sides = (problem.position.array() != 0).select(problem.position, search);
       for (double t = -search.dot(residual) / search.dot(bent);; t /= 2) {
-        problem.position = before.position + t * search;
-        const Eigen::ArrayX<bool> crosses = bound && problem.position.array() * sides.array() < 0;
-        problem.position = crosses.select(0, problem.position);
-        const bool clipped = communicator.any(crosses.any());
+        bool crosses = false;
+        for (Index v = 0; v < size_; ++v) {
+          const double end = before.position[v] + t * search[v];
+          problem.position[v] =
+              problem.corners[v].piece(before.position[v], search[v]).nearest(end);
+          crosses = crosses || std::abs(problem.position[v] - end) > 0;
+        }
+        const bool clipped = communicator.any(crosses);
         problem.gradient =
             before.gradient + (clipped ? hessian(problem.position - before.position) : t * bent);
         if (!communicator.any(!(problem.rise_since(before) < 0))) break;
@@ -152,7 +154,10 @@ class ProjectedGradients final : public Step {
       residual = problem.residual();
       const double beta =
           std::max(residual.dot(problem.gradient - before.gradient) / last_size, 0.0);
-      search = (problem.position.array() != 0 || !bound).select(beta * search, 0) - residual;
+      for (Index v = 0; v < size_; ++v) {
+        search[v] =
+            (problem.corners[v].holds(problem.position[v]) ? 0 : beta * search[v]) - residual[v];
+      }
       if (search.dot(residual) >= 0) search = -residual;
     }
   }

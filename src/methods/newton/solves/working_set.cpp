@@ -13,8 +13,8 @@ WorkingSet choose_working_set(Workspace& workspace, const Point& point, double m
   const double l1 = objective.penalty().l1;
 
   struct Candidate {
-    double urge;  ///< What it would gain alone.
-    double slope;
+    double urge;   ///< What it would gain alone.
+    double slope;  ///< The l1 at which it would join.
     Index place;
   };
   WorkingSet set{.penalty = objective.penalty()};
@@ -23,13 +23,19 @@ WorkingSet choose_working_set(Workspace& workspace, const Point& point, double m
     const Index offset = k * objective.stride();
     const double excess = point.gradient[offset + objective.columns()];
     for (Index j = 0; j < objective.columns(); ++j) {
-      const double slope = std::abs(point.gradient[offset + j] - statistics.means[j] * excess);
-      if (point.w[offset + j] != 0) {
+      const ColumnPenalty own = set.penalty.of(j);
+      const double w = point.w[offset + j];
+      const double eager =
+          eagerness(own, w, point.gradient[offset + j] - statistics.means[j] * excess);
+      const bool held = own.holds(w);
+      if (held && !takes_all && eager <= (working_set::kNear - 1) * own.l1) continue;
+      const double spread = objective.spread(statistics, j);
+      if (spread <= kTiny) continue;
+      if (held) {
+        const double joins_at = own.l1 > 0 && w == 0 ? l1 + eager * (l1 / own.l1) : l1;
+        candidates.push_back({eager * std::abs(eager) / spread, joins_at, offset + j});
+      } else {
         set.needed.push_back(offset + j);
-      } else if (takes_all || slope > working_set::kNear * l1) {
-        const double spread = objective.spread(statistics, j);
-        if (spread > kTiny)
-          candidates.push_back({(slope - l1) * std::abs(slope - l1) / spread, slope, offset + j});
       }
     }
     if (objective.has_intercept()) set.needed.push_back(offset + objective.columns());
