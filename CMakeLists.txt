@@ -49,6 +49,7 @@ find_package(nlohmann_json REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(BZip2 REQUIRED)
 find_package(LibLZMA REQUIRED)
+find_path(XXHASH_INCLUDE_DIR xxhash.h REQUIRED)
 find_path(ZSTD_INCLUDE_DIR zstd.h REQUIRED)
 find_library(ZSTD_LIBRARY zstd REQUIRED)
 
@@ -66,7 +67,7 @@ endif()
 # What all of the project's own code is compiled with.
 add_library(shardfit_internal INTERFACE)
 target_include_directories(shardfit_internal INTERFACE src)
-target_include_directories(shardfit_internal SYSTEM INTERFACE ${ZSTD_INCLUDE_DIR})
+target_include_directories(shardfit_internal SYSTEM INTERFACE ${XXHASH_INCLUDE_DIR} ${ZSTD_INCLUDE_DIR})
 target_link_libraries(shardfit_internal INTERFACE
   shardfit_headers HDF5::HDF5 shardfit_blas Eigen3::Eigen fmt::fmt hwy::hwy ICU::uc
   nlohmann_json::nlohmann_json Threads::Threads

@@ -7,7 +7,7 @@ set -euo pipefail
 build_packages=(
   g++ cmake make ninja-build libeigen3-dev
   libboost-program-options-dev libhwy-dev libopenblas-dev
-  libfmt-dev nlohmann-json3-dev libicu-dev
+  libfmt-dev nlohmann-json3-dev libicu-dev libxxhash-dev
   zlib1g-dev libbz2-dev liblzma-dev libzstd-dev
 )
 

@@ -22,6 +22,11 @@ po::options_description describe(const OptionGroup& group) {
   for (const Option& option : group.options) {
     if (option.value.empty()) {
       description.add_options()(option.name.c_str(), po::bool_switch(), option.help.c_str());
+    } else if (option.repeats ||
+               (option.value.starts_with("COL") && option.value.ends_with(",..."))) {
+      description.add_options()(option.name.c_str(),
+                                po::value<std::vector<std::string>>()->value_name(option.value),
+                                option.help.c_str());
     } else {
       description.add_options()(option.name.c_str(),
                                 po::value<std::string>()->value_name(option.value),
@@ -95,6 +100,12 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
     if (const auto* value = boost::any_cast<std::string>(&variable.value())) {
       if (value->empty()) throw InputError(fmt::format("--{} has an empty value", name));
       arguments.values[name] = *value;
+    } else if (const auto* all = boost::any_cast<std::vector<std::string>>(&variable.value())) {
+      for (const std::string& each : *all) {
+        if (each.empty()) throw InputError(fmt::format("--{} has an empty value", name));
+        arguments.values[name] += (&each == all->data() ? "" : ",") + each;
+      }
+      arguments.repeated[name] = *all;
     } else if (variable.as<bool>()) {
       arguments.values[name] = "";
     }

@@ -25,6 +25,8 @@ struct Option {
   std::string value;                   ///< A placeholder such as FILE; empty for a flag.
   std::string help;                    ///< States the default.
   std::vector<std::string> choices{};  ///< For completion, unless `value` lists them as in yes|no.
+  bool repeats =
+      false;  ///< Whether it may be given more than once, as a list of columns always may.
 
   [[nodiscard]] std::string long_name() const { return name.substr(0, name.find(',')); }
 };
@@ -39,6 +41,8 @@ struct OptionGroup {
 struct Arguments {
   std::vector<std::string> positional;
   std::map<std::string, std::string> values;  ///< By long name; a flag's value is empty.
+  /// Each value of an option that may be repeated. `values` has them joined by commas.
+  std::map<std::string, std::vector<std::string>> repeated;
   int idle_cores = 0;  ///< Those that --threads could use, in a run with neither it nor a launcher.
 
   [[nodiscard]] bool has(const std::string& name) const { return values.contains(name); }
@@ -86,6 +90,8 @@ std::string help_text(const Program& program, const Command& command, bool for_m
 
 /// A message of the library, with its settings spelt as options.
 std::string spelt(const Message& message);
+/// The same for an error. If it ends with settings that would mend it, so does the command line.
+std::string spelt_error(const Message& message, std::vector<std::string> command_line);
 void print_warnings(const std::vector<Message>& warnings, const char* program = "shardfit");
 
 /// A whole main function: starts the ranks, runs a command, and turns an error into one message and

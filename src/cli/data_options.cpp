@@ -1,5 +1,7 @@
 #include "cli/data_options.hpp"
 
+#include <algorithm>
+#include <climits>
 #include <map>
 #include <optional>
 
@@ -37,10 +39,21 @@ OptionGroup data_options() {
       {{"labels", "FILE", "the label file of IDX images"},
        {"target", "COLUMN", "the column of a table to predict (default: the last)"},
        {"weight", "COLUMN", "the column of row weights (default: every row weighs 1)"},
-       {"drop", "COLUMN,...", "columns to leave out"},
+       {"offset", "COLUMN", "a column that is added to each row's linear predictor"},
+       {"exposure", "COLUMN", "a column whose logarithm is the offset, such as years at risk"},
+       {"drop", "COLUMN,...", "columns to leave out; lists take ranges (3-7) and patterns (C*)"},
        {"categorical", "COLUMN,...", "columns whose numbers are categories, such as codes"},
-       {"missing", "error|drop|mean",
-        "for an empty cell: stop, leave out its row, or use the column's mean (default: error)"},
+       {"base-level",
+        "LEVEL",
+        "a category that gets no feature: first, for each text column's first, or COLUMN=VALUE; "
+        "may be repeated (default: none)",
+        {"first"},
+        true},
+       {"hash", "COLUMN,...", "columns with very many categories, to be hashed to shared features"},
+       {"hash-bits", "B", "there are 2^B shared features (default 20)"},
+       {"missing", "error|drop|mean|category",
+        "for an empty cell: stop, leave out its row, use the column's mean, or also give it a "
+        "feature (default: error)"},
        {"header", "yes|no", "whether a table starts with names (default: detected)"},
        {"separator", "CHARACTER", "between cells: a character, tab or space (default: detected)"},
        {"decimal", "point|comma", "the decimal mark of a table (default: detected)"},
@@ -58,11 +71,22 @@ ReadOptions read_options(const Arguments& arguments) {
   options.encoding = arguments.text("encoding").value_or("");
   options.target = arguments.text("target").value_or("");
   options.weight = arguments.text("weight").value_or("");
+  options.offset = arguments.text("offset").value_or("");
+  options.exposure = arguments.text("exposure").value_or("");
+  options.fold_column = arguments.text("fold-column").value_or("");
+  if (arguments.has("base-level")) options.base_levels = arguments.repeated.at("base-level");
+  options.hash = arguments.list("hash");
+  if (const auto bits = arguments.integer("hash-bits", 1)) {
+    if (options.hash.empty()) throw InputError("--hash-bits needs --hash");
+    options.hash_bits = static_cast<int>(std::min<std::int64_t>(*bits, INT_MAX));
+  }
   options.drop = arguments.list("drop");
   options.categorical = arguments.list("categorical");
-  options.missing = chosen_value<Missing>(
-      arguments, "missing",
-      {{"error", Missing::error}, {"drop", Missing::drop}, {"mean", Missing::mean}});
+  options.missing = chosen_value<Missing>(arguments, "missing",
+                                          {{"error", Missing::error},
+                                           {"drop", Missing::drop},
+                                           {"mean", Missing::mean},
+                                           {"category", Missing::category}});
   options.separator = separator_option(arguments);
   options.decimal = chosen_value<char>(arguments, "decimal", {{"point", '.'}, {"comma", ','}});
   options.header = chosen_value<bool>(arguments, "header", {{"yes", true}, {"no", false}});

@@ -93,6 +93,9 @@ Command path_command() {
               "rows; a thousandth of that for R under 0.01; lower for as long as the validation "
               "loss falls)"},
              {"folds", "K", "cross-validate on K folds, stratified by class (default: do not)"},
+             {"fold-column", "COLUMN",
+              "rows with one value in this column stay in one fold; without --folds, each value is "
+              "a fold"},
              {"choose", "RULE",
               "best takes the least validation loss, 1se the largest penalty within one standard "
               "error of it (default best)"}}},

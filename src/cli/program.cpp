@@ -136,7 +136,7 @@ int run_program(Program program, int argc, char** argv) {
     return exit_code == kSuccess ? kRunFailure : exit_code;
   } catch (const InputError& error) {
     exit_code = kBadInput;
-    message = spelt(error.message());
+    message = spelt_error(error.message(), {argv, argv + argc});
   } catch (const std::bad_alloc&) {
     message = "out of memory: use more hosts, or float32 data";
   } catch (const std::exception& error) {

@@ -9,24 +9,34 @@
 namespace shardfit {
 
 struct DataSet::State {
+  template <class Input>
+  State(const Session& session, const Input& input, const ReadOptions& options,
+        const std::optional<Schema>& like) {
+    const Communicator world(session);
+    io::DataSource source(world, input, options, like);
+    shard = source.load();
+    origin = {source.files().name(), source.schema()};
+    warnings = source.warnings();
+    total_rows = world.sum(shard.rows);
+    first_row = world.sum_below(shard.rows);
+  }
+
   Shard shard;
   Origin origin;
   std::vector<Message> warnings;
-  std::int64_t total_rows;
-  std::int64_t first_row;
+  std::int64_t total_rows = 0;
+  std::int64_t first_row = 0;
 };
 
+DataSet::DataSet(std::unique_ptr<State> state) : state_(std::move(state)) {}
+
 DataSet::DataSet(const Session& session, const std::vector<std::string>& paths,
-                 const ReadOptions& options, const std::optional<Schema>& like) {
-  const Communicator world(session);
-  io::DataSource source(world, paths, options, like);
-  Shard shard = source.load();
-  const std::int64_t rows = shard.rows;
-  state_ = std::make_unique<State>(State{std::move(shard),
-                                         {source.files().name(), source.schema()},
-                                         source.warnings(),
-                                         world.sum(rows),
-                                         world.sum_below(rows)});
+                 const ReadOptions& options, const std::optional<Schema>& like)
+    : DataSet(std::make_unique<State>(session, paths, options, like)) {}
+
+DataSet DataSet::from_columns(const Session& session, const Columns& table,
+                              const ReadOptions& options, const std::optional<Schema>& like) {
+  return DataSet(std::make_unique<State>(session, table, options, like));
 }
 
 DataSet::DataSet(DataSet&&) noexcept = default;

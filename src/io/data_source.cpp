@@ -9,6 +9,8 @@
 
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
+#include "io/rows/labels.hpp"
+#include "io/table/memory_source.hpp"
 #include "kernels/row.hpp"
 #include "messages/message.hpp"
 
@@ -25,10 +27,17 @@ void check_options_apply(const Reading& reading, Format format) {
   };
   only_for(Format::idx, !options.labels.empty(), "labels", "IDX images");
   only_for(Format::libsvm, options.index_base.has_value(), "index-base", "LIBSVM text");
-  for (const auto& [given, option] : {std::pair{!options.target.empty(), "target"},
-                                      {!options.weight.empty(), "weight"},
-                                      {!options.drop.empty(), "drop"},
-                                      {!options.categorical.empty(), "categorical"}}) {
+  for (const auto& [given, option] :
+       {std::pair{!options.target.empty(), "target"},
+        {!options.weight.empty(), "weight"},
+        {!options.drop.empty(), "drop"},
+        {!options.categorical.empty(), "categorical"},
+        {!options.offset.empty(), "offset"},
+        {!options.exposure.empty(), "exposure"},
+        {!options.fold_column.empty(), "fold-column"},
+        {!options.hash.empty(), "hash"},
+        {std::ranges::count(options.base_levels, "first") < std::ssize(options.base_levels),
+         "base-level"}}) {
     only_for(Format::table, given, option, "a CSV or TSV table");
   }
 }
@@ -53,6 +62,13 @@ DataSource::DataSource(const Communicator& world, const std::vector<std::string>
   check_options_apply(reading_, format);
   constexpr std::array kOpeners{open_libsvm, open_table, open_idx, open_hdf5};
   reader_ = kOpeners.at(static_cast<std::size_t>(format))(reading_);
+}
+
+DataSource::DataSource(const Communicator& world, const Columns& table, const ReadOptions& options,
+                       std::optional<Schema> model)
+    : reading_{world, InputFiles(table.name), options, std::move(model)} {
+  check_options_apply(reading_, Format::table);
+  reader_ = open_memory_table(reading_, table);
 }
 
 std::vector<Shard> DataSource::read_pieces() {
@@ -103,33 +119,7 @@ void DataSource::settle(std::int64_t own_rows) {
   }
   reading_.schema.columns = reading_.layout.columns;
   if (reading_.layout.columns == 0) throw InputError(name + ": no row has a feature");
-  settle_labels();
-}
-
-void DataSource::settle_labels() {
-  std::vector<std::string>& names = reading_.schema.class_names;
-  if (!reading_.model) {
-    names = unite_texts(reading_.world, reading_.labels.texts(), kMostCategories);
-    if (std::ssize(names) > kMostCategories) {
-      throw refusal("{}: more than the limit of {} distinct labels", reading_.files.name(),
-                    kMostCategories);
-    }
-    if (const std::string both = two_spellings(names); !both.empty()) {
-      reading_.warnings.push_back(
-          fmt::format("{}: the labels {} are read as two classes", reading_.files.name(), both));
-    }
-  }
-  const Dictionary classes(names);
-  reading_.world.agree([&] {
-    for (const std::string& label : reading_.labels.texts()) {
-      const std::int64_t found = classes.find(label);
-      if (found < 0 && !reading_.options.predicting) {
-        throw refusal("{}: the label {} is not one of the model's classes", reading_.files.name(),
-                      in_quotes(label));
-      }
-      classes_of_labels_.push_back(found < 0 ? kUnknownClass : static_cast<double>(found));
-    }
-  });
+  classes_of_labels_ = settle_labels(reading_);
 }
 
 void DataSource::translate_labels(Shard& shard) const {
@@ -173,7 +163,7 @@ Shard DataSource::load() {
         fmt::format("{}: {} values in columns beyond the model's {} are ignored",
                     reading_.files.name(), ignored, layout.columns));
   }
-  balance(world, shard, layout);
+  if (!reading_.files.all().empty()) balance(world, shard, layout);
   return shard;
 }
 

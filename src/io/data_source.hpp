@@ -16,6 +16,9 @@ class DataSource {
  public:
   DataSource(const Communicator& world, const std::vector<std::string>& paths,
              const ReadOptions& options, std::optional<Schema> model = std::nullopt);
+  /// A table in memory instead, whose rows stay on their rank.
+  DataSource(const Communicator& world, const Columns& table, const ReadOptions& options,
+             std::optional<Schema> model);
 
   /// Reads this rank's rows into memory. Afterwards the accessors may be used.
   Shard load();
@@ -36,7 +39,6 @@ class DataSource {
   /// Reads all rows into shards that together are no larger than the final one.
   std::vector<Shard> read_pieces();
   void settle(std::int64_t own_rows);
-  void settle_labels();
   void translate_labels(Shard& shard) const;
 
   Reading reading_;

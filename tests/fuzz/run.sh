@@ -23,7 +23,7 @@ flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no
 
 # The readers as one unit, which compiles several times faster than their files one by one.
 if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
-  printf '#include "%s"\n' "$root"/src/{messages,mpi,data,io/files,io/rows,io/table}/*.cpp \
+  printf '#include "%s"\n' "$root"/src/{messages,mpi,data,io/files,io/rows,io/table,io/csv}/*.cpp \
     "$root"/src/io/{*_reader,data_*,hdf5/hdf5*,hdf5/part*}.cpp >readers.cpp
   clang++ "${flags[@]}" -c readers.cpp
 fi

@@ -31,6 +31,8 @@ class InputFiles {
   /// Collective.
   InputFiles(const Communicator& world, const std::vector<std::string>& paths,
              const ReadOptions& options);
+  /// None, for rows in memory.
+  explicit InputFiles(std::string name) : name_(std::move(name)) {}
 
   [[nodiscard]] const std::vector<InputFile>& all() const { return files_; }
   /// The paths as given, for a message about the whole.

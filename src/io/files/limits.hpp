@@ -12,6 +12,8 @@ constexpr std::int64_t kMostLineBytes = std::int64_t{256} << 20;
 constexpr std::int64_t kMostTableColumns = 1'000'000;
 /// Distinct texts among the labels, or in one column of a table.
 constexpr std::int64_t kMostCategories = 100'000;
+/// The highest power of two within kMostColumns.
+constexpr int kMostHashBits = 28;
 
 /// What any fit needs on each rank for its vectors of one value a column.
 inline double least_work_bytes(std::int64_t columns) {

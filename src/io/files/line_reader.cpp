@@ -23,7 +23,7 @@ std::string_view without_marks(std::string_view line) {
 
 }  // namespace
 
-void Place::refuse(const Message& cause) const {
+std::int64_t Place::line() const {
   std::int64_t number = lines + 1;
   ByteStream stream(file->path, file->name);
   std::string block(std::min<std::size_t>(start, kTextBlock), '\0');
@@ -32,7 +32,11 @@ void Place::refuse(const Message& cause) const {
         stream.read(std::span(block).first(std::min(left, std::ssize(block))));
     number += std::ranges::count(std::string_view(block.data(), count), file->newline);
   }
-  throw InputError(fmt::format("{}, line {}: ", file->name, number) + cause);
+  return number;
+}
+
+void Place::refuse(const Message& cause) const {
+  throw InputError(fmt::format("{}, line {}: ", file->name, line()) + cause);
 }
 
 LineReader::LineReader(const InputFile& file, Range range)

@@ -18,6 +18,8 @@ struct Place {
   std::int64_t start = 0;  ///< The byte at which the reader began.
   std::int64_t lines = 0;  ///< Line ends between there and this line.
 
+  /// From 1. It reads the file up to `start`.
+  [[nodiscard]] std::int64_t line() const;
   /// Throws an InputError such as "a.svm, line 7: cause".
   [[noreturn]] void refuse(const Message& cause) const;
 };

@@ -36,15 +36,20 @@ const icu::Normalizer2* normalizer() {
   return kInstance;
 }
 
-/// Without letter case, and with plain letters for variants such as the full-width ones.
+}  // namespace
+
 std::string folded(std::string_view text) {
+  if (is_ascii(text)) {
+    std::string lower(text);
+    for (char& byte : lower)
+      byte = byte >= 'A' && byte <= 'Z' ? static_cast<char>(byte | ' ') : byte;
+    return lower;
+  }
   UErrorCode status = U_ZERO_ERROR;
   const icu::Normalizer2* folder = normalizer<icu::Normalizer2::getNFKCCasefoldInstance>();
   icu::UnicodeString unicode = to_unicode(text);
   return to_utf8(folder == nullptr ? unicode.foldCase() : folder->normalize(unicode, status));
 }
-
-}  // namespace
 
 struct Decoder::State {
   icu::LocalUConverterPointer from;

@@ -36,6 +36,9 @@ bool is_utf8(std::string_view text);
 /// invisible marks are gone. Bytes that are not UTF-8 are read as Windows-1252.
 std::string normalized(std::string_view text);
 
+/// Without letter case, and with plain letters for variants such as the full-width ones.
+std::string folded(std::string_view text);
+
 /// "'a' and 'A.'", for two of the texts that differ only in letter case, letter width, spaces or a
 /// last full stop; empty if there are none.
 std::string two_spellings(const std::vector<std::string>& texts);

@@ -5,28 +5,20 @@
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "io/files/limits.hpp"
 #include "messages/message.hpp"
 
 namespace shardfit {
 
-NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TableColumn, name, position, categories, mean)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TableColumn, name, position, categories, mean,
+                                                base_level, marks_missing, hashed)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(TableSchema, features, names, header, target,
-                                                weight, fill_missing)
+                                                weight, fill_missing, offset, exposure, fold,
+                                                hash_bits, missing_category)
 NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE_WITH_DEFAULT(Schema, columns, index_base, class_names,
                                                 image_shape, table)
-
-std::vector<std::string> Schema::feature_names() const {
-  std::vector<std::string> names;
-  for (const TableColumn& column : table.features) {
-    if (column.categories.empty()) names.push_back(column.name);
-    for (const std::string& category : column.categories) {
-      names.push_back(column.name + "=" + category);
-    }
-  }
-  return names;
-}
 
 std::string Schema::class_label(double target) const {
   if (target >= 0 && target < static_cast<double>(class_names.size())) {
@@ -41,24 +33,53 @@ namespace shardfit::io {
 
 namespace {
 
-bool is_consistent(const Schema& schema) {
-  const TableSchema& table = schema.table;
+bool is_consistent(const TableSchema& table, std::int64_t columns) {
   const auto width = std::ssize(table.names);
-  const auto is_position = [&](std::int64_t position) { return position >= 0 && position < width; };
+  for (const std::int64_t position :
+       {table.target, table.weight, table.offset, table.exposure, table.fold}) {
+    if (position < -1 || position >= width) return false;
+  }
+  if (table.hash_bits < 0 || table.hash_bits > kMostHashBits ||
+      (table.hash_bits > 0) != std::ranges::any_of(table.features, &TableColumn::hashed)) {
+    return false;
+  }
+  std::int64_t features = hashed_features(table);
+  for (const TableColumn& column : table.features) {
+    if (column.position < 0 || column.position >= width || column.base_level < -1 ||
+        column.base_level >= std::ssize(column.categories) ||
+        (column.hashed && column.feature_count() > 0)) {
+      return false;
+    }
+    features += column.feature_count();
+  }
+  return table.features.empty() || features == columns;
+}
+
+bool is_consistent(const Schema& schema) {
   double pixels = 1;
   for (const std::int64_t extent : schema.image_shape) {
     pixels *= static_cast<double>(std::max<std::int64_t>(extent, 0));
   }
   return schema.columns >= 0 && schema.columns <= kMostColumns && schema.index_base >= -1 &&
-         schema.index_base <= 1 && (table.target == -1 || is_position(table.target)) &&
-         (table.weight == -1 || is_position(table.weight)) &&
-         std::ranges::all_of(table.features, is_position, &TableColumn::position) &&
-         (table.features.empty() || std::ssize(schema.feature_names()) == schema.columns) &&
+         schema.index_base <= 1 && is_consistent(schema.table, schema.columns) &&
          (schema.image_shape.empty() ||
           (schema.image_shape.size() == 3 && pixels == static_cast<double>(schema.columns)));
 }
 
 }  // namespace
+
+bool have_same_features(const TableSchema& one, const TableSchema& other) {
+  const auto hashed_names = [](const TableSchema& table) {
+    std::set<std::string> names;
+    for (const TableColumn& column : table.features) {
+      if (column.hashed) names.insert(column.name);
+    }
+    return names;
+  };
+  return own_feature_names(one) == own_feature_names(other) && one.hash_bits == other.hash_bits &&
+         hashed_names(one) == hashed_names(other) &&
+         (one.hash_bits == 0 || one.missing_category == other.missing_category);
+}
 
 std::string to_json(const Schema& schema) {
   return nlohmann::json(schema).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
@@ -114,7 +135,7 @@ void check_like_model(const Schema& schema, const Schema& model, const std::stri
                   model.columns);
   }
   if (!schema.table.features.empty() && !model.table.features.empty() &&
-      schema.feature_names() != model.feature_names()) {
+      !have_same_features(schema.table, model.table)) {
     throw InputError(name +
                      ": was converted from a table with other columns or categories than the "
                      "model's: give the table itself, which is matched by name");

@@ -8,6 +8,14 @@
 
 namespace shardfit::io {
 
+/// The names of the features before the hashed ones.
+std::vector<std::string> own_feature_names(const TableSchema& table);
+inline std::int64_t hashed_features(const TableSchema& table) {
+  return table.hash_bits > 0 ? std::int64_t{1} << table.hash_bits : 0;
+}
+/// Whether two tables' rows have the same features.
+bool have_same_features(const TableSchema& one, const TableSchema& other);
+
 std::string to_json(const Schema& schema);
 /// Throws an InputError that names `path` if the text is not a consistent schema.
 Schema schema_from_json(const std::string& text, const std::string& path);

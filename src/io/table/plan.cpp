@@ -1,226 +1,269 @@
 #include "io/table/plan.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include <algorithm>
+#include <array>
 #include <set>
 
+#include "io/files/limits.hpp"
 #include "io/files/text.hpp"
+#include "io/rows/column_names.hpp"
 #include "io/table/cells.hpp"
 #include "messages/message.hpp"
-#include "shardfit/text.hpp"
 
 namespace shardfit::io {
 namespace {
 
-Message listed_names(const Dialect& dialect) {
-  constexpr std::size_t kMostShown = 12;
-  if (dialect.header.empty()) {
-    return say("it has {} columns and no header (see `header`)", dialect.width);
-  }
-  std::vector<std::string> shown;
-  for (std::size_t k = 0; k < std::min(dialect.names.size(), kMostShown); ++k) {
-    shown.push_back(in_quotes(dialect.names[k]));
-  }
-  return fmt::format("its columns are {}{}", fmt::join(shown, ", "),
-                     shown.size() < dialect.names.size() ? ", ..." : "");
+/// A role that one column has: the option that gives it, and where a schema keeps it.
+struct RoleSetting {
+  Role role;
+  const char* option;
+  std::string ReadOptions::*word;
+  std::int64_t TableSchema::*position;
+};
+
+constexpr std::array kRoleSettings{
+    RoleSetting{Role::target, "target", &ReadOptions::target, &TableSchema::target},
+    RoleSetting{Role::weight, "weight", &ReadOptions::weight, &TableSchema::weight},
+    RoleSetting{Role::offset, "offset", &ReadOptions::offset, &TableSchema::offset},
+    RoleSetting{Role::exposure, "exposure", &ReadOptions::exposure, &TableSchema::exposure},
+    RoleSetting{Role::fold, "fold-column", &ReadOptions::fold_column, &TableSchema::fold}};
+
+bool has_missing_mark(const std::vector<std::string>& texts) {
+  return std::ranges::any_of(texts, [](const std::string& text) { return is_missing(text); });
 }
 
-/// Finds the columns that options name in the first file.
-class ColumnChooser {
- public:
-  ColumnChooser(const Dialect& dialect, const std::string& file)
-      : dialect_(dialect), file_(file), position_of_(dialect.names) {}
-
-  /// -1 if the option was not given.
-  [[nodiscard]] std::int64_t one(const char* option, const std::string& word) const {
-    if (word.empty()) return -1;
-    const std::int64_t named = position_of_(normalized(word));
-    const std::int64_t number = parse_whole<std::int64_t>(word).value_or(0);
-    if (named >= 0 && (number == 0 || dialect_.names[named] == word)) return named;
-    if (number >= 1 && number <= dialect_.width) return number - 1;
-    throw InputError(say("`{}`: {} has no column {}; ", option, file_, in_quotes(word)) +
-                     listed_names(dialect_));
+std::vector<std::string> names_with_apart(const Heading& heading) {
+  std::vector<std::string> header = heading.header;
+  header.resize(heading.width());
+  for (const auto& [role, column] : heading.apart) {
+    header.push_back(column.name.empty() ? option_of(role) : column.name);
   }
+  return distinct_names(header, std::ssize(header));
+}
 
-  [[nodiscard]] std::set<std::int64_t> all(const char* option,
-                                           const std::vector<std::string>& words) const {
-    std::set<std::int64_t> positions;
-    for (const std::string& word : words) positions.insert(one(option, word));
-    return positions;
+class Planner {
+ public:
+  Planner(Reading& reading, const Heading& first)
+      : reading_(reading),
+        options_(reading.options),
+        first_(first),
+        names_(names_with_apart(first)),
+        finder_({names_.begin(), names_.begin() + first.width()}) {}
+
+  TablePlan run() {
+    plan_.first = first_;
+    plan_.predicting = options_.predicting;
+    if (reading_.model) plan_.table = reading_.model->table;
+    const bool fill = options_.predicting && plan_.table.fill_missing;
+    plan_.missing = options_.missing.value_or(fill ? Missing::mean : Missing::error);
+    if (plan_.table.features.empty()) {
+      plan_afresh();
+    } else {
+      plan_like_model();
+    }
+    const std::vector<std::int64_t> positions = plan_.locate(first_);
+    for (std::size_t k = 0; k < positions.size(); ++k) take_type(plan_.fields[k], positions[k]);
+    return std::move(plan_);
   }
 
  private:
-  const Dialect& dialect_;
-  const std::string& file_;
-  NameFinder position_of_;
+  [[noreturn]] void refuse_word(const char* option, const std::string& word) const {
+    throw InputError(say("`{}`: {} has no column {}; ", option, first_.file, in_quotes(word)) +
+                     listed_names(first_));
+  }
+
+  /// The column that the source or the options give a role; -1 for none.
+  [[nodiscard]] std::int64_t chosen(const RoleSetting& setting) const {
+    const std::string& word = options_.*setting.word;
+    if (const auto apart = first_.apart.find(setting.role); apart != first_.apart.end()) {
+      demand(word.empty(), "`{}` names a column, but its values are also given apart",
+             setting.option);
+      return first_.width() + std::distance(first_.apart.begin(), apart);
+    }
+    if (word.empty()) return -1;
+    const std::int64_t position = finder_.one(word);
+    if (position < 0) refuse_word(setting.option, word);
+    return position;
+  }
+
+  /// Ranges and patterns pass over the columns that are `taken`.
+  [[nodiscard]] std::set<std::int64_t> listed(const char* option,
+                                              const std::vector<std::string>& words,
+                                              const std::set<std::int64_t>& taken) const {
+    std::set<std::int64_t> positions;
+    for (const std::string& word : words) {
+      if (const std::int64_t position = finder_.one(word); position >= 0) {
+        positions.insert(position);
+        continue;
+      }
+      const std::vector<std::int64_t> several = finder_.several(word);
+      if (several.empty()) refuse_word(option, word);
+      std::ranges::set_difference(several, taken, std::inserter(positions, positions.end()));
+    }
+    return positions;
+  }
+
+  Field& add_field(const std::string& name, std::int64_t position, Role role) {
+    Field& field = plan_.fields.emplace_back(Field{{name, position}, role, Content::numbers});
+    if (role == Role::fold) field.content = Content::text;
+    if (role == Role::target && reading_.objection_to_text_labels() == nullptr) {
+      field.content = reading_.expects_text_labels() ? Content::text : Content::unknown;
+      field.marks_are_values = reading_.model && has_missing_mark(reading_.model->class_names);
+    }
+    return field;
+  }
+
+  [[nodiscard]] bool is_read(Role role) const {
+    return !options_.predicting || (role != Role::weight && role != Role::fold);
+  }
+
+  void plan_like_model() {
+    const TableSchema& table = plan_.table;
+    for (const TableColumn& column : table.features) {
+      plan_.fields.push_back({.column = column,
+                              .content = column.is_text() ? Content::text : Content::numbers,
+                              .of_model = true,
+                              .marks_are_values = has_missing_mark(column.categories)});
+    }
+    // Offsets that are given now, of either kind, take the place of the model's.
+    const bool new_offsets = !options_.offset.empty() || !options_.exposure.empty() ||
+                             first_.apart.contains(Role::offset);
+    for (const RoleSetting& setting : kRoleSettings) {
+      if (!is_read(setting.role)) continue;
+      const bool is_offset = setting.role == Role::offset || setting.role == Role::exposure;
+      const bool remembered = setting.role == Role::target || (is_offset && !new_offsets);
+      if (const std::int64_t position = chosen(setting); position >= 0) {
+        add_field(names_[position], position, setting.role);
+      } else if (const std::int64_t known = table.*setting.position; known >= 0 && remembered) {
+        add_field(table.names[known], known, setting.role).of_model = true;
+      }
+    }
+  }
+
+  void plan_afresh() {
+    TableSchema& table = plan_.table;
+    table.names = names_;
+    table.header = !first_.header.empty();
+    table.fill_missing = plan_.missing != Missing::error;
+    table.missing_category = plan_.missing == Missing::category;
+    std::set<std::int64_t> taken;
+    const auto take = [&](std::int64_t position, const char* option) {
+      demand(position < 0 || taken.insert(position).second,
+             "`{}` names {}, which has another use: options must name different columns", option,
+             position < 0 ? "" : column_phrase({names_[position], position}));
+    };
+    for (const RoleSetting& setting : kRoleSettings) {
+      take(table.*setting.position = chosen(setting), setting.option);
+    }
+    const std::set categorical = listed("categorical", options_.categorical, taken);
+    for (const std::int64_t position : listed("drop", options_.drop, taken)) take(position, "drop");
+    const std::set hashed = listed("hash", options_.hash, taken);
+
+    for (const std::int64_t position : choose_features(taken, categorical)) {
+      Field& field = add_field(names_[position], position, Role::feature);
+      if (reading_.model) continue;
+      field.column.hashed = hashed.contains(position);
+      const bool text = field.column.hashed || categorical.contains(position);
+      field.content = text ? Content::text : Content::unknown;
+    }
+    for (const RoleSetting& setting : kRoleSettings) {
+      const std::int64_t position = table.*setting.position;
+      if (position < 0 || !is_read(setting.role)) continue;
+      Field& field = add_field(names_[position], position, setting.role);
+      demand(!hashed.contains(position), "`hash` takes in {}, which is no feature: see `{}`",
+             column_phrase(field.column), setting.option);
+      if (field.content == Content::unknown && categorical.contains(position)) {
+        field.content = Content::text;
+      }
+    }
+    demand(hashed.empty() || (options_.hash_bits >= 1 && options_.hash_bits <= kMostHashBits),
+           "`hash-bits` must be from 1 to {}, not {}", kMostHashBits, options_.hash_bits);
+    if (reading_.model) return;
+    for (const std::string& word : options_.base_levels) {
+      if (word != "first") name_base_level(word);
+    }
+  }
+
+  /// Also settles the default target.
+  std::vector<std::int64_t> choose_features(const std::set<std::int64_t>& taken,
+                                            const std::set<std::int64_t>& categorical) {
+    const std::string& name = reading_.files.name();
+    const std::optional<Schema>& model = reading_.model;
+    std::vector<std::int64_t> free;
+    for (std::int64_t position = 0; position < first_.width(); ++position) {
+      if (taken.contains(position)) continue;
+      if (position == 0 && plan_.table.header && first_.header[0].empty() &&
+          !categorical.contains(0)) {
+        reading_.warnings.emplace_back(
+            name + ": the first column has no name, so it is left out as row names");
+        continue;
+      }
+      free.push_back(position);
+    }
+    const bool only_features = model && options_.predicting && std::ssize(free) == model->columns;
+    if (plan_.table.target < 0 && !only_features && !free.empty()) {
+      plan_.table.target = free.back();
+      free.pop_back();
+    }
+    if (free.empty()) {
+      throw InputError(name + ": no column is left as a feature; " + listed_names(first_));
+    }
+    if (model && std::ssize(free) != model->columns) {
+      throw refusal("{}: has {} columns of features, but the model takes {}", name, free.size(),
+                    model->columns);
+    }
+    return free;
+  }
+
+  void name_base_level(const std::string& word) {
+    // Both a name and a value may hold an equals sign.
+    for (auto at = word.find('='); at != std::string::npos; at = word.find('=', at + 1)) {
+      const std::int64_t position = finder_.one(word.substr(0, at));
+      const std::string value(trimmed(normalized(word.substr(at + 1))));
+      for (Field& field : plan_.fields) {
+        if (field.role != Role::feature || field.column.position != position) continue;
+        demand(!value.empty() && (field.base_level.empty() || field.base_level == value),
+               "`base-level` must give {} one category", column_phrase(field.column));
+        field.base_level = value;
+        return;
+      }
+    }
+    throw InputError(say("`base-level` takes first, or COLUMN=VALUE for a feature of {}, not {}; ",
+                         first_.file, in_quotes(word)) +
+                     listed_names(first_));
+  }
+
+  void take_type(Field& field, std::int64_t position) const {
+    if (position < 0) return;
+    field.stored =
+        position < first_.width() ? first_.stored[position] : first_.apart.at(field.role).stored;
+    const bool declared = field.stored == Stored::categories;
+    if (declared && !reading_.model && !field.column.hashed) field.marks_are_values = true;
+    if (field.content != Content::unknown) return;
+    field.guessed = !declared;
+    if (field.stored == Stored::untyped) return;
+    field.content = field.stored == Stored::numbers ? Content::numbers : Content::text;
+  }
+
+  Reading& reading_;
+  const ReadOptions& options_;
+  const Heading& first_;
+  std::vector<std::string> names_;  ///< Those of the columns apart come last.
+  NameFinder finder_;
+  TablePlan plan_;
 };
-
-Field field_at(const Dialect& dialect, std::int64_t position, Role role, Content content) {
-  return {{dialect.names[position], position}, role, content};
-}
-
-Content target_content(const Reading& reading, bool categorical) {
-  if (reading.objection_to_text_labels() != nullptr) return Content::numbers;
-  return categorical || reading.expects_text_labels() ? Content::text : Content::unknown;
-}
-
-void plan_like_model(const Reading& reading, const ColumnChooser& choose, TablePlan& plan) {
-  const TableSchema& table = plan.table;
-  for (const TableColumn& column : table.features) {
-    const Content content = column.categories.empty() ? Content::numbers : Content::text;
-    plan.fields.push_back({column, Role::feature, content, true});
-  }
-  const Content content = target_content(reading, false);
-  if (const std::int64_t target = choose.one("target", reading.options.target); target >= 0) {
-    plan.fields.push_back(field_at(plan.first, target, Role::target, content));
-  } else if (table.target >= 0) {
-    plan.fields.push_back({{table.names[table.target], table.target}, Role::target, content, true});
-  }
-}
-
-void plan_afresh(Reading& reading, const ColumnChooser& choose, TablePlan& plan) {
-  const ReadOptions& options = reading.options;
-  const Dialect& first = plan.first;
-  TableSchema& table = plan.table;
-  table.names = first.names;
-  table.header = !first.header.empty();
-  table.target = choose.one("target", options.target);
-  table.weight = choose.one("weight", options.weight);
-  const std::set dropped = choose.all("drop", options.drop);
-  const std::set categorical = choose.all("categorical", options.categorical);
-  if (dropped.contains(table.target) || dropped.contains(table.weight) ||
-      (table.target >= 0 && table.target == table.weight)) {
-    throw refusal("`target`, `weight` and `drop` must name different columns");
-  }
-
-  const auto is_number = [](const std::string& name) { return cell_readings(name).is_number(); };
-  if (!options.header && std::ranges::any_of(first.header, is_number)) {
-    reading.warnings.push_back(
-        reading.files.name() +
-        say(": the first row is read as names, though it holds numbers; if it "
-            "is data, say `header no`"));
-  }
-
-  std::vector<std::int64_t> free;
-  for (std::int64_t position = 0; position < first.width; ++position) {
-    if (position == table.target || position == table.weight || dropped.contains(position)) {
-      continue;
-    }
-    if (position == 0 && table.header && first.header[0].empty() && !categorical.contains(0)) {
-      reading.warnings.push_back(reading.files.name() +
-                                 ": the first column has no name, so it is left out as row names");
-      continue;
-    }
-    free.push_back(position);
-  }
-  const bool only_features =
-      reading.model && options.predicting && std::ssize(free) == reading.model->columns;
-  if (table.target < 0 && !only_features && !free.empty()) {
-    table.target = free.back();
-    free.pop_back();
-  }
-  if (free.empty()) {
-    throw InputError(fmt::format("{}: no column is left as a feature; ", reading.files.name()) +
-                     listed_names(first));
-  }
-  if (reading.model && std::ssize(free) != reading.model->columns) {
-    throw refusal("{}: has {} columns of features, but the model takes {}", reading.files.name(),
-                  free.size(), reading.model->columns);
-  }
-
-  for (const std::int64_t position : free) {
-    const Content asked = categorical.contains(position) ? Content::text : Content::unknown;
-    plan.fields.push_back(
-        field_at(first, position, Role::feature, reading.model ? Content::numbers : asked));
-  }
-  if (table.target < 0) return;
-  plan.fields.push_back(field_at(first, table.target, Role::target,
-                                 target_content(reading, categorical.contains(table.target))));
-}
-
-bool is_unnamed(const TableColumn& column) {
-  return column.name == fmt::format("column {}", column.position + 1);
-}
 
 }  // namespace
 
-TablePlan plan_table(Reading& reading) {
-  const ReadOptions& options = reading.options;
-  const InputFile& file = reading.files.all()[0];
-  TablePlan plan;
-  if (reading.model) plan.table = reading.model->table;
-  plan.first = find_dialect(file, options, plan.table);
-  const bool fill = options.predicting && plan.table.fill_missing;
-  plan.missing = options.missing.value_or(fill ? Missing::mean : Missing::error);
-  if (plan.first.title_rows > 0) {
-    reading.warnings.push_back(fmt::format("{}: rows of text above the table are skipped: {}",
-                                           file.name, plan.first.title_rows));
-  }
-
-  const ColumnChooser choose(plan.first, file.name);
-  if (plan.table.features.empty()) {
-    plan_afresh(reading, choose, plan);
-  } else {
-    plan_like_model(reading, choose, plan);
-  }
-  if (!options.predicting && !options.weight.empty()) {
-    plan.fields.push_back(
-        field_at(plan.first, choose.one("weight", options.weight), Role::weight, Content::numbers));
-  }
-  return plan;
+TablePlan plan_table(Reading& reading, const Heading& first) {
+  return Planner(reading, first).run();
 }
 
-std::vector<std::int64_t> TablePlan::locate(const InputFile& file, const Dialect& dialect,
-                                            bool target_optional) const {
-  const NameFinder position_of(dialect.names);
-  const auto by_name = [&](const Field& field) {
-    const std::int64_t cell = position_of(field.column.name);
-    if (cell >= 0 || (field.role == Role::target && target_optional)) return cell;
-    throw InputError(fmt::format("{}: has no {}; ", file.name, column_phrase(field.column)) +
-                     listed_names(dialect));
-  };
-  // Without names, a file has all columns, all but the target, or just the features.
-  const auto by_position = [&](const Field& field) -> std::int64_t {
-    const std::int64_t position = field.column.position;
-    const std::int64_t width = field.of_model ? std::ssize(table.names) : first.width;
-    if (dialect.width == width) return position;
-    if (field.of_model && target_optional) {
-      const bool one_less = dialect.width == width - 1;
-      if (one_less || dialect.width == std::ssize(table.features)) {
-        if (field.role == Role::target) return -1;
-        return one_less ? position - (position > table.target ? 1 : 0) : &field - fields.data();
-      }
-    }
-    throw refusal("{}: has {} columns where {} are expected, and no names to match", file.name,
-                  dialect.width, width);
-  };
-
-  std::vector<std::int64_t> cells;
-  for (const Field& field : fields) {
-    const bool named = field.of_model ? table.header : !first.header.empty();
-    cells.push_back(named && !dialect.header.empty() ? by_name(field) : by_position(field));
-  }
-  std::vector<std::int64_t> sorted = cells;
-  std::ranges::sort(sorted);
-  if (const auto twice = std::ranges::adjacent_find(sorted); twice != sorted.end()) {
-    throw refusal("{}: the column {} would be read for two purposes", file.name,
-                  in_quotes(dialect.names[*twice]));
-  }
-  return cells;
-}
-
-std::string column_phrase(const TableColumn& column) {
-  return is_unnamed(column) ? column.name : fmt::format("column {}", in_quotes(column.name));
-}
-
-std::string column_argument(const TableColumn& column) {
-  const bool plain = std::ranges::all_of(column.name, [](char letter) {
-    return (letter >= 'a' && letter <= 'z') || (letter >= 'A' && letter <= 'Z') || letter == '_' ||
-           (letter >= '0' && letter <= '9');
-  });
-  return plain ? column.name : std::to_string(column.position + 1);
+const char* option_of(Role role) {
+  const auto* setting = std::ranges::find(kRoleSettings, role, &RoleSetting::role);
+  return setting == kRoleSettings.end() ? "drop" : setting->option;
 }
 
 }  // namespace shardfit::io

@@ -5,125 +5,149 @@
 #include <algorithm>
 #include <cmath>
 #include <exception>
+#include <optional>
 
-#include "io/files/limits.hpp"
 #include "io/files/text.hpp"
-#include "io/table/cells.hpp"
+#include "io/table/audit.hpp"
+#include "io/table/categories.hpp"
+#include "io/table/oddities.hpp"
 #include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
 
-/// What the cells of a field hold. All are doubles, to be summed over the ranks in one call.
-struct Tally {
-  double numbers = 0;
-  double words = 0;
-  double dashes = 0;  ///< Missing among numbers, a word among words.
-  double need_point = 0;
-  double need_comma = 0;
-  double grouped_or_point = 0;  ///< Like 1.234.
-  double grouped_or_comma = 0;  ///< Like 1,234.
-  double sum_with_point = 0;
-  double sum_with_comma = 0;
-
-  [[nodiscard]] double filled() const { return numbers + words + dashes; }
-
-  void add(std::string_view cell) {
-    if (is_missing_number(cell)) {
-      dashes += is_missing(cell) ? 0 : 1;
-      return;
-    }
-    const CellReadings readings = cell_readings(cell);
-    ++(readings.is_number() ? numbers : words);
-    if (readings.point.has_value() != readings.comma.has_value()) {
-      ++(readings.point ? need_point : need_comma);
-    } else if (readings.is_ambiguous()) {
-      ++(cell.find('.') != std::string_view::npos ? grouped_or_point : grouped_or_comma);
-    }
-    sum_with_point += readings.point.value_or(0);
-    sum_with_comma += readings.comma.value_or(0);
-  }
-};
-
 class TableSurvey {
  public:
-  TableSurvey(Reading& reading, TablePlan& plan, TableRows& rows)
-      : reading_(reading), world_(reading.world), plan_(plan), rows_(rows) {}
+  TableSurvey(Reading& reading, ColumnSource& source, TablePlan& plan)
+      : reading_(reading), world_(reading.world), source_(source), plan_(plan) {}
 
-  std::int64_t run() {
-    count_cells();
-    if (world_.sum(own_rows_) == 0) {
-      throw InputError(reading_.files.name() + ": there are no rows of data");
-    }
-    if (world_.any(rows_.met_legacy_text())) {
-      warn(say("is not UTF-8, and is read as Windows-1252; if that is wrong, give `encoding`"));
-    }
+  /// Nothing if a trusting survey meets a problem, as only a whole one can tell them all.
+  std::optional<Survey> run(bool trusting) {
+    result_.trusting = trusting;
+    if (trusting && !trusted_features_have_values()) return std::nullopt;
+    take_census();
+    if (total_rows_ == 0) throw InputError(reading_.files.name() + ": there are no rows of data");
+    if (!reading_.model) drop_empty_features();
     settle_contents();
     settle_decimal_marks();
-    if (!reading_.model) {
-      drop_empty_features();
-      collect_categories();
+    if (needs_audit()) {
+      if (trusting) return std::nullopt;
+      audit_.emplace(reading_, source_, plan_, ambiguous_, censuses_);
     }
-    rows_.rewind();
-    return own_rows_;
+    if (plan_.drops_rows && !plan_.predicting) check_rows_are_left();
+    for (std::size_t k = 0; k < plan_.fields.size(); ++k) settle_field(k);
+    if (!problems_.empty()) {
+      if (trusting) return std::nullopt;
+      problems_.refuse(reading_.files.name(), plan_);
+    }
+    if (!plan_.predicting) {
+      warn_of_totals(reading_, source_, plan_, tallies_, censuses_, result_.rows);
+    }
+    return result_;
   }
 
  private:
   void warn(const Message& text) {
     reading_.warnings.push_back(reading_.files.name() + ": " + text);
   }
+  [[nodiscard]] bool is_seen(const Field& field) const {
+    return field.stored != Stored::unreadable && !(result_.trusting && is_trusted(field));
+  }
+  [[nodiscard]] double missing_cells(std::size_t k) const {
+    if (!is_seen(plan_.fields[k])) return 0;
+    const bool text = plan_.fields[k].content == Content::text;
+    return total_rows_ - tallies_[k].filled() + (text ? 0 : tallies_[k].dashes);
+  }
 
-  /// Ranks start in the middle of files, on the guess that no quoted cell holds a line end. The
-  /// rank that has the first such cell did start well, and sees it; then all start over.
-  void count_cells() {
-    const auto count = [&] {
-      tallies_.assign(plan_.fields.size(), {});
-      own_rows_ = 0;
-      for (rows_.rewind(); rows_.next(); ++own_rows_) {
-        for (std::size_t k = 0; k < tallies_.size(); ++k) tallies_[k].add(rows_.cell(k));
-      }
-    };
-    std::exception_ptr failure;
-    try {
-      count();
-    } catch (const std::exception&) {
-      failure = std::current_exception();
-    }
-    const bool again = world_.size() > 1 && world_.any(rows_.met_long_record());
+  /// A column without values is left out, which must be known before the rows are read.
+  bool trusted_features_have_values() {
+    if (reading_.model) return true;
+    std::vector<std::int64_t> found(plan_.fields.size());
     world_.agree([&] {
-      if (again) {
-        rows_.read_from_front();
-        count();
-      } else if (failure) {
-        std::rethrow_exception(failure);
-      }
+      Scan scan(source_, plan_, is_trusted);
+      if (!scan.next()) return;
+      for (std::size_t k = 0; k < found.size(); ++k) found[k] = scan[k].lacks(0) ? 0 : 1;
     });
+    world_.sum_in_place(found);
+    for (std::size_t k = 0; k < found.size(); ++k) {
+      if (is_trusted(plan_.fields[k]) && found[k] == 0) return false;
+    }
+    return true;
+  }
+
+  void count_cells() {
+    censuses_.assign(plan_.fields.size(), {});
+    result_.rows = source_.rows().value_or(0);
+    if (result_.trusting && std::ranges::all_of(plan_.fields, is_trusted)) return;
+    result_.rows = 0;
+    Scan scan(source_, plan_, [trusting = result_.trusting](const Field& field) {
+      return !trusting || !is_trusted(field);
+    });
+    for (; scan.next(); result_.rows += scan.rows()) {
+      for (std::size_t k = 0; k < censuses_.size(); ++k) {
+        if (is_seen(plan_.fields[k])) censuses_[k].add(plan_.fields[k], scan[k]);
+      }
+    }
+  }
+
+  void take_census() {
+    std::exception_ptr failure;
+    do {
+      try {
+        failure = nullptr;
+        count_cells();
+      } catch (const std::exception&) {
+        failure = std::current_exception();
+      }
+    } while (source_.ask_to_repeat());
+    world_.agree([&] {
+      if (failure) std::rethrow_exception(failure);
+    });
+    for (std::size_t k = 0; k < censuses_.size(); ++k) {
+      tallies_.push_back(censuses_[k].tally(plan_.fields[k]));
+      own_zeros_.push_back(static_cast<std::int64_t>(tallies_[k].zeros));
+    }
     world_.sum_in_place(std::span(reinterpret_cast<double*>(tallies_.data()),
                                   tallies_.size() * (sizeof(Tally) / sizeof(double))));
+    total_rows_ = static_cast<double>(world_.sum(result_.rows));
+  }
+
+  void drop_empty_features() {
+    std::size_t kept = 0;
+    for (std::size_t k = 0; k < tallies_.size(); ++k) {
+      const Field& field = plan_.fields[k];
+      if (field.role == Role::feature && is_seen(field) && tallies_[k].filled() == 0) {
+        warn(column_phrase(field.column) + " has no values, and is left out");
+        continue;
+      }
+      std::swap(plan_.fields[kept], plan_.fields[k]);
+      std::swap(censuses_[kept], censuses_[k]);
+      own_zeros_[kept] = own_zeros_[k];
+      tallies_[kept++] = tallies_[k];
+    }
+    plan_.fields.resize(kept);
+    censuses_.resize(kept);
+    tallies_.resize(kept);
   }
 
   void settle_contents() {
     for (std::size_t k = 0; k < tallies_.size(); ++k) {
       const Tally& tally = tallies_[k];
       Field& field = plan_.fields[k];
-      if (field.role != Role::feature && tally.filled() == 0 && !reading_.options.predicting) {
-        throw refusal("{}: {} has no values: choose another with `{}`", reading_.files.name(),
-                      column_phrase(field.column),
-                      field.role == Role::target ? "target" : "weight");
+      demand(field.role == Role::feature || tally.filled() > 0 || plan_.is_optional(field) ||
+                 !is_seen(field),
+             "{}: {} has no values: choose another with `{}`", reading_.files.name(),
+             column_phrase(field.column), option_of(field.role));
+      if (field.content == Content::unknown) {
+        // A word among numbers is a slip, for the audit to point out.
+        const bool text = tally.words + tally.dashes > 0 && tally.words >= tally.numbers;
+        field.content = text ? Content::text : Content::numbers;
+        if (text && tally.numbers > 0) {
+          warn(fmt::format("{} has {} numbers among {} words, and all are read as text",
+                           column_phrase(field.column), tally.numbers, tally.words));
+        }
       }
-      if (field.content != Content::unknown) continue;
-      field.guessed = true;
-      // A word among numbers is a slip, for the reader to point out.
-      const bool text = tally.words + tally.dashes > 0 && tally.words >= tally.numbers;
-      field.content = text ? Content::text : Content::numbers;
-      const std::string name = loose_name(field.column.name);
-      if (text && tally.numbers > 0) {
-        warn(fmt::format("{} has {} numbers among {} words, and all are read as text",
-                         column_phrase(field.column), tally.numbers, tally.words));
-      } else if (!text && field.role == Role::feature && (name == "id" || name == "unnamed:0")) {
-        warn(say("{} is used as a feature; if it only numbers the rows, add `drop {}`",
-                 column_phrase(field.column), column_argument(field.column)));
-      }
+      plan_.drops_rows |= plan_.drops_row_without(field) && missing_cells(k) > 0;
     }
   }
 
@@ -135,6 +159,7 @@ class TableSurvey {
       all.need_point += tallies_[k].need_point;
       all.need_comma += tallies_[k].need_comma;
     }
+    ambiguous_.resize(tallies_.size());
     for (std::size_t k = 0; k < tallies_.size(); ++k) {
       const Tally& own = tallies_[k];
       Field& field = plan_.fields[k];
@@ -145,124 +170,106 @@ class TableSurvey {
         field.decimal = own.need_comma > own.need_point ? ',' : '.';
       } else if ((all.need_point > 0) != (all.need_comma > 0)) {
         field.decimal = all.need_comma > 0 ? ',' : '.';
-      } else if (own.grouped_or_comma > 0 ||
-                 (own.grouped_or_point > 0 &&
-                  (plan_.first.separator == ';' || all.need_comma > 0))) {
-        refuse_ambiguous_number(k);
+      } else {
+        const bool commas_likely = plan_.first.separator == ';' || all.need_comma > 0;
+        ambiguous_[k] = own.grouped_or_comma > 0 || (own.grouped_or_point > 0 && commas_likely);
       }
-      if (field.of_model || own.numbers == 0) continue;
-      const double sum = field.decimal == '.' ? own.sum_with_point : own.sum_with_comma;
-      field.column.mean = std::isfinite(sum) ? sum / own.numbers : 0;
     }
   }
 
-  void refuse_ambiguous_number(std::size_t field) {
-    world_.agree([&] {
-      for (rows_.rewind(); rows_.next();) {
-        const CellReadings readings = cell_readings(rows_.cell(field));
-        if (!readings.is_ambiguous()) continue;
-        rows_.refuse(field, say("{} is {} with `decimal point` and {} with "
-                                "`decimal comma`, and the file does not tell which",
-                                in_quotes(rows_.cell(field)), readings.point.value_or(0),
-                                readings.comma.value_or(0)));
-      }
-    });
-  }
-
-  void collect_categories() {
-    std::vector<std::size_t> text_fields;
+  [[nodiscard]] bool needs_audit() const {
     for (std::size_t k = 0; k < tallies_.size(); ++k) {
+      const Tally& tally = tallies_[k];
       const Field& field = plan_.fields[k];
-      if (field.role == Role::feature && field.content == Content::text) text_fields.push_back(k);
-    }
-    if (text_fields.empty()) return;
-    std::vector<Dictionary> found(tallies_.size());
-    world_.agree([&] {
-      for (rows_.rewind(); rows_.next();) {
-        if (is_left_out(reading_, plan_, rows_)) continue;
-        for (const std::size_t k : text_fields) {
-          const std::string_view cell = rows_.cell(k);
-          if (!is_missing(cell) && found[k].size() <= kMostCategories) found[k].add(cell);
-        }
-      }
-    });
-    for (const std::size_t k : text_fields) {
-      plan_.fields[k].column.categories = unite_texts(world_, found[k].texts(), kMostCategories);
-      check_categories(k);
-    }
-  }
-
-  void check_categories(std::size_t field) {
-    constexpr double kFewestOfAnId = 8;
-    constexpr double kFewestOfFreeText = 30;
-    const TableColumn& column = plan_.fields[field].column;
-    const auto refuse = [&](const Message& cause) {
-      throw InputError(fmt::format("{}: {} ", reading_.files.name(), column_phrase(column)) +
-                       cause);
-    };
-    const auto distinct = static_cast<double>(column.categories.size());
-    const double cells = tallies_[field].filled();
-    if (distinct == 0)
-      refuse(say("has no value in the rows that are kept: see `missing` and `drop`"));
-    if (distinct > kMostCategories) {
-      refuse(say("has more than the limit of {} categories: leave it out with `drop {}`",
-                 kMostCategories, column_argument(column)));
-    }
-    if (plan_.fields[field].guessed && ((distinct == cells && distinct >= kFewestOfAnId) ||
-                                        (2 * distinct > cells && distinct >= kFewestOfFreeText))) {
-      refuse(
-          say("has {0} different texts in {1} rows, such as {2}, as an id or a date "
-              "would: leave it out with `drop {3}`, or keep it with `categorical {3}`",
-              distinct, cells, in_quotes(column.categories[0]), column_argument(column)));
-    }
-    if (const std::string both = two_spellings(column.categories); !both.empty()) {
-      warn(fmt::format("{} has both {}, which are read as two categories", column_phrase(column),
-                       both));
-    }
-  }
-
-  void drop_empty_features() {
-    std::size_t kept = 0;
-    for (std::size_t k = 0; k < tallies_.size(); ++k) {
-      const Field field = plan_.fields[k];
-      if (field.role == Role::feature && tallies_[k].filled() == 0) {
-        warn(column_phrase(field.column) + " has no values, and is left out");
+      const bool must_be_full = plan_.missing == Missing::error && !plan_.is_optional(field);
+      if (must_be_full && missing_cells(k) > 0) return true;
+      if (field.content == Content::text) {
+        if (tally.uncollected > 0) return true;
         continue;
       }
-      plan_.fields[kept] = field;
-      tallies_[kept++] = tallies_[k];
+      const double other_mark = field.decimal == '.' ? tally.need_comma : tally.need_point;
+      if (tally.words + other_mark > 0 || ambiguous_[k] ||
+          (tally.negatives > 0 && !is_in_range(field.role, -1)) ||
+          (tally.zeros > 0 && !is_in_range(field.role, 0))) {
+        return true;
+      }
     }
-    plan_.fields.resize(kept);
-    tallies_.resize(kept);
+    return plan_.drops_rows;
+  }
+
+  /// Names the column that costs the most rows, if it costs most rows or none is left.
+  void check_rows_are_left() {
+    std::size_t worst = 0;
+    double most = 0;
+    for (std::size_t k = 0; k < tallies_.size(); ++k) {
+      if (!plan_.drops_row_without(plan_.fields[k]) || missing_cells(k) <= most) continue;
+      worst = k;
+      most = missing_cells(k);
+    }
+    const Field& field = plan_.fields[worst];
+    const std::int64_t kept = audit_ ? audit_->kept_rows() : 0;
+    Message text =
+        fmt::format("{} is empty in {} of {} rows", column_phrase(field.column), most, total_rows_);
+    if (field.role == Role::feature && !field.of_model) {
+      text = text + say(": leave it out with `drop {}`, or choose `missing mean`",
+                        column_argument(field.column));
+    }
+    if (kept == 0) throw InputError(reading_.files.name() + ": no row is complete, as " + text);
+    if (2 * most > total_rows_) warn(text);
+  }
+
+  void settle_field(std::size_t k) {
+    Field& field = plan_.fields[k];
+    const Tally& tally = tallies_[k];
+    if (field.stored == Stored::unreadable) {
+      const bool droppable = field.role == Role::feature && !field.of_model;
+      problems_.add(field,
+                    fmt::format("{}: {} holds neither numbers nor text", reading_.files.name(),
+                                column_phrase(field.column)),
+                    droppable ? Remedy{"drop", column_argument(field.column)} : Remedy{});
+      return;
+    }
+    if (!reading_.model) {
+      settle_categories(reading_, field, censuses_[k].texts, tally.filled(), problems_);
+    }
+    if (audit_) audit_->report(k, tally, problems_);
+    if (field.role != Role::feature) return;
+    if (field.content == Content::numbers) result_.zeros += own_zeros_[k];
+    if (reading_.model) return;
+    if (field.content == Content::numbers && tally.numbers > 0) {
+      const double sum = tally.sum(field.decimal);
+      field.column.mean = std::isfinite(sum) ? sum / tally.numbers : 0;
+    }
+    field.column.marks_missing = plan_.missing == Missing::category && !field.column.hashed &&
+                                 (audit_ ? audit_->has_missing(k) : missing_cells(k) > 0);
   }
 
   Reading& reading_;
   const Communicator& world_;
+  ColumnSource& source_;
   TablePlan& plan_;
-  TableRows& rows_;
-  std::vector<Tally> tallies_;
-  std::int64_t own_rows_ = 0;
+  Survey result_;
+  double total_rows_ = 0;
+  std::optional<Audit> audit_;
+  Problems problems_;
+  // One of each for every field:
+  std::vector<Census> censuses_;
+  std::vector<Tally> tallies_;  ///< Of all ranks.
+  std::vector<std::int64_t> own_zeros_;
+  std::vector<bool> ambiguous_;
 };
 
 }  // namespace
 
-std::int64_t survey_table(Reading& reading, TablePlan& plan, TableRows& rows) {
-  return TableSurvey(reading, plan, rows).run();
-}
-
-bool lacks_value(const Field& field, std::string_view cell) {
-  return field.content == Content::text ? is_missing(cell) : is_missing_number(cell);
-}
-
-bool is_left_out(const Reading& reading, const TablePlan& plan, const TableRows& rows) {
-  if (plan.missing == Missing::error) return false;
-  for (std::size_t k = 0; k < plan.fields.size(); ++k) {
-    const Field& field = plan.fields[k];
-    const bool needed =
-        field.role == Role::feature ? plan.missing == Missing::drop : !reading.options.predicting;
-    if (needed && lacks_value(field, rows.cell(k))) return true;
+Survey survey_table(Reading& reading, ColumnSource& source, TablePlan& plan, bool may_trust) {
+  if (may_trust && source.rows() && plan.missing == Missing::error && !plan.first.mostly_zero) {
+    const TablePlan untouched = plan;
+    const std::size_t warnings = reading.warnings.size();
+    if (const std::optional survey = TableSurvey(reading, source, plan).run(true)) return *survey;
+    plan = untouched;
+    reading.warnings.resize(warnings);
   }
-  return false;
+  return TableSurvey(reading, source, plan).run(false).value_or(Survey{});
 }
 
 }  // namespace shardfit::io

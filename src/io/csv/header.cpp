@@ -1,11 +1,13 @@
-#include "io/table/header.hpp"
+#include "io/csv/header.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <optional>
 #include <set>
 #include <string_view>
 
+#include "io/rows/column_names.hpp"
 #include "io/table/cells.hpp"
-#include "io/table/dialect.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -63,7 +65,10 @@ bool has_known_names(const SampleRow& row, const ReadOptions& options, const Tab
   const auto word_in_row = [&](const std::string& name) {
     return !name.empty() && !cell_readings(name).is_number() && in_row(name);
   };
-  if (word_in_row(options.target) || word_in_row(options.weight)) return true;
+  for (const std::string* word : {&options.target, &options.weight, &options.offset,
+                                  &options.exposure, &options.fold_column}) {
+    if (word_in_row(*word)) return true;
+  }
   if (!known.header) return false;
   const std::size_t words = std::ranges::count_if(known.names, word_in_row);
   const std::size_t found = std::ranges::count_if(known.names, in_row);
@@ -78,7 +83,65 @@ bool has_known_category(const SampleRow& row, const TableSchema& known) {
   });
 }
 
+std::optional<double> number_at(const SampleRow& row, std::size_t column) {
+  if (column >= row.cells.size()) return std::nullopt;
+  const CellReadings readings = cell_readings(row.cells[column]);
+  return readings.point ? readings.point : readings.comma;
+}
+
+/// How far a number lies outside those of a column, in widths of their range.
+double distance_outside(double number, std::size_t column, std::span<const SampleRow> body) {
+  double least = INFINITY;
+  double most = -least;
+  for (const SampleRow& row : body) {
+    const std::optional<double> other = number_at(row, column);
+    if (!other) continue;
+    least = std::min(least, *other);
+    most = std::max(most, *other);
+  }
+  const double outside = std::max(least - number, number - most);
+  return outside > 0 && most >= least ? outside / (most - least) : 0;
+}
+
+/// Whether the row's numbers rise or fall by one step.
+bool has_even_steps(const SampleRow& row) {
+  constexpr double kRounding = 1e-6;
+  std::vector<double> numbers;
+  for (std::size_t column = 0; column < row.cells.size(); ++column) {
+    if (const std::optional<double> number = number_at(row, column)) numbers.push_back(*number);
+  }
+  if (numbers.size() < 3) return counts_up(numbers);
+  const double step = numbers[1] - numbers[0];
+  const auto uneven = [&](double one, double next) {
+    return std::abs(next - one - step) >= kRounding * std::abs(step);
+  };
+  return std::ranges::adjacent_find(numbers, uneven) == numbers.end();
+}
+
 }  // namespace
+
+bool numbers_may_be_names(const SampleRow& first, std::span<const SampleRow> body) {
+  constexpr std::size_t kFewestRows = 8;
+  if (body.empty()) return false;
+  std::set<double> distinct;
+  std::size_t numbers = 0;
+  std::size_t outside = 0;
+  std::size_t far_outside = 0;
+  for (std::size_t column = 0; column < first.cells.size(); ++column) {
+    const std::optional<double> number = number_at(first, column);
+    if (!number) continue;
+    const double distance = distance_outside(*number, column, body);
+    distinct.insert(*number);
+    ++numbers;
+    outside += distance > 0 ? 1 : 0;
+    far_outside += distance > 1 ? 1 : 0;
+  }
+  if (numbers < 2 || distinct.size() < numbers) return false;
+  if (has_even_steps(first) && !has_even_steps(body[0])) {
+    return outside > 0 || numbers > kConvincingRun;
+  }
+  return body.size() >= kFewestRows && 2 * far_outside > numbers;
+}
 
 bool is_header(const SampleRow& first, std::span<const SampleRow> body, const ReadOptions& options,
                const TableSchema& known) {

@@ -9,18 +9,25 @@
 
 namespace shardfit::io {
 
+/// How a line is cut.
+struct Marks {
+  char separator = ',';        ///< A space stands for runs of spaces and tabs.
+  bool single_quotes = false;  ///< Whether they can hold the separator, as double quotes do.
+};
+
 /// Cuts the lines of a table into cells (RFC 4180, but spaces around a cell do not count, and a
 /// quote inside an unquoted cell is text). Rows without any content are passed over.
 class RecordReader {
  public:
   /// Skips the text before `first_offset`. A range in the middle of a file may begin inside a
   /// quoted cell that holds a line end; only `from_front` is safe against that.
-  RecordReader(const InputFile& file, Range range, char separator, std::int64_t first_offset,
+  RecordReader(const InputFile& file, Range range, Marks marks, std::int64_t first_offset,
                bool from_front);
 
-  bool next();
+  /// The cells will point into `storage`, and last as long as it does.
+  bool next(std::string& storage);
 
-  /// In UTF-8, without quotes, valid until the next call.
+  /// In UTF-8, without quotes.
   [[nodiscard]] const std::vector<std::string_view>& cells() const { return cells_; }
   [[nodiscard]] const Place& place() const { return place_; }
   /// Where the record starts in the decoded text.
@@ -32,14 +39,16 @@ class RecordReader {
 
  private:
   std::string_view as_utf8(std::string_view line);
-  /// False if the text ends inside quotes.
-  bool split(std::string_view text);
-  bool take_quoted(const char*& at, const char* end);
-  void join_lines(std::string_view first_line);
+  /// Takes the quotes off in place. False if the text ends inside quotes.
+  bool split(std::string& text);
+  bool take_quoted(char*& at, char* end);
+  void take_plain(char*& at, char* end);
+  [[nodiscard]] char* end_of_cell(char* at, char* end) const;
+  void join_lines(std::string_view first_line, std::string& joined);
 
   LineReader lines_;
   Range range_;
-  char separator_;
+  Marks marks_;
   std::int64_t first_offset_;
   Place place_;
   std::int64_t offset_ = 0;
@@ -47,8 +56,6 @@ class RecordReader {
   bool met_legacy_text_ = false;
   std::vector<std::string_view> cells_;
   std::string converted_;
-  std::string joined_;
-  std::string unquoted_;
 };
 
 }  // namespace shardfit::io

@@ -1,4 +1,4 @@
-#include "io/table/records.hpp"
+#include "io/csv/records.hpp"
 
 #include <fmt/format.h>
 
@@ -8,14 +8,14 @@
 
 namespace shardfit::io {
 
-RecordReader::RecordReader(const InputFile& file, Range range, char separator,
+RecordReader::RecordReader(const InputFile& file, Range range, Marks marks,
                            std::int64_t first_offset, bool from_front)
     : lines_(file, {from_front ? 0 : range.first, range.last}),
       range_(range),
-      separator_(separator),
+      marks_(marks),
       first_offset_(first_offset) {}
 
-bool RecordReader::next() {
+bool RecordReader::next(std::string& storage) {
   for (std::string_view line; lines_.next(line);) {
     if (lines_.offset() < first_offset_) continue;
     const bool own = lines_.position() >= range_.first;
@@ -23,7 +23,7 @@ bool RecordReader::next() {
     place_ = lines_.place();
     offset_ = lines_.offset();
     line = as_utf8(line);
-    if (!split(line)) join_lines(line);
+    if (!split(storage.assign(line))) join_lines(line, storage);
     if (own && !std::ranges::all_of(cells_, &std::string_view::empty)) return true;
   }
   return false;
@@ -39,38 +39,36 @@ std::string_view RecordReader::as_utf8(std::string_view line) {
   return converted_;
 }
 
-void RecordReader::join_lines(std::string_view first_line) {
+void RecordReader::join_lines(std::string_view first_line, std::string& joined) {
   constexpr std::size_t kMostBytes = 16 << 20;
   met_long_record_ = true;
-  joined_ = first_line;
+  joined = first_line;
   for (bool open = true; open;) {
     std::string_view line;
     if (!lines_.next_anywhere(line)) place_.refuse("a quote opens here and is never closed");
-    if (joined_.size() > kMostBytes) {
+    if (joined.size() > kMostBytes) {
       place_.refuse(fmt::format("a quote opens here and is not closed within the limit of {} MiB",
                                 kMostBytes >> 20));
     }
     line = as_utf8(line);
-    joined_.append("\n").append(line);
-    open = !split(std::string("\"").append(line));
+    joined.append("\n").append(line);
+    std::string rest = "\"";
+    open = !split(rest.append(line));
   }
-  split(joined_);
+  split(joined);
 }
 
-bool RecordReader::split(std::string_view text) {
+bool RecordReader::split(std::string& text) {
   cells_.clear();
-  unquoted_.clear();
-  unquoted_.reserve(text.size());  // Cells point into it, so it must not move.
-  if (separator_ == ' ') text = trimmed(text);
-  const char* const end = text.data() + text.size();
-  for (const char* at = text.data();; ++at) {
-    while (at != end && (*at == ' ' || (*at == '\t' && separator_ != '\t'))) ++at;
+  const char separator = marks_.separator;
+  char* const end =
+      text.data() + (separator == ' ' ? text.find_last_not_of(" \t\r\n") + 1 : text.size());
+  for (char* at = text.data();; ++at) {
+    while (at != end && (*at == ' ' || (*at == '\t' && separator != '\t'))) ++at;
     if (at != end && *at == '"') {
       if (!take_quoted(at, end)) return false;
     } else {
-      const char* const first = at;
-      while (at != end && *at != separator_) ++at;
-      cells_.push_back(trimmed({first, at}));
+      take_plain(at, end);
     }
     std::string_view& cell = cells_.back();
     if (cell.starts_with('\'') && is_formula(cell.substr(1))) cell.remove_prefix(1);
@@ -81,19 +79,48 @@ bool RecordReader::split(std::string_view text) {
   }
 }
 
-bool RecordReader::take_quoted(const char*& at, const char* end) {
-  const std::size_t start = unquoted_.size();
+char* RecordReader::end_of_cell(char* at, char* end) const {
+  const char separator = marks_.separator;
+  const char other = separator == ' ' ? '\t' : separator;
+  while (at != end && *at != separator && *at != other) ++at;
+  return at;
+}
+
+void RecordReader::take_plain(char*& at, char* end) {
+  const char* const first = at;
+  at = end_of_cell(at, end);
+  const auto is_closed = [first](const char* last) {
+    const std::string_view cell = trimmed({first, last});
+    return cell.size() > 1 && cell.ends_with('\'');
+  };
+  if (first != at && *first == '\'') {
+    char* last = at;
+    while (marks_.single_quotes && last != end && !is_closed(last))
+      last = end_of_cell(last + 1, end);
+    if (is_closed(last)) {
+      at = last;
+      const std::string_view cell = trimmed({first, last});
+      cells_.push_back(trimmed(cell.substr(1, cell.size() - 2)));
+      return;
+    }
+  }
+  cells_.push_back(trimmed({first, at}));
+}
+
+bool RecordReader::take_quoted(char*& at, char* end) {
+  char* const first = at;
+  char* last = first;
   while (at != end && *at == '"') {
-    const char* const quote = std::find(at + 1, end, '"');
+    char* const quote = std::find(at + 1, end, '"');
     if (quote == end) return false;
     const bool doubled = quote + 1 != end && quote[1] == '"';
-    unquoted_.append(at + 1, doubled ? quote + 1 : quote);
+    last = std::copy(at + 1, doubled ? quote + 1 : quote, last);
     at = quote + 1;
   }
-  const char* const rest = std::find(at, end, separator_);
-  unquoted_.append(at, rest);
+  char* const rest = end_of_cell(at, end);
+  last = std::copy(at, rest, last);
   at = rest;
-  cells_.push_back(trimmed(std::string_view(unquoted_).substr(start)));
+  cells_.push_back(trimmed({first, last}));
   return true;
 }
 

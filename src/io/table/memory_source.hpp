@@ -1,0 +1,13 @@
+#pragma once
+
+#include <memory>
+
+#include "io/rows/reader.hpp"
+#include "shardfit/columns.hpp"
+
+namespace shardfit::io {
+
+/// Reads a caller's columns, which must outlive the reader. Collective.
+std::unique_ptr<Reader> open_memory_table(Reading& reading, const Columns& table);
+
+}  // namespace shardfit::io
