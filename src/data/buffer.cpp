@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <cstdint>
 #include <new>
 
 namespace shardfit {
@@ -17,6 +18,14 @@ std::size_t round_up(std::size_t value, std::size_t unit) {
 std::size_t page_size() { return static_cast<std::size_t>(sysconf(_SC_PAGESIZE)); }
 
 }  // namespace
+
+void release_pages(const void* address, std::size_t bytes) {
+  const auto start = reinterpret_cast<std::uintptr_t>(address);
+  const std::size_t lead = round_up(start, page_size()) - start;
+  if (bytes < lead + page_size()) return;
+  madvise(static_cast<char*>(const_cast<void*>(address)) + lead,
+          (bytes - lead) / page_size() * page_size(), MADV_DONTNEED);
+}
 
 Pages::~Pages() {
   if (address_ != nullptr) munmap(address_, bytes_);

@@ -31,6 +31,9 @@ class Pages {
   std::size_t bytes_ = 0;
 };
 
+/// Gives back the whole pages in a part of some Pages. They read as zeros afterwards.
+void release_pages(const void* address, std::size_t bytes);
+
 /// A growable array for data-sized contents. It cannot be copied by accident.
 template <class T>
 requires std::is_trivially_copyable_v<T>

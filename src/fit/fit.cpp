@@ -23,13 +23,14 @@ void fit_convex(const Job& job, const Objective& objective, Result& result) {
   if (job.options.initial) {
     initial = parameters_of(*job.options.initial, objective.outputs(), job.problem.intercept);
   }
-  const SolverContext context{objective, job.options, job.settings, job.stop};
+  const SolverContext context{objective, job.options, job.settings, job.stop, job.loan()};
   try {
     ConvexIteration iteration(objective, make_solver(context), job.options.tolerance,
-                              std::move(initial));
+                              std::move(initial), job.reordering());
     run_job(job, iteration, result);
   } catch (const io::ChangedState&) {
-    ConvexIteration iteration(objective, make_solver(context), job.options.tolerance, {});
+    ConvexIteration iteration(objective, make_solver(context), job.options.tolerance, {},
+                              job.reordering());
     iteration.load_point_only();
     run_job(job, iteration, result);
   }

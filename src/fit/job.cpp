@@ -96,6 +96,7 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
     balanced_weights_ = balanced_weights(communicator, data);
     data.weights = balanced_weights_;
   }
+  deal_rows(owner);
 }
 
 void Job::admit_data() {

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "fit/loop/identity.hpp"
+#include "io/rows/deal.hpp"
 #include "kernels/blas.hpp"
 #include "messages/message.hpp"
 #include "methods/base/settings.hpp"
@@ -15,7 +16,7 @@
 
 namespace shardfit {
 
-/// Whose the rows are, and so whether standardizing may overwrite them.
+/// Whose the rows are, and so whether standardizing and dealing may overwrite them.
 enum class RowOwner { caller, library };
 
 /// One rank's part in a fit or a path, checked and ready. It outlives any Iteration made from it.
@@ -34,6 +35,13 @@ class Job {
   /// The input's names for columns and classes; numbers from 0 for rows from elsewhere.
   [[nodiscard]] Schema schema() const;
 
+  /// The deal that has taken `data` out of the input's order, or null.
+  [[nodiscard]] const io::Deal* reordering() const {
+    return deal_ && loan() == nullptr ? &*deal_ : nullptr;
+  }
+  /// The rows that local epochs draw in place of `data`, or null.
+  [[nodiscard]] const io::Loan* loan() const { return loan_.deal != nullptr ? &loan_ : nullptr; }
+
   Communicator communicator;
   Problem problem;
   Options options;  ///< Any warm start has the job's kind, columns, classes and scaling.
@@ -47,14 +55,21 @@ class Job {
   std::unique_ptr<Loss> loss;
   Penalty penalty;  ///< With the factors and bounds, which a path keeps through Penalty::at.
   std::optional<ColumnScaling> scaling;
+  std::optional<Identity> identity_as_given;  ///< From before a reordering, for checkpoints.
 
  private:
   void admit_data();
+  /// For a method with local epochs. It comes last, since it may replace `data`.
+  void deal_rows(RowOwner owner);
+  [[nodiscard]] std::string usual_deal(bool is_free, bool needs_all) const;
 
   blas::SingleThread one_thread_;
   std::optional<Labels> labels_;
   std::vector<double> balanced_weights_;
   Shard scaled_;
+  std::optional<io::Deal> deal_;
+  Shard moved_;
+  io::Loan loan_;
   std::optional<ColumnTerms> terms_;
 };
 

@@ -65,6 +65,7 @@ std::string fingerprint_values(const Communicator& communicator, std::span<const
 }
 
 Identity identify_job(const Job& job) {
+  if (job.identity_as_given) return *job.identity_as_given;
   const Communicator& ranks = job.communicator;
   const Index first_row = ranks.sum_below(job.data.rows.count);
   const std::array shard_rows{static_cast<double>(job.data.rows.count)};

@@ -24,14 +24,20 @@ void check_scope(const MethodEntry& method, const Objective& objective) {
   refuse_if(scope == ridge && !quadratic, say("takes only `loss squared`"), "svrg, saga or auto");
   refuse_if(scope == least_squares && !quadratic, say("takes only `loss squared`"),
             "svrg-sdi, saga-sdi or auto");
-  refuse_if(scope != any && scope != least_squares && !objective.penalty().is_smooth(),
-            say("cannot take `l1`"),
-            method.make == nullptr ? "auto, svrg or saga" : "saga, svrg, agd or auto");
+  if (scope == any) return;
+  refuse_if(objective.loss().traits().linear_pieces,
+            say("cannot take `loss {}`", objective.loss().traits().name), "auto");
+  if (scope == differentiable) return;
+  const Penalty& penalty = objective.penalty();
+  const char* proximal = method.make == nullptr ? "auto, svrg or saga" : "saga, svrg, agd or auto";
+  refuse_if(scope != least_squares && penalty.l1 > 0, say("cannot take `l1`"), proximal);
+  refuse_if(penalty.is_bounded(), "cannot take bounds", proximal);
   if (scope != dual) return;
   refuse_if(objective.loss().traits().task == Task::multiclass, say("cannot take `loss softmax`"),
             "saga, svrg or auto");
-  refuse_if(objective.penalty().uniform().curvature() == 0, say("needs `l2` above 0"),
-            "saga, svrg or auto");
+  refuse_if(penalty.l2 == 0, say("needs `l2` above 0"), "saga, svrg or auto");
+  refuse_if(!penalty.is_uniform() && (penalty.terms->factors.array() == 0).any(),
+            "cannot leave a column without a penalty", "saga, svrg or auto");
   refuse_if(objective.has_intercept(), "cannot fit an intercept",
             say("`intercept false`, or saga, svrg or auto"));
 }
@@ -43,15 +49,19 @@ std::vector<SettingInfo> stochastic_settings() {
       {"sampling", "KIND",
        say("uniform, importance or curvature (default: curvature with `inner local`, else the "
            "paper's)")},
+      {"deal", "KIND",
+       say("with `inner local`: deal out all rows at random, a sample, or none (default: all)")},
       {"batch", "N", "rows a step of svrg, saga, sag, sgd, acc-svrg, the mbsvrp methods and dane"},
       {"snapshot", "KIND", "svrg, sgd: end an epoch on the last iterate (default) or the average"},
       {"schedule", "KIND", "sgd on a convex problem: a decaying (default) or constant step"},
       {"first-pass", "KIND", "sag: start with sag (default) or with a pass of averaged sgd"},
+      {"group-size", "N", "sag: keep one gradient for each fixed group of so many rows"},
       {"sigma", "X", "the sd and sdi methods: 1 less the momentum (default: the paper's)"},
       {"convexity", "KIND",
        "svrg-sd, svrg-sdi, katyusha: the strong or the general case (default: strong with l2)"},
       {"decrease-steps", "N",
-       "svrg-sd, saga-sd: steps an epoch with sufficient decrease (default: one in 1000)"},
+       "svrg-sd, saga-sd: steps an epoch with sufficient decrease (default: one in 1000, "
+       "or fewer on wide sparse rows)"},
       {"factor-rank", "N",
        "svrg-sd, saga-sd: rank of the factor of X (default: 99.5% of its energy)"},
       {"damping", "X", "the mbsvrp methods, dane: the proximal weight (default: from the data)"},
@@ -62,47 +72,41 @@ std::vector<SettingInfo> stochastic_settings() {
   };
 }
 
-const MethodEntry& find_method(std::string_view name) {
-  const auto methods = method_registry();
-  const auto found = std::ranges::find(methods, name, &MethodEntry::name);
-  if (found != methods.end()) return *found;
-  throw refusal("unknown `solver` '{}': choose from {}", name, fmt::join(solver_names(), ", "));
-}
-
 }  // namespace
 
 std::span<const MethodEntry> method_registry() {
   using enum MethodEntry::Scope;
+  using enum MethodEntry::Draws;
   static constexpr auto kMethods = std::to_array<MethodEntry>({
-      {"auto", any, make_newton_solver},
-      {"newton", any, make_newton_solver},
-      {"qsvrg", ridge, methods::qsvrg},
-      {"sag", smooth, methods::sag},
-      {"svrg-sd", least_squares, methods::svrg_sd},
-      {"saga-sd", least_squares, methods::saga_sd},
-      {"svrg-sdi", any, methods::svrg_sdi},
-      {"saga-sdi", any, methods::saga_sdi},
-      {"mbsvrp", any, methods::mbsvrp},
-      {"mbsvrp-2", any, methods::mbsvrp_2},
-      {"acc-mbsvrp", any, methods::acc_mbsvrp},
-      {"dane", any, methods::dane},
-      {"svrg", any, methods::svrg},
-      {"lsvrg", any, methods::lsvrg},
-      {"saga", any, methods::saga},
-      {"katyusha", any, methods::katyusha},
-      {"catalyst", any, methods::catalyst},
-      {"sdca", dual, methods::sdca},
-      {"iag", smooth, methods::iag},
-      {"acc-svrg", any, methods::acc_svrg},
-      {"gd", any, methods::gd},
-      {"agd", any, methods::agd},
-      {"lbfgs", smooth, methods::lbfgs},
-      {"snvrg", smooth, nullptr, make_snvrg},
-      {"snvrg-pl", smooth, nullptr, make_snvrg_pl},
-      {"scsg", smooth, nullptr, make_scsg},
-      {"sgd", any, methods::sgd, make_minibatch_sgd},
-      {"momentum", smooth, nullptr, make_heavy_ball},
-      {"adam", smooth, nullptr, make_adam},
+      {"auto", any, nothing, make_newton_solver},
+      {"newton", any, nothing, make_newton_solver},
+      {"qsvrg", ridge, any_sample, methods::qsvrg},
+      {"sag", smooth, any_sample, methods::sag},
+      {"svrg-sd", least_squares, any_sample, methods::svrg_sd},
+      {"saga-sd", least_squares, any_sample, methods::saga_sd},
+      {"svrg-sdi", differentiable, any_sample, methods::svrg_sdi},
+      {"saga-sdi", differentiable, any_sample, methods::saga_sdi},
+      {"mbsvrp", differentiable, any_sample, methods::mbsvrp},
+      {"mbsvrp-2", differentiable, any_sample, methods::mbsvrp_2},
+      {"acc-mbsvrp", differentiable, any_sample, methods::acc_mbsvrp},
+      {"dane", differentiable, any_sample, methods::dane},
+      {"svrg", differentiable, any_sample, methods::svrg},
+      {"lsvrg", differentiable, any_sample, methods::lsvrg},
+      {"saga", differentiable, any_sample, methods::saga},
+      {"katyusha", differentiable, any_sample, methods::katyusha},
+      {"catalyst", differentiable, any_sample, methods::catalyst},
+      {"sdca", dual, every_row, methods::sdca},
+      {"iag", smooth, any_sample, methods::iag},
+      {"acc-svrg", differentiable, any_sample, methods::acc_svrg},
+      {"gd", differentiable, nothing, methods::gd},
+      {"agd", differentiable, nothing, methods::agd},
+      {"lbfgs", smooth, nothing, methods::lbfgs},
+      {"snvrg", smooth, nothing, nullptr, make_snvrg},
+      {"snvrg-pl", smooth, nothing, nullptr, make_snvrg_pl},
+      {"scsg", smooth, nothing, nullptr, make_scsg},
+      {"sgd", differentiable, every_row, methods::sgd, make_minibatch_sgd},
+      {"momentum", smooth, nothing, nullptr, make_heavy_ball},
+      {"adam", smooth, nothing, nullptr, make_adam},
   });
   return kMethods;
 }
@@ -126,6 +130,13 @@ std::vector<SettingInfo> solver_settings() {
     }
   }
   return settings;
+}
+
+const MethodEntry& find_method(std::string_view name) {
+  const auto methods = method_registry();
+  const auto found = std::ranges::find(methods, name, &MethodEntry::name);
+  if (found != methods.end()) return *found;
+  throw refusal("unknown `solver` '{}': choose from {}", name, fmt::join(solver_names(), ", "));
 }
 
 void check_solver_name(std::string_view name) { find_method(name); }

@@ -21,11 +21,12 @@ constexpr int kStateRevision = 1;
 }  // namespace
 
 ConvexIteration::ConvexIteration(const Objective& objective, std::unique_ptr<Solver> solver,
-                                 double tolerance, Vector initial)
+                                 double tolerance, Vector initial, const io::Deal* reordering)
     : objective_(objective),
       solver_(std::move(solver)),
       tolerance_(tolerance),
-      negligible_(negligible_loss(objective)) {
+      negligible_(negligible_loss(objective)),
+      reordering_(reordering) {
   point_.w = std::move(initial);
 }
 
@@ -136,7 +137,8 @@ Standing ConvexIteration::certified_standing() const {
   return standing;
 }
 
-void ConvexIteration::state(Archive& archive) {
+void ConvexIteration::state(Archive& stored) {
+  io::InputOrderArchive archive(stored, objective_.communicator(), reordering_);
   // Every release has these two.
   archive.vector("w", point_.w);
   archive.scalar("passes", solver_->passes);

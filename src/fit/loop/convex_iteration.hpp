@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "fit/loop/iteration.hpp"
+#include "io/rows/deal.hpp"
 #include "methods/base/solver.hpp"
 #include "objective/gap.hpp"
 
@@ -13,9 +14,9 @@ namespace shardfit {
 /// optima at infinity.
 class ConvexIteration : public Iteration {
  public:
-  /// `initial` is a warm start, or empty.
+  /// `initial` is a warm start, or empty. A `reordering` of the rows is undone in checkpoints.
   ConvexIteration(const Objective& objective, std::unique_ptr<Solver> solver, double tolerance,
-                  Vector initial);
+                  Vector initial, const io::Deal* reordering = nullptr);
 
   [[nodiscard]] std::string solver() const override { return solver_->name(); }
   [[nodiscard]] double passes() const override { return solver_->passes; }
@@ -31,7 +32,7 @@ class ConvexIteration : public Iteration {
   void follow_penalty();
 
   void start() override;
-  void state(Archive& archive) override;
+  void state(Archive& stored) override;
   void epoch() override;
   void finish(Result& result) override;
 
@@ -47,6 +48,7 @@ class ConvexIteration : public Iteration {
   std::unique_ptr<Solver> solver_;
   double tolerance_;
   double negligible_;
+  const io::Deal* reordering_;
   bool loads_point_only_ = false;
 
   Point point_;

@@ -13,12 +13,17 @@
 
 namespace shardfit {
 
+namespace io {
+struct Loan;
+}
+
 /// What a solver is built from. All of it outlives the solver.
 struct SolverContext {
   const Objective& objective;
   const Options& options;
   Settings& settings;
   const StopRequest& stop;
+  const io::Loan* loan = nullptr;  ///< Rows for local epochs to draw in place of the rank's own.
 };
 
 enum class EpochOutcome {
@@ -46,11 +51,7 @@ class Solver {
 
   /// Evaluates the starting point. point.w is empty unless the user gave a warm start.
   /// A resumed run calls `state` instead.
-  virtual void start(const Objective& objective, Point& point) {
-    if (point.w.size() == 0) point.w.setZero(objective.size());
-    objective.keep_within_bounds(point.w);
-    objective.evaluate(point);
-  }
+  virtual void start(const Objective& objective, Point& point);
 
   /// Takes an evaluated point to the next evaluated point, which is the model if the run ends
   /// there. It must leave the point untouched until its last StopRequest::poll.
@@ -72,6 +73,12 @@ class Solver {
   /// Rows visited by the method, over the number of rows.
   double passes = 0;
 };
+
+/// The second derivative of a loss with one output, at the margin that fits the target.
+double curvature_at_fit(const Loss& loss, double target);
+
+/// The least and the greatest l2 strength among the columns that have a penalty.
+Interval range_of_l2(const Penalty& penalty);
 
 using SolverFactory = std::unique_ptr<Solver>(const SolverContext& context);
 

@@ -6,6 +6,7 @@
 #include "data/random.hpp"
 #include "kernels/kernels.hpp"
 #include "kernels/prefetch.hpp"
+#include "methods/base/solver.hpp"
 
 namespace shardfit {
 namespace {
@@ -32,9 +33,10 @@ class LinearSum final : public LocalSum {
       values += add_term(x, batch[at], factor, gradient);
     }
     if (gradient == nullptr) return values;
+    const Penalty scaled = objective_.penalty().at(factor * count * objective_.penalty().l2, 0);
     objective_.for_each_coefficient_run({0, dimension()}, [&](Index first, Index length) {
-      Eigen::Map<Vector>(gradient + first, length) +=
-          factor * count * objective_.penalty().uniform().curvature() * x.segment(first, length);
+      scaled.add_smooth_gradient(x.segment(first, length), 0,
+                                 Eigen::Map<Vector>(gradient + first, length));
     });
     return values;
   }
@@ -47,7 +49,7 @@ class LinearSum final : public LocalSum {
     const Index columns = objective_.columns();
     for (Index k = 0; k < objective_.outputs(); ++k) {
       const double* w = x.data() + k * objective_.stride();
-      margins_[k] = kernels::dot(row, w) + w[columns];
+      margins_[k] = kernels::dot(row, w) + w[columns] + objective_.offset(index);
     }
     const double target = objective_.target(index);
     double value = 0;
@@ -66,10 +68,12 @@ class LinearSum final : public LocalSum {
   Vector derivatives_;
 };
 
-/// A bound on the loss's second derivative. Poisson has none: near the optimum it is about y.
+/// A bound on the loss's second derivative. Where it has none, a guess at that near the optimum.
 double curvature_bound(const Objective& objective, Index row) {
   const double bound = objective.loss().traits().smoothness;
-  return std::isfinite(bound) ? bound : std::max(objective.target(row), 1.0);
+  return std::isfinite(bound)
+             ? bound
+             : std::max(curvature_at_fit(objective.loss(), objective.target(row)), 1.0);
 }
 
 double largest_row_smoothness(const Objective& objective, const Coordinates& coordinates) {
@@ -130,7 +134,7 @@ Coordinates standard_linear_coordinates(const Objective& objective) {
 SumProfile profile_linear_sum(const Objective& objective, const Coordinates& coordinates) {
   // This refuses values that are not finite.
   static_cast<void>(objective.statistics());
-  double ridge = objective.penalty().uniform().curvature();
+  double ridge = range_of_l2(objective.penalty()).most;
   if (!coordinates.is_identity() && objective.columns() > 0) {
     ridge *= coordinates.units.head(objective.columns()).cwiseAbs2().maxCoeff();
   }

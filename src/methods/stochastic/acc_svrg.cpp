@@ -13,7 +13,8 @@ namespace {
 class AcceleratedSvrg final : public Method {
  public:
   explicit AcceleratedSvrg(const SolverContext& context)
-      : Method(context, {.step = 0.5, .local_step = 0.5, .rises_allowed = 0}),
+      : Method(context,
+               {.step = 0.5, .local_step = 0.5, .l2_by_gradient = true, .rises_allowed = 0}),
         batch_(read_batch(context)) {}
 
   Vector epoch(const Epoch& epoch) override {
@@ -32,9 +33,9 @@ class AcceleratedSvrg final : public Method {
     for (Index t = 0; t < count; ++t) {
       estimator.measure(epoch.rows.next(), y);
       next = y;
-      layout().add_coefficients(-length * convexity(), y, next);
+      layout().add_l2_gradient(penalty(), -length, y, next);
       estimator.add_to(-length, next);
-      if (!penalty().is_smooth()) layout().prox({.l1 = threshold()}, length, next);
+      if (!penalty().is_smooth()) layout().prox(penalty().at(0, threshold()), length, next);
       y = next + momentum * (next - w);
       w.swap(next);
     }

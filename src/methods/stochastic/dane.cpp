@@ -35,7 +35,7 @@ class Dane final : public Method {
 
     const double damping =
         damping_.value_or(growth() * smoothness(epoch) / static_cast<double>(size));
-    const StepRule rule = StepRule::proximal(step(epoch), convexity(), damping);
+    const StepRule rule = StepRule::proximal(step(epoch), l2(), damping);
     iterate_->reset(epoch.snapshot.w, epoch.snapshot.gradient - damping * epoch.snapshot.w);
     Words words = epoch.rows.words(Use::method);
     Vector margins(width);
@@ -43,7 +43,7 @@ class Dane final : public Method {
     for (Index done = 0; done / size < passes_; ++done) {
       const Index at = Random::to_index(words.next(), size);
       const Sample& sample = held.samples[at];
-      iterate_->margins(sample.row, margins.data());
+      iterate_->margins(sample, margins.data());
       objective().loss().derivative(margins.data(), sample.target, derivatives.data());
       iterate_->advance(rule);
       for (Index k = 0; k < width; ++k) {
@@ -72,8 +72,7 @@ class Dane final : public Method {
     const Index pool = epoch.rows.sampler().pool_size();
     if (batch_) return std::min(*batch_, pool);
     // Weights and other samplings are met by drawing as many rows as there are.
-    const bool plain = traits().sampling == Sampling::uniform && objective().data().weights.empty();
-    if (is_local()) return plain ? 0 : pool;
+    if (is_local()) return epoch.rows.sampler().has_equal_chances() ? 0 : pool;
     // Rank 0 keeps a copy of the batch.
     constexpr Index kMostRows = 10000;
     return std::min((pool + 1) / 2, kMostRows);

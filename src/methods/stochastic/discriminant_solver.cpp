@@ -41,7 +41,7 @@ DiscriminantSolver::DiscriminantSolver(const SolverContext& context, const Discr
       local_(context.options.inner == Inner::local),
       step_(context.settings.step().value_or(Step{1, true})),
       epoch_length_(usual_epoch_length(objective_, local_)),
-      sampler_(objective_, context.options.inner, Sampling::importance, false),
+      sampler_(context, Sampling::importance, false),
       rows_(objective_, sampler_, context.stop, context.options.seed),
       solutions_(Matrix::Zero(objective_.columns(), objective_.outputs())),
       residuals_(systems.right_sides()),

@@ -30,7 +30,7 @@ class GradientDescent final : public Solver {
   void start(const Objective& objective, Point& point) override {
     Solver::start(objective, point);
     const double constant =
-        usable(full_smoothness(objective, point) + objective.penalty().uniform().curvature());
+        usable(full_smoothness(objective, point) + range_of_l2(objective.penalty()).least);
     step_ = given_step_.value_or(Step{1, true}).resolve(constant);
     first_value_ = point.value;
     previous_w_ = point.w;
@@ -41,6 +41,7 @@ class GradientDescent final : public Solver {
     const double momentum = (t_ - 1) / next_t;
     if (momentum > 0) {
       ahead_.w = point.w + momentum * (point.w - previous_w_);
+      objective_.keep_within_bounds(ahead_.w);
       objective_.evaluate(ahead_);
     }
     const Point& from = momentum > 0 ? ahead_ : point;

@@ -67,8 +67,8 @@ class Lbfgs final : public Solver {
   /// The two-loop recursion.
   [[nodiscard]] Vector quasi_newton_step(const Point& point, const Vector& gradient) const {
     if (count_ == 0) {
-      return -gradient / usable(mean_smoothness(objective_, point) +
-                                objective_.penalty().uniform().curvature());
+      return -gradient /
+             usable(mean_smoothness(objective_, point) + range_of_l2(objective_.penalty()).most);
     }
     Vector step = -gradient;
     Vector alphas(count_);

@@ -23,7 +23,8 @@ class Mbsvrp final : public Method {
   enum class Variant { option_1, option_2, accelerated };
 
   Mbsvrp(const SolverContext& context, Variant variant)
-      : Method(context, {.rises_allowed = variant == Variant::accelerated ? 1 : 0}),
+      : Method(context,
+               {.l2_by_gradient = true, .rises_allowed = variant == Variant::accelerated ? 1 : 0}),
         second_order_(variant == Variant::option_2),
         batch_(read_batch(context)),
         damping_(context.settings.positive("damping")),
@@ -42,7 +43,7 @@ class Mbsvrp final : public Method {
     const double damping = damping_.value_or(scale / std::sqrt(static_cast<double>(batch)));
     const double root = std::min(std::sqrt((assumed_convexity(epoch) + pull.weight) * length), 1.0);
     const double momentum = (1 - root) / (1 + root);
-    const StepRule rule = StepRule::gradient(length, convexity(), pull.weight + damping);
+    const StepRule rule = StepRule::gradient(length, l2(), pull.weight + damping);
     if (!penalty().is_smooth()) iterate_ = make_iterate(objective(), eta * threshold(), false);
 
     const SampleBlock fixed = epoch.rows.hold(batch);
@@ -57,7 +58,7 @@ class Mbsvrp final : public Method {
       // All of a small step that depends on neither the row nor w.
       estimator.measure(epoch.rows.next(), y);
       drift = eta * pull.weight * (y - pull.centre) - (pull.weight + damping) * y;
-      layout().add_coefficients((eta - 1) * convexity(), y, drift);
+      layout().add_l2_gradient(penalty(), eta - 1, y, drift);
       estimator.add_to(eta, drift);
 
       Vector next = solve_subproblem(fixed.samples, y, drift, rule, words);
@@ -121,9 +122,9 @@ class Mbsvrp final : public Method {
     iterate_->reset(y, drift);
     for (std::size_t k = 0; k < fixed.size(); ++k) {
       const Sample& sample = fixed[Random::to_index(words.next(), std::ssize(fixed))];
-      layout().margins(sample.row, y, margins_at_y.data());
+      layout().margins(sample, y, margins_at_y.data());
       objective().loss().derivative(margins_at_y.data(), sample.target, derivatives_at_y.data());
-      iterate_->margins(sample.row, margins_.data());
+      iterate_->margins(sample, margins_.data());
       if (second_order_) {
         margins_ -= margins_at_y;
         multiply_by_curvature(margins_at_y, derivatives_at_y, sample.target);

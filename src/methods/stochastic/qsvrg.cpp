@@ -17,13 +17,14 @@ class Qsvrg final : public Method {
   explicit Qsvrg(const SolverContext& context)
       : Method(context, {.epoch_length = 1,
                          .sampling = Sampling::importance,
-                         .local_sampling = Sampling::importance}),
-        adapts_(!context.settings.text("epoch-length")),
+                         .local_sampling = Sampling::importance,
+                         .l2_by_gradient = true}),
+        adapts_(!context.settings.text("epoch-length") && !is_local()),
         iterate_(make_iterate(objective(), 0, true)) {}
 
   Vector epoch(const Epoch& epoch) override {
     const Index length = std::max<Index>(pool_part(epoch, growth() * epoch_length()), 2);
-    const StepRule rule = StepRule::gradient(step(epoch), convexity());
+    const StepRule rule = StepRule::gradient(step(epoch), l2());
     iterate_->reset(epoch.snapshot.w, epoch.snapshot.gradient);
     Estimator(objective(), epoch.snapshot).run(epoch.rows, length - 1, 1, rule, *iterate_);
     return (epoch.snapshot.w + iterate_->sum()) / static_cast<double>(length);

@@ -21,7 +21,7 @@ class Saga final : public Method {
 
   Vector epoch(const Epoch& epoch) override {
     if (epoch.fresh) table_.reset(epoch.snapshot, epoch.rows);
-    const StepRule rule = StepRule::proximal(step(epoch), convexity());
+    const StepRule rule = StepRule::proximal(step(epoch), l2());
     iterate_->reset(epoch.snapshot.w, table_.mean);
     Estimator(objective(), epoch.snapshot, &table_)
         .run(epoch.rows, steps(epoch, batch_), batch_, rule, *iterate_);

@@ -3,6 +3,7 @@
 //
 //   a_i <- loss'(t),   where t + q loss'(t) = x_i.w + q a_i   and   q = share_i |x_i|^2 / l2.
 //
+// A column's penalty factor divides its entries in w and once in |x_i|^2.
 // The local mode is CoCoA+ (Ma et al., 2015): each of P ranks steps on its own rows as if its
 // changes to w counted P times, which makes it safe to add them all up.
 #include "messages/message.hpp"
@@ -47,7 +48,7 @@ class Sdca final : public Solver {
         local_(context.options.inner == Inner::local),
         length_(context.settings.count("epoch-length", objective_.total_rows())
                     .value_or(objective_.total_rows())),
-        sampler_(objective_, context.options.inner,
+        sampler_(context,
                  context.settings.choice("sampling", {"uniform", "importance"}) == "importance"
                      ? Sampling::importance
                      : Sampling::uniform,
@@ -84,29 +85,46 @@ class Sdca final : public Solver {
 
   void state(Archive& archive) override {
     archive.scalar("method_epochs", epochs_);
-    archive.vector("duals", duals_, local_ ? Placement::spread : Placement::root);
+    sampler_.at_hand().in_input_order(archive).vector("duals", duals_,
+                                                      local_ ? Placement::spread : Placement::root);
   }
 
  private:
   /// This pool's change to w.
   Vector ascend(const Vector& start) {
-    const double part =
-        static_cast<double>(sampler_.pool_size()) / static_cast<double>(objective_.total_rows());
-    const auto count = static_cast<Index>(std::ceil(part * static_cast<double>(length_)));
-    const double scale =
-        copies_ * sampler_.pool_share() / objective_.penalty().uniform().curvature();
+    const auto count =
+        static_cast<Index>(std::ceil(sampler_.pool_fraction() * static_cast<double>(length_)));
+    const double scale = copies_ * sampler_.pool_share() / objective_.penalty().l2;
     Vector w = start;
     rows_.open({count, 1, false, &duals_});
     for (Index step = 0; step < count; ++step) {
       const Sample& sample = rows_.next()[0];
       double& dual = duals_[sample.slot];
-      const double best =
-          best_dual(objective_.loss(), sample.target, kernels::dot(sample.row, w.data()), dual,
-                    scale * sample.share * squared_norm(sample.row));
-      kernels::add_row(sample.row, scale * sample.share * (dual - best), w.data());
+      const Row row = over_factors(sample.row);
+      const double margin = kernels::dot(sample.row, w.data()) + sample.offset;
+      const double best = best_dual(objective_.loss(), sample.target, margin, dual,
+                                    scale * sample.share * product(sample.row, row));
+      kernels::add_row(row, scale * sample.share * (dual - best), w.data());
       dual = best;
     }
     return (w - start) / copies_;
+  }
+
+  /// The row with each entry over its column's factor. It lasts until the next call.
+  Row over_factors(const Row& row) {
+    const ColumnTerms* terms = objective_.penalty().terms;
+    if (terms == nullptr) return row;
+    divided_.clear();
+    for_each_entry(row, [&](Index j, double x) { divided_.push_back(x / terms->factors[j]); });
+    return {divided_.data(), row.indices, row.size, row.sparse, false};
+  }
+
+  /// Of two rows with the same columns.
+  static double product(const Row& row, const Row& other) {
+    if (row.values == other.values) return squared_norm(row);
+    double sum = 0;
+    for (Index at = 0; at < row.size; ++at) sum += value_of(row, at) * value_of(other, at);
+    return sum;
   }
 
   const Objective& objective_;
@@ -116,6 +134,7 @@ class Sdca final : public Solver {
   RowStream rows_;
   double copies_;  ///< P
   Vector duals_;
+  std::vector<double> divided_;
   Index epochs_ = 0;
 };
 

@@ -32,7 +32,7 @@ class SvrgSdi final : public Method {
     const Index count = steps(epoch);
     iterate_->reset(first, epoch.snapshot.gradient);
     Estimator(objective(), epoch.snapshot)
-        .run(epoch.rows, count, 1, StepRule::proximal(step(epoch), convexity()), *iterate_);
+        .run(epoch.rows, count, 1, StepRule::proximal(step(epoch), l2()), *iterate_);
     last_ = iterate_->point();
     return (iterate_->sum() + (1 - sigma_) * (last_ - first)) / static_cast<double>(count);
   }
@@ -62,16 +62,16 @@ class SagaSdi final : public Method {
   Vector epoch(const Epoch& epoch) override {
     if (epoch.fresh) table_.reset(epoch.snapshot, epoch.rows);
     Estimator estimator(objective(), epoch.snapshot, &table_);
-    return penalty().is_smooth() ? affine_epoch(epoch, estimator)
-                                 : proximal_epoch(epoch, estimator);
+    return penalty().is_smooth() && penalty().is_uniform() ? affine_epoch(epoch, estimator)
+                                                           : proximal_epoch(epoch, estimator);
   }
 
   void carried_state(Archive& archive) override { table_.state(archive); }
 
  private:
-  /// Without l1 the two parts make one affine step, at the cost of the row's entries.
+  /// With a plain l2 the two parts make one affine step, at the cost of the row's entries.
   Vector affine_epoch(const Epoch& epoch, Estimator& estimator) const {
-    const StepRule plain = StepRule::proximal(step(epoch), convexity());
+    const StepRule plain = StepRule::proximal(step(epoch), l2());
     const StepRule rule{1 + stretch_ * (plain.shrink - 1), stretch_ * plain.rate, 1,
                         stretch_ * plain.intercept_rate};
     const auto iterate = make_iterate(objective(), 0, false);

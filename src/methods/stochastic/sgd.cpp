@@ -56,11 +56,11 @@ class Sgd final : public Method {
     for (Index time = epoch.number * count; time < (epoch.number + 1) * count; ++time) {
       const std::span<const Sample> batch = epoch.rows.next();
       for (Index at = 0; at < batch_; ++at) {
-        iterate_->margins(batch[at].row, margins.data());
+        iterate_->margins(batch[at], margins.data());
         objective().loss().derivative(margins.data(), batch[at].target, &derivatives(0, at));
       }
       const double length = first_step / (1 + decay * static_cast<double>(time));
-      iterate_->advance(StepRule::proximal(length, convexity()));
+      iterate_->advance(StepRule::proximal(length, l2()));
       for (Index at = 0; at < batch_; ++at) {
         for (Index k = 0; k < width; ++k) {
           iterate_->add(batch[at].row, k, batch[at].weight * derivatives(k, at) / batch_size, 0);

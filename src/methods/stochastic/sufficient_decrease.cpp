@@ -2,22 +2,38 @@
 // stochastic gradient descent", Algorithms 1 and 2. With v the estimate at x_{k-1}, and p its
 // difference from the mean,
 //
-//   theta  = argmin F(theta x_{k-1}) + zeta (1 - theta)^2 |p|^2 / 2,   zeta = 0.1 step / (1 - L
-//   step) xhat_k = theta x_{k-1} x_k    = prox(x_{k-1} - step v) + (1 - sigma) (xhat_k -
-//   xhat_{k-1}),
+//   theta  = argmin F(theta x_{k-1}) + zeta (1 - theta)^2 |p|^2 / 2,
+//   xhat_k = theta x_{k-1},   zeta = 0.1 step / (1 - L step),
+//   x_k    = prox(x_{k-1} - step v) + (1 - sigma) (xhat_k - xhat_{k-1}),
 //
 // and the next snapshot is the mean of the xhat_k. Only a few steps an epoch compute theta.
 
 #include <set>
+#include <utility>
 
 #include "messages/message.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
 #include "methods/stochastic/steps/estimator.hpp"
 #include "methods/stochastic/steps/gram_factor.hpp"
+#include "methods/stochastic/steps/heavy_ball.hpp"
 
 namespace shardfit {
 namespace {
+
+/// The paper computes theta once in so many steps.
+constexpr Index kStepsForATheta = 1000;
+
+Index entries_in_a_row(const Objective& objective) {
+  return objective.total_entries() / objective.total_rows() + 1;
+}
+
+/// Theta takes work on every column, which on wide sparse rows must not outweigh the other steps.
+Index steps_for_a_theta(const Objective& objective) {
+  constexpr Index kWorkAColumn = 4;
+  return std::max(kStepsForATheta,
+                  kWorkAColumn * objective.columns() / entries_in_a_row(objective));
+}
 
 class SufficientDecrease final : public Method {
  public:
@@ -29,12 +45,18 @@ class SufficientDecrease final : public Method {
                          .ends_on_prox = false}),
         strong_(with_table || read_strong_convexity(context)),
         sigma_(context.settings.within("sigma", 1e-6, 1).value_or(0.5)),
-        decrease_steps_(context.settings.integer("decrease-steps", 0)
-                            .value_or(static_cast<Index>(epoch_length() / 1000))) {
+        decrease_steps_(
+            context.settings.integer("decrease-steps", 0)
+                .value_or(static_cast<Index>(epoch_length()) / steps_for_a_theta(objective()))) {
     const std::optional<Index> rank = context.settings.integer("factor-rank");
     if (decrease_steps_ == 0) return;
-    factor_ = gram_factor(objective(), rank);
-    objective().transposed_product(as_vector(objective().data().targets), correlations_);
+    // The same holds for its product with the factor.
+    const Index affordable =
+        steps_for_a_theta(objective()) * entries_in_a_row(objective()) / objective().stride();
+    factor_ = gram_factor(objective(), rank, affordable);
+    Vector responses = as_vector(objective().data().targets);
+    for (Index i = 0; i < responses.size(); ++i) responses[i] -= objective().offset(i);
+    objective().transposed_product(responses, correlations_);
   }
 
   void check(double constant) const override {
@@ -54,30 +76,28 @@ class SufficientDecrease final : public Method {
     const double zeta = 0.1 * length / (1 - smoothness(epoch) * length);
     const std::set<Index> chosen = choose_steps(epoch, count);
 
-    Estimator estimator(objective(), epoch.snapshot, with_table ? &table_ : nullptr);
-    estimator.open(epoch.rows, count, 1);
-    Vector x = strong_ || epoch.fresh ? epoch.snapshot.w : restart_;
-    Vector scaled = x;
-    Vector next_scaled(x.size());
-    Vector sum = Vector::Zero(x.size());
+    HeavyBallIterate x(objective(), strong_ || epoch.fresh ? epoch.snapshot.w : restart_,
+                       with_table ? table_.mean : epoch.snapshot.gradient, length, 1 - sigma_,
+                       count);
+    epoch.rows.open({count, 1, false, with_table ? &table_.derivatives : nullptr});
     auto due = chosen.begin();
     for (Index k = 0; k < count; ++k) {
-      estimator.measure(epoch.rows.next(), x);
-      double theta = 1;
-      if (due != chosen.end() && *due == k) {
-        theta = best_scale(epoch.snapshot, x, zeta * estimator.squared_correction());
-        ++due;
-      }
-      next_scaled = theta * x;
-      estimator.add_to(-length, x);
-      estimator.renew();
-      layout().prox(penalty(), length, x);
-      x += (1 - sigma_) * (next_scaled - scaled);
-      scaled.swap(next_scaled);
-      sum += scaled;
+      const Sample& sample = epoch.rows.next()[0];
+      const double derivative = x.margin(sample.row) + sample.offset - sample.target;
+      const double change =
+          derivative - (with_table ? std::exchange(table_.derivatives[sample.slot], derivative)
+                                   : *sample.anchor);
+      const double correction = sample.weight * change;
+      x.advance(sample.row, correction, with_table ? sample.share * change : 0);
+      if (due == chosen.end() || *due != k) continue;
+      ++due;
+      const double norm = squared_norm(sample.row) + layout().intercept;
+      x.scale_last_start(
+          best_scale(epoch.snapshot, x.last_start(), zeta * correction * correction * norm));
     }
-    if (!strong_) restart_ = (x - (1 - sigma_) * scaled) / sigma_;
-    return sum / static_cast<double>(count);
+    if (with_table) table_.mean = x.drift();
+    if (!strong_) restart_ = (x.point() - (1 - sigma_) * x.last_start()) / sigma_;
+    return x.sum() / static_cast<double>(count);
   }
 
   void carried_state(Archive& archive) override {
@@ -105,10 +125,10 @@ class SufficientDecrease final : public Method {
     const double energy =
         (snapshot.gradient + correlations_).dot(x + away) + factor_.lazyProduct(away).squaredNorm();
     const auto coefficients = x.head(layout().columns);
-    const double curvature = energy + inertia + convexity() * coefficients.squaredNorm();
+    const double curvature = energy + inertia + penalty().at(2 * l2(), 0).value(coefficients, 0);
+    const double kink = penalty().at(0, threshold()).value(coefficients, 0);
     if (!(energy > 0)) return 1;
-    return soft_threshold(correlations_.dot(x) + inertia, threshold() * coefficients.lpNorm<1>()) /
-           curvature;
+    return soft_threshold(correlations_.dot(x) + inertia, kink) / curvature;
   }
 
   bool strong_;

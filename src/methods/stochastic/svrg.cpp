@@ -26,7 +26,7 @@ class Svrg final : public Method {
     const Index count = steps(epoch, batch_);
     iterate_->reset(epoch.snapshot.w, epoch.snapshot.gradient);
     Estimator(objective(), epoch.snapshot)
-        .run(epoch.rows, count, batch_, StepRule::proximal(step(epoch), convexity()), *iterate_);
+        .run(epoch.rows, count, batch_, StepRule::proximal(step(epoch), l2()), *iterate_);
     if (averages_) return iterate_->sum() / static_cast<double>(count);
     return iterate_->point();
   }
@@ -59,7 +59,7 @@ class CatalystSvrg final : public Method {
     const double length = step_for(smoothness(epoch) + pull.weight);
     iterate_->reset(pull.centre, epoch.snapshot.gradient - pull.weight * pull.centre);
     Estimator(objective(), epoch.snapshot)
-        .run(epoch.rows, steps(epoch), 1, StepRule::proximal(length, mu, pull.weight), *iterate_);
+        .run(epoch.rows, steps(epoch), 1, StepRule::proximal(length, l2(), pull.weight), *iterate_);
     return iterate_->point();
   }
 
@@ -82,7 +82,7 @@ class LooplessSvrg final : public Method {
   Vector epoch(const Epoch& epoch) override {
     const double chance = Random::to_unit(Words(seed_, Use::method, epoch.number).next());
     const double tails = std::floor(std::log1p(-chance) / std::log1p(-1 / epoch_length()));
-    const StepRule rule = StepRule::proximal(step(epoch), convexity());
+    const StepRule rule = StepRule::proximal(step(epoch), l2());
     Estimator estimator(objective(), epoch.snapshot);
 
     iterate_->reset(epoch.fresh ? epoch.snapshot.w : w_, epoch.snapshot.gradient);

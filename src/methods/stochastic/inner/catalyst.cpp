@@ -7,7 +7,7 @@ Catalyst::Catalyst(const SolverContext& context)
 
 Pull Catalyst::pull(const Epoch& epoch, double kappa) {
   const Point& point = epoch.snapshot;
-  const double mu = objective_.penalty().uniform().curvature();
+  const double mu = range_of_l2(objective_.penalty()).least;
   Pull pull{given_kappa_.value_or(std::max(kappa, 0.0)), point.w};
   const double q = mu > 0 ? mu / (mu + pull.weight) : 0;
   if (epoch.fresh || point.value > previous_value_) {

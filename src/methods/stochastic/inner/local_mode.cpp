@@ -26,8 +26,7 @@ class LocalMode final : public Solver {
       : objective_(context.objective),
         name_(context.options.solver),
         method_(std::move(method)),
-        sampler_(objective_, Inner::local, method_->traits().sampling,
-                 method_->traits().keeps_table),
+        sampler_(context, method_->traits().sampling, method_->traits().keeps_table),
         rows_(objective_, sampler_, context.stop, context.options.seed),
         directions_(2 + kRememberedMoves, nowhere()) {}
 
@@ -51,11 +50,13 @@ class LocalMode final : public Solver {
     Direction move = best_move(point);
 
     trial_.w = point.w + move.w;
+    objective_.keep_within_bounds(trial_.w);
     objective_.evaluate(trial_);
     passes += 2;
     std::rotate(directions_.begin() + 2, directions_.end() - 1, directions_.end());
     directions_[2] = std::move(move);
     if (trial_.value <= (1 + 1e-13) * point.value) {
+      method_->review(point, trial_, method_->smoothness(sampler_));
       std::swap(point, trial_);
     } else {
       // Rounding has parted the remembered moves from their margins.
@@ -90,7 +91,9 @@ class LocalMode final : public Solver {
     Vector& average = directions_[0].w;
     average.setZero();
     const Index visits = rows_.run(epochs_, point.derivatives, [&] {
-      average = sampler_.pool_share() * (method_->epoch({point, rows_, epochs_, true}) - point.w);
+      average = method_->epoch({point, rows_, epochs_, true});
+      objective_.keep_within_bounds(average);
+      average = sampler_.pool_share() * (average - point.w);
     });
     objective_.communicator().sum_in_place(average);
     passes += static_cast<double>(objective_.communicator().sum(visits)) /
@@ -98,19 +101,19 @@ class LocalMode final : public Solver {
     ++epochs_;
   }
 
-  /// A gradient step; under l1, on the nonzero coefficients.
+  /// A gradient step, on the coefficients that are neither on a bound nor, under l1, zero.
   void set_descent(const Point& point) {
-    const ColumnPenalty penalty = objective_.penalty().uniform();
+    const Penalty& penalty = objective_.penalty();
     Vector& descent = directions_[1].w;
     descent = objective_.smooth_gradient(point);
-    if (penalty.l1 > 0) {
-      objective_.for_each_coefficient_run({0, objective_.size()}, [&](Index first, Index count) {
-        const auto signs = point.w.segment(first, count).array().sign();
-        auto run = descent.segment(first, count).array();
-        run = signs.abs() * run + penalty.l1 * signs;
-      });
+    for (Index k = 0; k < objective_.outputs() && !penalty.is_smooth(); ++k) {
+      for (Index j = 0, at = k * objective_.stride(); j < objective_.columns(); ++j, ++at) {
+        const ColumnPenalty column = penalty.of(j);
+        const double w = point.w[at];
+        descent[at] = column.holds(w) ? 0 : column.violation(w, point.gradient[at]);
+      }
     }
-    descent /= -usable(mean_smoothness(objective_, point) + penalty.curvature());
+    descent /= -usable(mean_smoothness(objective_, point) + penalty.l2);
   }
 
   /// One pass over X for both.

@@ -20,6 +20,7 @@ Method::Method(const SolverContext& context, const MethodTraits& traits)
     : objective_(context.objective),
       layout_(context.objective),
       traits_(traits),
+      l2_range_(range_of_l2(context.objective.penalty())),
       local_(context.options.inner == Inner::local) {
   const std::optional<Step> given = context.settings.step();
   step_given_ = given.has_value();
@@ -36,11 +37,12 @@ Method::Method(const SolverContext& context, const MethodTraits& traits)
     }
   }
 
-  if (traits.sampling == Sampling::cyclic) return;
+  if (traits.sampling == Sampling::cyclic || traits.sampling == Sampling::grouped) return;
   const std::vector<std::string> names = sampling_names();
   if (const auto name = context.settings.choice("sampling", names)) {
     traits_.sampling = static_cast<Sampling>(std::ranges::find(names, *name) - names.begin());
-  } else if (local_) {
+  } else if (local_ || objective_.outputs() > 1) {
+    // No paper has softmax, whose bound on the curvature is far above that of most rows.
     traits_.sampling = traits.local_sampling;
   }
 }
@@ -58,17 +60,19 @@ void Method::tuning_state(Archive& archive) {
 }
 
 double Method::smoothness(const RowSampler& sampler) const {
-  return usable(sampler.smoothness() + convexity());
+  return usable(sampler.smoothness() + (traits_.l2_by_gradient ? l2_range_.most : convexity()));
+}
+
+std::string Method::describe_sampling() const {
+  if (traits_.sampling == Sampling::cyclic) return "rows in turn";
+  if (traits_.sampling == Sampling::grouped) return "fixed groups of rows";
+  return sampling_names()[static_cast<std::size_t>(traits_.sampling)] + " sampling";
 }
 
 std::string Method::describe() const {
-  const std::string order =
-      traits_.sampling == Sampling::cyclic
-          ? "rows in turn"
-          : sampling_names()[static_cast<std::size_t>(traits_.sampling)] + " sampling";
   return fmt::format("step {:.3g}{}{}, {}", step_scale_ * step_.value,
                      step_.over_smoothness ? "/L" : "", step_scale_ < 1 ? " after cuts" : "",
-                     order);
+                     describe_sampling());
 }
 
 double Method::assumed_convexity(const Epoch& epoch) const {
@@ -76,9 +80,8 @@ double Method::assumed_convexity(const Epoch& epoch) const {
   return smoothness(epoch) / static_cast<double>(objective_.total_rows());
 }
 
-Index Method::pool_part(const Epoch& epoch, double total) const {
-  const double part = total * static_cast<double>(epoch.rows.sampler().pool_size()) /
-                      static_cast<double>(objective_.total_rows());
+Index Method::pool_part(const Epoch& epoch, double total) {
+  const double part = total * epoch.rows.sampler().pool_fraction();
   return static_cast<Index>(std::ceil(std::min(part * (1 - 1e-15), 1e18)));
 }
 
@@ -96,7 +99,7 @@ std::optional<Index> read_batch(const SolverContext& context) {
 }
 
 bool read_strong_convexity(const SolverContext& context) {
-  const bool has_l2 = context.objective.penalty().uniform().curvature() > 0;
+  const bool has_l2 = range_of_l2(context.objective.penalty()).least > 0;
   const auto given = context.settings.choice("convexity", {"strong", "general"});
   if (given == "strong" && !has_l2) {
     throw refusal("`convexity strong` needs `l2` above 0: use `convexity general`");

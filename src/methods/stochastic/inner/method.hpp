@@ -26,9 +26,11 @@ struct MethodTraits {
   Sampling local_sampling = Sampling::curvature;
   bool keeps_table = false;  ///< It needs the full gradient only when fresh.
   bool needs_gradient = true;
-  bool ends_on_prox = true;  ///< Whether an epoch's result has exact zeros under l1.
-  bool converges = true;     ///< Rather than settling at some distance from the optimum.
-  int rises_allowed = -1;    ///< Rises of F in a row that are no sign of trouble; -1 for any.
+  bool l2_by_gradient = false;  ///< Rather than by its prox, which is stable at any strength.
+  bool ends_on_prox =
+      true;  ///< Whether an epoch's result has exact zeros under l1, and rests on its bounds.
+  bool converges = true;   ///< Rather than settling at some distance from the optimum.
+  int rises_allowed = -1;  ///< Rises of F in a row that are no sign of trouble; -1 for any.
 };
 
 /// A stochastic method: one epoch over the rows of a stream. The root mode runs it on rank 0 over
@@ -49,29 +51,35 @@ class Method {
 
   /// Throws an InputError for settings that do not suit the largest L of any rank.
   virtual void check(double /*smoothness*/) const {}
-  /// Sees each accepted epoch of the root mode.
+  /// Sees each accepted epoch.
   virtual void review(const Point& /*before*/, const Point& /*after*/, double /*smoothness*/) {}
   /// Makes later epochs more careful; false if it cannot. It overrules the user's settings only
   /// if told to.
   virtual bool retreat(bool overrule);
   /// Takes back a little of the cuts to the step.
   void recover() { step_scale_ = std::min(1.0, 1.25 * step_scale_); }
-  void tuning_state(Archive& archive);
+  virtual void tuning_state(Archive& archive);
 
   [[nodiscard]] const MethodTraits& traits() const { return traits_; }
   /// L, with the l2 term.
   [[nodiscard]] double smoothness(const RowSampler& sampler) const;
   /// Its step and sampling, in words.
-  [[nodiscard]] std::string describe() const;
+  [[nodiscard]] virtual std::string describe() const;
 
  protected:
   [[nodiscard]] const Objective& objective() const { return objective_; }
   [[nodiscard]] const Layout& layout() const { return layout_; }
   [[nodiscard]] const Penalty& penalty() const { return objective_.penalty(); }
-  /// Every column's l2 and l1: these methods' steps treat all columns alike.
-  [[nodiscard]] double convexity() const { return penalty().uniform().curvature(); }
-  [[nodiscard]] double threshold() const { return penalty().uniform().l1; }
+  /// l2 and l1, before each column's factor.
+  [[nodiscard]] double l2() const { return penalty().l2; }
+  [[nodiscard]] double threshold() const { return penalty().l1; }
+  /// The least l2 of a column that has one.
+  [[nodiscard]] double convexity() const { return l2_range_.least; }
   [[nodiscard]] bool is_local() const { return local_; }
+  [[nodiscard]] bool is_step_given() const { return step_given_; }
+  /// 1, less the cuts.
+  [[nodiscard]] double step_scale() const { return step_scale_; }
+  [[nodiscard]] std::string describe_sampling() const;
 
   [[nodiscard]] double smoothness(const Epoch& epoch) const {
     return smoothness(epoch.rows.sampler());
@@ -80,10 +88,10 @@ class Method {
     return step_scale_ * step_.resolve(constant);
   }
   [[nodiscard]] double step(const Epoch& epoch) const { return step_for(smoothness(epoch)); }
-  /// l2; without it L/n, as if the problem were no harder than one pass can solve.
+  /// The convexity; without any L/n, as if the problem were no harder than one pass can solve.
   [[nodiscard]] double assumed_convexity(const Epoch& epoch) const;
   /// The pool's part of `total` rows, rounded up.
-  [[nodiscard]] Index pool_part(const Epoch& epoch, double total) const;
+  [[nodiscard]] static Index pool_part(const Epoch& epoch, double total);
   /// The steps of `batch` rows that make an epoch.
   [[nodiscard]] Index steps(const Epoch& epoch, Index batch = 1) const;
   [[nodiscard]] double epoch_length() const { return epoch_length_; }
@@ -96,6 +104,7 @@ class Method {
   const Objective& objective_;
   Layout layout_;
   MethodTraits traits_;
+  Interval l2_range_;
   bool local_;
   bool step_given_ = false;
   Step step_;

@@ -19,8 +19,7 @@ class RootMode final : public Solver {
         name_(context.options.solver),
         method_(std::move(method)),
         polishes_(!objective_.penalty().is_smooth() && !method_->traits().ends_on_prox),
-        sampler_(objective_, Inner::root, method_->traits().sampling,
-                 method_->traits().keeps_table),
+        sampler_(context, method_->traits().sampling, method_->traits().keeps_table),
         rows_(objective_, sampler_, context.stop, context.options.seed) {}
 
   [[nodiscard]] std::string name() const override { return name_; }
@@ -91,6 +90,7 @@ class RootMode final : public Solver {
     })};
     objective_.communicator().broadcast(trial_.w);
     objective_.communicator().broadcast(visits);
+    objective_.keep_within_bounds(trial_.w);
 
     const MethodTraits& traits = method_->traits();
     if (traits.needs_gradient && (fresh_ || !traits.keeps_table)) passes += 1;

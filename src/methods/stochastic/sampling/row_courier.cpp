@@ -1,5 +1,5 @@
-// A parcel is an array of doubles. It starts with a label for each row: target, share, weight and
-// number of entries. Then come, row by row, the K anchors, the values and any indices.
+// A parcel is an array of doubles. It starts with a label for each row: target, offset, share,
+// weight and number of entries. Then come, row by row, the K anchors, the values and any indices.
 #include "methods/stochastic/sampling/row_courier.hpp"
 
 #include <algorithm>
@@ -9,7 +9,7 @@
 namespace shardfit {
 namespace {
 
-constexpr Index kLabelLength = 4;
+constexpr Index kLabelLength = 5;
 
 Index doubles_for(Index bytes) { return (bytes + 7) / 8; }
 Index bytes_of_values(const Row& row) { return Index{row.size} * (row.float32 ? 4 : 8); }
@@ -71,11 +71,11 @@ void RowCourier::collect(const Vector& derivatives, SampleBlock& block) {
     const double* label = parcel.data();
     const double* contents = label + kLabelLength * std::ssize(positions_[owner]);
     for (const Index at : positions_[owner]) {
-      Row row{contents + objective_.outputs(), nullptr, static_cast<std::int32_t>(label[3]),
+      Row row{contents + objective_.outputs(), nullptr, static_cast<std::int32_t>(label[4]),
               objective_.rows().is_sparse(), heading[1] != 0};
       const double* indices = contents + objective_.outputs() + doubles_for(bytes_of_values(row));
       row.indices = static_cast<const std::int32_t*>(static_cast<const void*>(indices));
-      block.samples[at] = {row, label[0], label[1], label[2], block.slots[at], contents};
+      block.samples[at] = {row, label[0], label[1], label[2], label[3], block.slots[at], contents};
       contents = indices + doubles_for(bytes_of_indices(row));
       label += kLabelLength;
     }
@@ -100,7 +100,7 @@ void RowCourier::ship(const std::vector<Index>& rows, const Vector& derivatives)
     prefetch_row(later.row);
     prefetch_line(later.anchor);
     const Sample& sample = outgoing_[at];
-    const std::array label{sample.target, sample.share, sample.weight,
+    const std::array label{sample.target, sample.offset, sample.share, sample.weight,
                            static_cast<double>(sample.row.size)};
     std::ranges::copy(label, parcel_.data() + at * kLabelLength);
     end = append_bytes(end, sample.anchor, objective_.outputs() * 8);

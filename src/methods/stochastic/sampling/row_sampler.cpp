@@ -1,5 +1,6 @@
 #include "methods/stochastic/sampling/row_sampler.hpp"
 
+#include <array>
 #include <bit>
 
 #include "data/random.hpp"
@@ -17,19 +18,26 @@ double coarsen(double value) {
 
 }  // namespace
 
-RowSampler::RowSampler(const Objective& objective, Inner inner, Sampling sampling, bool for_table)
-    : objective_(objective),
-      inner_(inner),
+RowSampler::RowSampler(const SolverContext& context, Sampling sampling, bool for_table)
+    : objective_(context.objective),
+      at_hand_(context),
+      inner_(context.options.inner),
       sampling_(sampling),
       for_table_(for_table),
-      equal_chances_(!objective.communicator().any(!objective.data().weights.empty()) &&
-                     (sampling == Sampling::uniform || sampling == Sampling::cyclic)),
-      pool_size_(inner == Inner::root ? objective.total_rows() : objective.rows().count) {
-  if (inner == Inner::root) return;
+      equal_chances_(!objective_.communicator().any(!at_hand_.weights().empty()) &&
+                     sampling != Sampling::importance && sampling != Sampling::curvature),
+      pool_size_(inner_ == Inner::root ? objective_.total_rows() : at_hand_.count()) {
+  if (inner_ == Inner::root) return;
   long double share = 0;
-  for (Index i = 0; i < pool_size_; ++i) share += objective.share(i);
+  for (Index i = 0; i < pool_size_; ++i) share += at_hand_.share(i);
   pool_share_ = static_cast<double>(share);
   inverse_pool_share_ = pool_share_ > 0 ? 1 / pool_share_ : 0;
+
+  // Lent rows may be a sample of all.
+  std::array totals{static_cast<double>(pool_size_), pool_share_};
+  objective_.communicator().sum_in_place(totals);
+  pool_fraction_ = static_cast<double>(pool_size_) / std::max(totals[0], 1.0);
+  if (at_hand_.are_lent() && pool_share_ > 0) pool_share_ /= totals[1];
 }
 
 double RowSampler::pool_sum(double value) const {
@@ -47,9 +55,10 @@ void RowSampler::follow(const Point& snapshot) {
 }
 
 Vector RowSampler::masses(const Vector& constants) const {
-  const std::span<const double> given = objective_.data().weights;
+  const std::span<const double> given = at_hand_.weights();
   const Vector weights = given.empty() ? Vector::Ones(constants.size()) : Vector(as_vector(given));
-  if (sampling_ == Sampling::cyclic) return Vector::Ones(constants.size());
+  if (sampling_ == Sampling::cyclic || sampling_ == Sampling::grouped)
+    return Vector::Ones(constants.size());
 
   Vector result = weights;
   if (sampling_ != Sampling::uniform) result = (weights.array() > 0).select(constants, 0);
@@ -67,7 +76,8 @@ Vector RowSampler::masses(const Vector& constants) const {
   return result;
 }
 
-void RowSampler::use_constants(const Vector& constants) {
+void RowSampler::use_constants(const Vector& own_constants) {
+  const Vector constants = at_hand_.from_owners(own_constants, 1);
   const Communicator& communicator = objective_.communicator();
   smoothness_ = 0;
   if (equal_chances_) {
@@ -83,7 +93,7 @@ void RowSampler::use_constants(const Vector& constants) {
     }
     for (Index i = 0; i < weights_.size(); ++i) {
       if (weights_[i] == 0) continue;
-      weights_[i] = objective_.share(i) * inverse_pool_share_ * (total / weights_[i]);
+      weights_[i] = at_hand_.share(i) * inverse_pool_share_ * (total / weights_[i]);
       if (weights_[i] > 0) smoothness_ = std::max(smoothness_, weights_[i] * constants[i]);
     }
   }

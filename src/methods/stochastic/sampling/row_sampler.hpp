@@ -2,10 +2,8 @@
 
 #include <span>
 
-#include "kernels/prefetch.hpp"
 #include "methods/stochastic/sampling/alias_table.hpp"
-#include "objective/objective.hpp"
-#include "shardfit/options.hpp"
+#include "methods/stochastic/sampling/rows_at_hand.hpp"
 
 namespace shardfit {
 
@@ -13,6 +11,7 @@ namespace shardfit {
 struct Sample {
   Row row;
   double target = 0;
+  double offset = 0;
   double share = 0;   ///< Its part of the pool's weight: 1/n without weights.
   double weight = 0;  ///< Its share over its probability, which makes an estimate unbiased.
   Index slot = 0;     ///< Its number in the pool.
@@ -25,46 +24,51 @@ enum class Sampling {
   importance,  ///< its smoothness constant
   curvature,   ///< |x|^2 (h + mean(h) / 2), with h the loss's second derivative at the snapshot
   cyclic,      ///< No chance: the rows in turn.
+  grouped,     ///< Whatever their weights, fixed groups of rows have equal chances.
 };
 
-/// A probability for each row of a pool. The pool is this rank's rows in the local mode. In the
+/// A probability for each row of a pool. The pool is the rows at hand in the local mode. In the
 /// root mode it is all ranks' rows, and only rank 0 draws.
 class RowSampler {
  public:
   /// Collective. `for_table` raises rare rows to half the mean probability, since a table of
   /// gradients converges no faster than its entries are renewed.
-  RowSampler(const Objective& objective, Inner inner, Sampling sampling, bool for_table);
+  RowSampler(const SolverContext& context, Sampling sampling, bool for_table);
 
   /// Collective. Brings the probabilities up to date with a snapshot, if they depend on it.
   void follow(const Point& snapshot);
   /// Collective. Sets them from a smoothness constant for each of this rank's rows.
-  void use_constants(const Vector& constants);
+  void use_constants(const Vector& own_constants);
 
   [[nodiscard]] Inner inner() const { return inner_; }
   [[nodiscard]] Index pool_size() const { return pool_size_; }
-  /// The pool's part of all rows' weight.
+  /// The pool's part of all pools' rows, and of their weight.
+  [[nodiscard]] double pool_fraction() const { return pool_fraction_; }
   [[nodiscard]] double pool_share() const { return pool_share_; }
   /// The largest smoothness constant of a row's loss times its Sample::weight.
   [[nodiscard]] double smoothness() const { return smoothness_; }
 
   /// The slot that a random word picks.
   [[nodiscard]] Index draw(std::uint64_t word) const;
-  [[nodiscard]] bool is_cyclic() const { return sampling_ == Sampling::cyclic; }
+  [[nodiscard]] Sampling sampling() const { return sampling_; }
+  [[nodiscard]] bool has_equal_chances() const { return equal_chances_; }
+  [[nodiscard]] const RowsAtHand& at_hand() const { return at_hand_; }
 
-  /// One of this rank's rows. `derivatives` may be empty.
+  /// One of the rows at hand. `derivatives` may be empty.
   [[nodiscard]] Sample describe(Index row, const Vector& derivatives) const {
-    return {row_of(objective_.rows(), row),
-            objective_.target(row),
-            objective_.share(row) * inverse_pool_share_,
+    return {at_hand_.row(row),
+            at_hand_.target(row),
+            at_hand_.offset(row),
+            at_hand_.share(row) * inverse_pool_share_,
             weights_.size() > 0 ? weights_[row] : 1,
             row,
             derivatives.size() > 0 ? derivatives.data() + row * objective_.outputs() : nullptr};
   }
 
-  /// Starts loading what `describe` will read.
+  /// Starts loading what `describe` will read, if the row is at hand.
   void prefetch_description(Index row) const {
-    if (objective_.rows().is_sparse()) prefetch_line(objective_.rows().offsets + row);
-    prefetch_line(objective_.data().targets.data() + row);
+    if (row >= at_hand_.count()) return;
+    at_hand_.prefetch(row);
     if (weights_.size() > 0) prefetch_line(weights_.data() + row);
   }
 
@@ -73,11 +77,13 @@ class RowSampler {
   [[nodiscard]] Vector masses(const Vector& constants) const;
 
   const Objective& objective_;
+  RowsAtHand at_hand_;
   Inner inner_;
   Sampling sampling_;
   bool for_table_;
   bool equal_chances_;
   Index pool_size_;
+  double pool_fraction_ = 1;
   double pool_share_ = 1;
   double inverse_pool_share_ = 1;
   bool ready_ = false;

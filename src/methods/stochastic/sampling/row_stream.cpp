@@ -31,6 +31,10 @@ Index RowStream::run(Index epoch, const Vector& derivatives, const std::function
   const Communicator& communicator = objective_.communicator();
   epoch_ = epoch;
   derivatives_ = &derivatives;
+  if (sampler_.at_hand().are_lent()) {
+    lent_derivatives_ = sampler_.at_hand().from_owners(derivatives, outputs_);
+    derivatives_ = &lent_derivatives_;
+  }
   row_words_ = words(Use::rows);
   visits_ = 0;
   work_ = 0;
@@ -83,9 +87,11 @@ void RowStream::open(const Demand& demand) {
 void RowStream::order_block() {
   const Index batches = std::min(block_batches_, demand_.batches - batches_ordered_);
   ordered_slots_.resize(batches * demand_.batch);
-  if (sampler_.is_cyclic()) {
+  if (sampler_.sampling() == Sampling::cyclic) {
     Index turn = (epoch_ * demand_.batches + batches_ordered_) * demand_.batch;
     for (Index& slot : ordered_slots_) slot = turn++ % sampler_.pool_size();
+  } else if (sampler_.sampling() == Sampling::grouped) {
+    draw_groups();
   } else {
     // Two loops, so that the table's cache misses overlap.
     for (Index& slot : ordered_slots_) slot = static_cast<Index>(row_words_.next());
@@ -93,6 +99,16 @@ void RowStream::order_block() {
   }
   batches_ordered_ += batches;
   if (courier_) courier_->order(ordered_slots_);
+}
+
+void RowStream::draw_groups() {
+  const Groups groups(sampler_.pool_size(), demand_.batch);
+  for (auto slot = ordered_slots_.begin(); slot != ordered_slots_.end();) {
+    const Index group = Random::to_index(row_words_.next(), groups.count);
+    for (Index at = 0; at < demand_.batch; ++at) {
+      *slot++ = group + (at < groups.rows_of(group) ? at * groups.count : 0);
+    }
+  }
 }
 
 void RowStream::fill(SampleBlock& block) {

@@ -31,6 +31,21 @@ class Words {
   std::array<std::uint64_t, 4> words_{};
 };
 
+/// Cuts a pool into groups of at most `size` rows. Group g has the slots g, g + count, ..., so that
+/// each is spread over the whole input.
+struct Groups {
+  Groups(Index pool_size, Index most_rows)
+      : pool(pool_size),
+        count((pool_size + most_rows - 1) / most_rows),
+        size(count > 0 ? rows_of(0) : 1) {}
+
+  [[nodiscard]] Index rows_of(Index group) const { return (pool - group + count - 1) / count; }
+
+  Index pool;
+  Index count;
+  Index size;  ///< Of the largest. A batch fills up a smaller group with its first row.
+};
+
 /// How an epoch will take its rows.
 struct Demand {
   Index batches = 0;
@@ -85,13 +100,13 @@ class RowStream {
       prefetch_line(demand_.table != nullptr ? demand_.table->data() + sample.slot * outputs_
                                              : sample.anchor);
       // The next block's rows are drawn already. On the root, its own are the first of the pool.
-      if (prefetched_ < std::ssize(ordered_slots_) &&
-          ordered_slots_[prefetched_] < objective_.rows().count) {
+      if (prefetched_ < std::ssize(ordered_slots_)) {
         sampler_.prefetch_description(ordered_slots_[prefetched_]);
       }
     }
   }
   void order_block();
+  void draw_groups();
   void next_block();
   void fill(SampleBlock& block);
 
@@ -106,6 +121,7 @@ class RowStream {
 
   Index epoch_ = 0;
   const Vector* derivatives_ = nullptr;
+  Vector lent_derivatives_;
   Words row_words_;
   Index visits_ = 0;
   Index work_ = 0;  ///< Operations since the last poll.

@@ -2,6 +2,7 @@
 
 #include "data/random.hpp"
 #include "kernels/kernels.hpp"
+#include "methods/base/solver.hpp"
 #include "objective/row_pass.hpp"
 
 namespace shardfit {
@@ -9,7 +10,9 @@ namespace {
 
 double mean_over_rows(const Objective& objective, const Vector& values) {
   double sum = 0;
-  for (Index i = 0; i < values.size(); ++i) sum += objective.share(i) * values[i];
+  for (Index i = 0; i < values.size(); ++i) {
+    if (objective.share(i) > 0) sum += objective.share(i) * values[i];
+  }
   return objective.communicator().sum(sum);
 }
 
@@ -27,7 +30,13 @@ Vector squared_row_norms(const Objective& objective) {
 Vector curvature_bounds(const Objective& objective, const Point& point) {
   const double bound = objective.loss().traits().smoothness;
   if (std::isfinite(bound)) return Vector::Constant(objective.rows().count, bound);
-  return objective.curvatures(point).cwiseMax(as_vector(objective.data().targets));
+  Vector bounds = objective.curvatures(point);
+  for (Index i = 0; i < bounds.size(); ++i) {
+    // A row of weight zero is no row, even where its loss overflows.
+    const double at_fit = curvature_at_fit(objective.loss(), objective.target(i));
+    bounds[i] = objective.share(i) > 0 ? std::max(bounds[i], at_fit) : 0;
+  }
+  return bounds;
 }
 
 Vector padded_curvatures(const Objective& objective, const Point& point) {

@@ -8,8 +8,8 @@ namespace shardfit {
 /// |x_i|^2, plus 1 with an intercept.
 Vector squared_row_norms(const Objective& objective);
 
-/// The loss's largest second derivative. Poisson's has none, so it gets the largest between the
-/// row's margin at `point` and the margin that fits the row.
+/// The loss's largest second derivative. Where it has none, the larger of those at the row's
+/// margin at `point` and at the margin that fits the row.
 Vector curvature_bounds(const Objective& objective, const Point& point);
 
 /// h_i + mean(h) / 2, with h_i the second derivative at `point`. Collective.

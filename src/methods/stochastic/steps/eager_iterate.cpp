@@ -24,7 +24,9 @@ class EagerIterate final : public Iterate {
     }
   }
 
-  void advance_coefficients(double shrink, double rate) override {
+  void advance_coefficients(const StepRule& rule) override {
+    const double shrink = rule.shrink;
+    const double rate = rule.rate;
     close_step();
     w_ = shrink * w_ - rate * drift_;
     rate_ = rate;

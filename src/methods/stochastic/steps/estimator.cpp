@@ -42,7 +42,7 @@ void Estimator::run(RowStream& rows, Index steps, Index batch, const StepRule& r
   for (Index step = 0; step < steps; ++step) {
     const std::span<const Sample> samples = rows.next();
     for (Index at = 0; at < batch; ++at) {
-      iterate.margins(samples[at].row, margins_.data());
+      iterate.margins(samples[at], margins_.data());
       compare(samples[at], at, scale);
     }
     iterate.advance(rule);
@@ -65,7 +65,7 @@ void Estimator::measure(std::span<const Sample> batch, const Vector& w) {
   batch_ = batch;
   resize(std::ssize(batch));
   for (Index at = 0; at < std::ssize(batch); ++at) {
-    layout_.margins(batch[at].row, w, margins_.data());
+    layout_.margins(batch[at], w, margins_.data());
     compare(batch[at], at, 1 / static_cast<double>(batch.size()));
   }
 }
@@ -75,10 +75,6 @@ void Estimator::add_to(double factor, Vector& sum) const {
   for (Index at = 0; at < std::ssize(batch_); ++at) {
     layout_.add_row(batch_[at].row, factor, corrections_.data() + at * layout_.outputs, sum);
   }
-}
-
-double Estimator::squared_correction() const {
-  return corrections_.squaredNorm() * (squared_norm(batch_[0].row) + layout_.intercept);
 }
 
 void Estimator::renew() {

@@ -42,8 +42,6 @@ class Estimator {
   void measure(std::span<const Sample> batch, const Vector& w);
   /// sum += factor v
   void add_to(double factor, Vector& sum) const;
-  /// |v - mean|^2, for a batch of one row and one output.
-  [[nodiscard]] double squared_correction() const;
   void renew();
 
  private:

@@ -59,10 +59,11 @@ Matrix leading_subspace(const Objective& objective, Index width) {
 
 }  // namespace
 
-Matrix gram_factor(const Objective& objective, std::optional<Index> rank) {
+Matrix gram_factor(const Objective& objective, std::optional<Index> rank, Index affordable) {
   constexpr Index kUsualWidth = 32;
   constexpr double kEnergy = 0.995;
-  const Matrix basis = leading_subspace(objective, std::max(rank.value_or(0), kUsualWidth));
+  const Index width = std::clamp<Index>(affordable, 1, kUsualWidth);
+  const Matrix basis = leading_subspace(objective, std::max(rank.value_or(0), width));
   const Eigen::SelfAdjointEigenSolver<Matrix> eigen(
       Matrix(basis.transpose().lazyProduct(gram_times(objective, basis))));
   const Vector energies = eigen.eigenvalues().cwiseMax(0);  // In rising order.

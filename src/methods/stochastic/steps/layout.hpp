@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/kernels.hpp"
+#include "methods/stochastic/sampling/row_sampler.hpp"
 #include "objective/objective.hpp"
 
 namespace shardfit {
@@ -16,10 +17,10 @@ struct Layout {
   [[nodiscard]] Index size() const { return stride * outputs; }
   [[nodiscard]] Index intercept_at(Index output) const { return output * stride + columns; }
 
-  /// out_k = x.w_k + b_k
-  void margins(const Row& row, const Vector& w, double* out) const {
+  /// out_k = x.w_k + b_k + offset
+  void margins(const Sample& sample, const Vector& w, double* out) const {
     for (Index k = 0; k < outputs; ++k) {
-      out[k] = kernels::dot(row, w.data() + k * stride) + w[intercept_at(k)];
+      out[k] = kernels::dot(sample.row, w.data() + k * stride) + w[intercept_at(k)] + sample.offset;
     }
   }
   /// (w_k, b_k) += scale factors_k (x, 1)
@@ -29,10 +30,12 @@ struct Layout {
       w[intercept_at(k)] += intercept * scale * factors[k];
     }
   }
-  /// sum += factor w, but for the intercepts.
-  void add_coefficients(double factor, const Vector& w, Vector& sum) const {
+  /// sum += factor times the gradient of the l2 term at w
+  void add_l2_gradient(const Penalty& penalty, double factor, const Vector& w, Vector& sum) const {
+    const Penalty scaled = penalty.at(factor * penalty.l2, 0);
     for (Index k = 0; k < outputs; ++k) {
-      sum.segment(k * stride, columns) += factor * w.segment(k * stride, columns);
+      scaled.add_smooth_gradient(w.segment(k * stride, columns), 0,
+                                 sum.segment(k * stride, columns));
     }
   }
   /// Penalty::prox on each coefficient.

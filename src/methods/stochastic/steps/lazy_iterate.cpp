@@ -109,7 +109,9 @@ class LazyIterate final : public Iterate {
     }
   }
 
-  void advance_coefficients(double shrink, double rate) override {
+  void advance_coefficients(const StepRule& rule) override {
+    const double shrink = rule.shrink;
+    const double rate = rule.rate;
     if (scale_ * shrink < least_scale_ || now() == longest_history_) {
       for (Entry& entry : entries_) {
         catch_up(entry);

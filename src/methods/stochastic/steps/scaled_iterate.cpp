@@ -76,7 +76,9 @@ class ScaledIterate final : public Iterate {
     }
   }
 
-  void advance_coefficients(double shrink, double rate) override {
+  void advance_coefficients(const StepRule& rule) override {
+    const double shrink = rule.shrink;
+    const double rate = rule.rate;
     scales_ = {shrink * scales_.base, shrink * scales_.drift - rate};
     if (std::abs(scales_.base) < least_scale_) fold();
     sum_scales_.base += scales_.base;

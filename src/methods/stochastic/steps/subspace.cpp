@@ -38,11 +38,11 @@ Subspace::Probe Subspace::probe(const Vector& position) const {
   add_penalty(at);
 
   Matrix sums(count_, count_ + 3);
-  sums << at.curvature, at.slope, at.off_zero, Vector::Constant(count_, at.value);
+  sums << at.curvature, at.slope, at.off_corner, Vector::Constant(count_, at.value);
   objective_.communicator().sum_in_place(sums);
   at.curvature = sums.leftCols(count_).selfadjointView<Eigen::Lower>();
   at.slope = sums.col(count_);
-  at.off_zero = sums.col(count_ + 1);
+  at.off_corner = sums.col(count_ + 1);
   at.value = sums(0, count_ + 2);
   return at;
 }
@@ -103,42 +103,64 @@ void Subspace::add_loss(Probe& at) const {
   at.value += static_cast<double>(total);
 }
 
-void Subspace::add_penalty(Probe& at) const {
-  if (objective_.penalty().is_zero()) return;
-  const ColumnPenalty penalty = objective_.penalty().uniform();
-  const Vector ones = Vector::Ones(kSubspaceBlock);
+template <class Visit>
+void Subspace::for_each_block(const Vector& position, Visit visit) const {
   Matrix changes(kSubspaceBlock, count_);
-  Vector w(kSubspaceBlock);
-  Vector slopes(kSubspaceBlock);
-  const auto add_block = [&](Index first, Index length) {
-    w.head(length) = point_.w.segment(first, length);
+  Vector w;
+  const auto visit_block = [&](Index first, Index length) {
+    w = point_.w.segment(first, length);
     for (Index a = 0; a < count_; ++a) {
       changes.col(a).head(length) = directions_[a].w.segment(first, length);
-      w.head(length) += at.position[a] * changes.col(a).head(length);
+      w += position[a] * changes.col(a).head(length);
     }
-    at.value += penalty.l2 / 2 * w.head(length).squaredNorm();
-    slopes.head(length) = penalty.l2 * w.head(length);
-    if (penalty.l1 > 0) {
-      at.value += penalty.l1 * w.head(length).lpNorm<1>();
-      // At zero, the side that counts is the one that the first direction leads to.
-      const auto zero = (w.head(length).array() == 0);
-      slopes.head(length).array() +=
-          penalty.l1 * zero.select(changes.col(0).head(length), w.head(length)).array().sign();
-      for (Index a = 0; a < count_; ++a) {
-        at.off_zero[a] += zero.select(changes.col(a).head(length).cwiseAbs(), 0).sum();
-      }
-    }
-    for (Index a = 0; a < count_; ++a) {
-      at.slope[a] += changes.col(a).head(length).dot(slopes.head(length));
-    }
-    if (penalty.l2 > 0) add_products(changes, ones, length, penalty.l2, at.curvature);
+    visit(first % objective_.stride(), w, changes);
   };
   objective_.for_each_coefficient_run(
       objective_.communicator().share(objective_.size()), [&](Index first, Index count) {
         for (Index done = 0; done < count; done += kSubspaceBlock) {
-          add_block(first + done, std::min(kSubspaceBlock, count - done));
+          visit_block(first + done, std::min(kSubspaceBlock, count - done));
         }
       });
+}
+
+void Subspace::add_penalty(Probe& at) const {
+  const Penalty& penalty = objective_.penalty();
+  if (penalty.is_zero() && !penalty.is_bounded()) return;
+  Vector factors = Vector::Ones(kSubspaceBlock);
+  Vector slopes;
+  Vector held;
+  for_each_block(at.position, [&](Index first, const Vector& w, const Matrix& changes) {
+    const Index length = w.size();
+    if (!penalty.is_uniform()) factors = penalty.terms->factors.segment(first, length);
+    at.value += penalty.value(w, first);
+    slopes = penalty.l2 * factors.head(length).cwiseProduct(w);
+    held.resize(penalty.is_smooth() ? 0 : length);
+    for (Index j = 0; j < held.size(); ++j) {
+      const ColumnPenalty column = penalty.of(first + j);
+      // At zero, the side that counts is the one that the first direction leads to.
+      slopes[j] += std::copysign(column.l1, w[j] != 0 ? w[j] : changes(j, 0));
+      held[j] = column.holds(w[j]) ? 1 : 0;
+    }
+    for (Index a = 0; a < count_; ++a) {
+      at.slope[a] += changes.col(a).head(length).dot(slopes);
+      at.off_corner[a] += changes.col(a).head(held.size()).cwiseAbs().dot(held);
+    }
+    if (penalty.l2 > 0) add_products(changes, factors, length, penalty.l2, at.curvature);
+  });
+}
+
+double Subspace::room_for(const Vector& step) const {
+  if (!objective_.penalty().is_bounded()) return kUnbounded;
+  double room = kUnbounded;
+  for_each_block(here_.position, [&](Index first, const Vector& w, const Matrix& changes) {
+    for (Index j = 0; j < w.size(); ++j) {
+      const Interval bounds = objective_.penalty().of(first + j).bounds;
+      const double change = changes.row(j).dot(step);
+      if (change == 0) continue;
+      room = std::min(room, ((change > 0 ? bounds.most : bounds.least) - w[j]) / change);
+    }
+  });
+  return objective_.communicator().min(room);
 }
 
 bool Subspace::is_finite() const { return here_.slope.allFinite() && here_.curvature.allFinite(); }
@@ -155,6 +177,7 @@ double Subspace::search(const Vector& step) {
   const Probe start = here_;
   const double first_slope = start.slope.dot(step);
   if (!(first_slope < 0)) return 0;
+  const double room = room_for(step);
   const double noise = 8 * std::numeric_limits<double>::epsilon() * start.value;
 
   double taken = 0;
@@ -162,7 +185,8 @@ double Subspace::search(const Vector& step) {
   double low = 0;
   double high = std::numeric_limits<double>::infinity();
   double length = 1;
-  for (int probes = 0; probes < kMostProbes; ++probes) {
+  for (int probes = 0; probes < kMostProbes && low < room; ++probes) {
+    length = std::min(length, room);
     const Probe there = probe(start.position + length * step);
     const double slope = there.slope.dot(step);
     const double gain = here_.value - there.value;
@@ -198,7 +222,7 @@ Vector Subspace::newton_step() const {
   for (Index a = 0; a < count_; ++a) {
     const double slope = here_.slope[a];
     const double curvature = std::max(here_.curvature(a, a), 1e-3 * slope * (slope / here_.value));
-    scales[a] = curvature > 1e-290 && here_.off_zero[a] == 0 ? 1 / std::sqrt(curvature) : 0;
+    scales[a] = curvature > 1e-290 && here_.off_corner[a] == 0 ? 1 / std::sqrt(curvature) : 0;
   }
   Matrix factor = scales.asDiagonal() * here_.curvature * scales.asDiagonal();
   factor.diagonal().setConstant(1 + 1e-10);

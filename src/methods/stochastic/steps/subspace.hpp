@@ -26,8 +26,8 @@ class Subspace {
 
   /// Moves to about the least F along the first direction, and returns the multiple taken.
   double search_first();
-  /// Moves to about the least F in the subspace, by Newton's method. Under l1 it leaves out the
-  /// directions that would move a coefficient off zero.
+  /// Moves to about the least F in the subspace, by Newton's method. It leaves out the
+  /// directions that would move a coefficient off a bound, or under l1 off zero.
   void minimize();
 
   /// The whole move so far.
@@ -40,13 +40,19 @@ class Subspace {
     double value = 0;
     Vector slope;
     Matrix curvature;
-    Vector off_zero;  ///< Positive for a direction that moves a zero coefficient under l1.
+    Vector
+        off_corner;  ///< Positive for a direction that moves a coefficient that the penalty holds.
   };
 
   [[nodiscard]] Probe probe(const Vector& position) const;
   void add_loss(Probe& at) const;
   void add_penalty(Probe& at) const;
+  /// Calls visit(first column, coefficients at `position`, their changes) on this rank's blocks.
+  template <class Visit>
+  void for_each_block(const Vector& position, Visit visit) const;
   [[nodiscard]] Vector newton_step() const;
+  /// The largest multiple of `step` that stays within the bounds.
+  [[nodiscard]] double room_for(const Vector& step) const;
   double search(const Vector& step);
 
   const Objective& objective_;
