@@ -50,11 +50,12 @@ class Pinning {
   bool run(double slack) {
     for (int round = 0; round <= kMostPinningRounds; ++round) {
       choose(slack);
+      if (round == kMostPinningRounds) share_rounding();
       if (measure_errors()) {
         shift_.product = targets_.array().isFinite().select(targets_, shift_.product);
         return true;
       }
-      if (round < kMostPinningRounds && !move()) break;
+      if (round < kMostPinningRounds) move();
     }
     return false;
   }
@@ -77,19 +78,30 @@ class Pinning {
 
   /// True if all are within the rounding error of their sums.
   bool measure_errors() {
+    const ColumnStatistics& statistics = objective_.statistics();
     bool exact = true;
     for (Index at = 0; at < errors_.size(); ++at) {
       if (std::isinf(targets_[at])) continue;
       const Index j = at % objective_.stride();
-      const double square = j < objective_.columns() ? objective_.statistics().mean_square(j) : 1;
+      const double square = j < objective_.columns()
+                                ? statistics.mean_square(j) + farthest_ * statistics.variances[j]
+                                : 1;
       errors_[at] = shift_.product[at] - targets_[at];
       exact = exact && std::abs(errors_[at]) <= rounding_ * std::sqrt(square);
     }
     return !objective_.communicator().any(!exact);
   }
 
-  /// False if it has gained nothing.
-  bool move() {
+  /// A column that is far from zero passes its rounding on to those that are collinear with it.
+  void share_rounding() {
+    const ColumnStatistics& statistics = objective_.statistics();
+    for (Index j = 0; j < objective_.columns(); ++j) {
+      if (std::isinf(targets_[j]) || statistics.variances[j] == 0) continue;
+      farthest_ = std::max(farthest_, statistics.mean_square(j) / statistics.variances[j]);
+    }
+  }
+
+  void move() {
     measure_room();
     bool exact = width_ == 1;
     blocks_.assign(width_, {});
@@ -100,8 +112,8 @@ class Pinning {
     double size = objective_.communicator().max(search.dot(errors_));
     Vector moves;
     Vector product;
-    int steps = 0;
-    for (; steps < (exact ? kMostExactSteps : kMostInexactSteps) && size > 0; ++steps) {
+    for (int steps = 0; steps < (exact ? kMostExactSteps : kMostInexactSteps) && size > 0;
+         ++steps) {
       objective_.multiply(search, moves);
       weigh_by_room(moves);
       objective_.transposed_product(moves, product);
@@ -116,7 +128,6 @@ class Pinning {
       search = next + size / last * search;
     }
     keep_within_domain(before);
-    return steps > 0;
   }
 
   void measure_room() {
@@ -211,6 +222,7 @@ class Pinning {
   Vector targets_;  ///< Of the product; infinite where it is not pinned.
   Vector errors_;
   double rounding_ = 0;  ///< Of the product with a column of mean square 1.
+  double farthest_ = 0;  ///< The greatest mean square over variance that errors may stem from.
   Vector room_;
   std::vector<PinnedBlock> blocks_;
 };

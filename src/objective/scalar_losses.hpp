@@ -39,44 +39,50 @@ class ScalarLoss : public Loss {
                                 const double* dual, double target) const final {
     return *dual == *derivatives ? 0 : self().gap(*margins, *derivatives, *dual, target);
   }
-  /// Newton's method inside a bracket. The derivative rises with the margin, so the root is within
-  /// the equation's error of any trial.
   double prox(const double* centres, double reach, double target, double* margins,
               double* derivatives) const final {
-    constexpr int kMostTrials = 100;
-    constexpr bool kPiecewiseLinear = Formulas::kTraits.quadratic || Formulas::kTraits.kinked;
-    double z = *margins;
-    double low = -kInfinity;
-    double high = kInfinity;
-    double last_bend = -1;
-    for (int trial = 0;; ++trial) {
-      const double slope = self().slope(z, target);
-      const double bend = self().bend(z, slope, target);
-      const double error = z + reach * slope - *centres;
-      double move = -error / (1 + reach * bend);
-      // A last short move changes the derivative by its tangent, to within its square.
-      const bool short_move =
-          kPiecewiseLinear
-              ? bend == last_bend && std::abs(move) <= 1e-9 * (std::abs(z) + std::abs(*centres))
-              : std::abs(move) < kShortMove;
-      if (short_move || error == 0 || trial == kMostTrials) {
-        const bool last = !kPiecewiseLinear && short_move;
-        *margins = z + (last ? move : 0);
-        *derivatives = slope + (last ? bend * move : 0);
-        return bend;
-      }
-      low = std::max(low, std::min(z, z - error));
-      high = std::min(high, std::max(z, z - error));
-      // An exponential that grows along the move reaches its tangent's value after the logarithm.
-      if (!kPiecewiseLinear && std::abs(move) > 1 && reach * bend > 1)
-        move = std::copysign(1 + std::log(std::abs(move)), move);
-      z = z + move >= low && z + move <= high && (trial < 4 || trial % 2 == 1) ? z + move
-                                                                               : (low + high) / 2;
-      last_bend = bend;
+    if constexpr (Formulas::kTraits.quadratic || Formulas::kTraits.kinked) {
+      // The slope is a clipped multiple of z - y. Found from the margin, a tiny one would have no
+      // digits.
+      const DualRange range = self().dual_range(target, 0);
+      const double free = (*centres - target) / (reach + 1 / Formulas::kTraits.smoothness);
+      *derivatives = std::min(std::max(free, range.least), range.most);
+      *margins = *centres - reach * *derivatives;
+      return *derivatives == free ? Formulas::kTraits.smoothness : 0;
+    } else {
+      return curved_prox(*centres, reach, target, *margins, *derivatives);
     }
   }
 
  private:
+  /// Newton's method inside a bracket. The derivative rises with the margin, so the root is within
+  /// the equation's error of any trial.
+  double curved_prox(double centre, double reach, double target, double& z, double& slope) const {
+    constexpr int kMostTrials = 100;
+    double low = -kInfinity;
+    double high = kInfinity;
+    for (int trial = 0;; ++trial) {
+      slope = self().slope(z, target);
+      const double bend = self().bend(z, slope, target);
+      const double error = z + reach * slope - centre;
+      double move = -error / (1 + reach * bend);
+      // A last short move changes the derivative by its tangent, to within its square.
+      if (std::abs(move) < kShortMove) {
+        z += move;
+        slope += bend * move;
+        return bend;
+      }
+      if (trial == kMostTrials) return bend;
+      low = std::max(low, std::min(z, z - error));
+      high = std::min(high, std::max(z, z - error));
+      // An exponential that grows along the move reaches its tangent's value after the logarithm.
+      if (std::abs(move) > 1 && reach * bend > 1)
+        move = std::copysign(1 + std::log(std::abs(move)), move);
+      z = z + move >= low && z + move <= high && (trial < 4 || trial % 2 == 1) ? z + move
+                                                                               : (low + high) / 2;
+    }
+  }
+
   static constexpr double kShortMove = 1e-2;
   [[nodiscard]] const Formulas& self() const { return static_cast<const Formulas&>(*this); }
 };

@@ -10,14 +10,15 @@ namespace shardfit::newton {
 /// of F, but not that of the distance which a step measures.
 class Headway {
  public:
-  /// After an epoch. `unseen` says that the step can gain without moving the point.
-  void note(const Advance& move, double distance, bool unseen, bool kinked) {
+  /// After an epoch.
+  void note(const Proposal& proposal, const Advance& move, double distance, bool kinked) {
+    const bool unseen = proposal.distance.has_value();  // It can gain without moving the point.
     flat_ = !move.visible;
     failed_ = move.t == 0 && !unseen;
     const bool nearer = !failed_ && distance < ladder::kLeastGain * least_distance_;
     steps_ = failed_ || unseen ? 0 : steps_ + 1;
     if (nearer) least_distance_ = distance;
-    idle_ = move.visible || nearer
+    idle_ = move.visible || nearer || proposal.gains
                 ? 0
                 : idle_ + (failed_ ? 2 : (kinked && !unseen ? ladder::kKinkEpoch : 1));
   }

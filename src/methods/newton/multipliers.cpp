@@ -38,6 +38,7 @@ class Multipliers final : public Step {
       : workspace_(workspace),
         sharp_(workspace.objective),
         multipliers_(Vector::Zero(sharp_.rows().count)),
+        shifts_(multipliers_),
         offsets_(multipliers_),
         loss_(sharp_.loss(), 1),
         soft_(workspace.communicator, with_offsets(sharp_.data(), offsets_), loss_,
@@ -54,20 +55,18 @@ class Multipliers final : public Step {
     const double work = solver_->work();
     const double passes = solver_->passes;
     if (softness_ == 0) begin(point);
-    const double goal = descent::kMargin * workspace_.options.tolerance;
-    if (distance_ <= goal) accuracy_ *= multipliers::kTightening;
-    const double aim = std::min(goal, descent::kLeastDepth * distance_);
+    if (distance_ <= aim()) accuracy_ *= multipliers::kTightening;
+    lowered_ = false;
     do {
       if (round_is_over_) next_round();
-      step();
-    } while (!(round_is_over_ && distance_ <= std::max(aim, kSumError)) &&
-             solver_->work() - work < allowance);
+      review(step());
+    } while (!(round_is_over_ && distance_ <= aim()) && solver_->work() - work < allowance);
     workspace_.work += solver_->work() - work;
     workspace_.passes += solver_->passes - passes;
 
     direction = inner_.w - point.w;
     if (!(sharp_value_ < point.value)) direction.setZero();
-    return Proposal{Proposal::Length::whole, distance_};
+    return Proposal{Proposal::Length::whole, distance_, lowered_};
   }
 
   [[nodiscard]] std::optional<double> gap(const Point& point, double /*estimate*/, double goal,
@@ -85,7 +84,7 @@ class Multipliers final : public Step {
     softness_ =
         std::max(softness_, multipliers::kWarmSoftness * spread_ / multipliers::kQuickHardening);
     accuracy_ = multipliers::kAccuracy;
-    distance_ = 1;
+    distance_ = mismatch_ = 1;
     round_is_over_ = softness_ > 0;
   }
 
@@ -95,6 +94,7 @@ class Multipliers final : public Step {
                                       {"spread", &spread_},
                                       {"accuracy", &accuracy_},
                                       {"distance", &distance_},
+                                      {"mismatch", &mismatch_},
                                       {"last_fall", &last_fall_},
                                       {"all_passes", &solver_->passes}}) {
       inner.scalar(name, *value);
@@ -113,16 +113,29 @@ class Multipliers final : public Step {
   }
 
  private:
-  [[nodiscard]] auto targets() const { return as_vector(sharp_.data().targets); }
+  [[nodiscard]] Eigen::Map<const Vector> targets() const {
+    return as_vector(sharp_.data().targets);
+  }
+  [[nodiscard]] double aim() const {
+    return std::max(descent::kMargin * workspace_.options.tolerance, kSumError);
+  }
+
+  /// Residuals that vanish say nothing of the scale, and would leave the derivatives no digits.
+  [[nodiscard]] double spread_of(const Vector& residuals) const {
+    const double spread = sharp_.mean_of(residuals.cwiseAbs());
+    return spread > multipliers::kInterpolation * target_spread_ ? spread : target_spread_;
+  }
 
   void pose() {
     loss_ = losses::LinearPieces(sharp_.loss(), softness_);
-    for (Index i = 0; i < offsets_.size(); ++i)
-      offsets_[i] = sharp_.offset(i) + softness_ * multipliers_[i];
+    for (Index i = 0; i < offsets_.size(); ++i) {
+      shifts_[i] = softness_ * multipliers_[i] + workspace_.handicap(sharp_.target(i));
+      offsets_[i] = sharp_.offset(i) + shifts_[i];
+    }
   }
 
   void begin(const Point& point) {
-    spread_ = sharp_.mean_of((point.margins - targets()).cwiseAbs());
+    spread_ = spread_of(point.margins - targets());
     softness_ = std::max(spread_, std::sqrt(kTiny));
     pose();
     inner_.w = point.w;
@@ -130,14 +143,15 @@ class Multipliers final : public Step {
   }
 
   void next_round() {
-    for (Index i = 0; i < offsets_.size(); ++i) inner_.margins[i] -= offsets_[i] - sharp_.offset(i);
+    inner_.margins -= shifts_;
     multipliers_ = inner_.derivatives;
-    const double factor =
-        steps_ <= multipliers::kFewSteps ? multipliers::kQuickHardening : multipliers::kHardening;
-    softness_ =
-        std::max({factor * softness_, multipliers::kLeastSoftness * spread_, std::sqrt(kTiny)});
+    if (mismatch_ > aim()) {
+      softness_ *=
+          steps_ <= multipliers::kFewSteps ? multipliers::kQuickHardening : multipliers::kHardening;
+    }
+    softness_ = std::max({softness_, multipliers::kLeastSoftness * spread_, std::sqrt(kTiny)});
     pose();
-    inner_.margins += softness_ * multipliers_;
+    inner_.margins += shifts_;
     soft_.evaluate_from_margins(inner_);
     solver_->follow(multipliers::kMemory);
     solver_->passes += 1;
@@ -145,49 +159,64 @@ class Multipliers final : public Step {
     last_fall_ = 0;
   }
 
-  /// One epoch on the smooth problem. It finds out whether that ends the round.
-  void step() {
+  /// One epoch on the smooth problem. Returns about what is left to gain there.
+  double step() {
     const double before = inner_.value;
     const bool stuck = solver_->epoch(inner_) == EpochOutcome::stuck;
     const double fall = before - inner_.value;
-    ++steps_;
-    // Falls that shrink slowly have a long way to go.
     const double rate = fall / (std::exchange(last_fall_, fall) + kTiny);
-    double left = rate < 1 ? fall * rate / (1 - rate) : kUnbounded;
-    if (solver_->takes_newton_steps()) left = std::min(left, fall);
-    if (stuck || fall <= kSumError * before) left = 0;
-    const double move = sharp_.mean_of((inner_.derivatives - multipliers_).cwiseAbs2());
-    round_is_over_ = left <= accuracy_ * softness_ * move;
+    ++steps_;
+    lowered_ = lowered_ || (steps_ > 1 && fall > kValueNoise * before);
+    if (stuck) return 0;
+    if (solver_->was_cut_short()) return kUnbounded;
+    if (fall <= kSumError * before) return 0;
+    // Falls that shrink slowly have a long way to go.
+    const double left = rate < 1 ? fall * rate / (1 - rate) : kUnbounded;
+    return solver_->takes_newton_steps() ? std::min(left, fall) : left;
+  }
 
-    const Vector margins = inner_.margins - softness_ * multipliers_;
+  /// Measures the sharp problem at the inner point, and decides whether the round is over.
+  void review(double left) {
+    const Vector margins = inner_.margins - shifts_;
     const Vector residuals = margins - targets();
     sharp_value_ = sharp_.value_at(inner_.w, margins);
-    spread_ = sharp_.mean_of(residuals.cwiseAbs());
-    const double paired =
-        sharp_.mean_of(residuals.cwiseProduct(inner_.derivatives)) + inner_.value - inner_.loss;
-    distance_ = (std::abs(sharp_value_ - paired) + std::min(left, fall)) /
-                (sharp_value_ + workspace_.negligible_loss + kTiny);
-    if (sharp_value_ <= workspace_.negligible_loss)
-      std::tie(distance_, round_is_over_) = std::pair(0.0, true);
+    spread_ = spread_of(residuals);
+    const double unit = sharp_value_ + kTiny;
+    const double paired = sharp_.mean_of(residuals.cwiseProduct(inner_.derivatives));
+    mismatch_ = std::max(std::abs(sharp_value_ - paired - (inner_.value - inner_.loss)) -
+                             workspace_.negligible_loss,
+                         0.0) /
+                unit;
+    if (sharp_value_ <= workspace_.negligible_loss) mismatch_ = left = 0;
+    const double move =
+        softness_ * sharp_.mean_of((inner_.derivatives - multipliers_).cwiseAbs2()) / unit;
+    round_is_over_ = left / unit <= accuracy_ * std::max(std::min(move, mismatch_),
+                                                         multipliers::kLeastMove * aim());
+    distance_ = mismatch_ + std::min(left, std::abs(last_fall_)) / unit;
   }
 
   Workspace& workspace_;
   const Objective& sharp_;
   Vector multipliers_;
+  Vector shifts_;  ///< Of the margins, from the sharp problem to the smooth one.
   Vector offsets_;
   losses::LinearPieces loss_;
   Objective soft_;
   std::unique_ptr<Driver> solver_;
   Point inner_;
+  double target_spread_ =
+      sharp_.mean_of((targets().array() - sharp_.mean_of(targets())).abs().matrix());
 
   double softness_ = 0;  ///< Zero before the first round.
   double spread_ = 0;    ///< The rows' mean distance from their kinks.
   double accuracy_ = multipliers::kAccuracy;
+  double mismatch_ = 1;     ///< The loss's part of the gap, relative to F.
   double distance_ = 1;     ///< About the gap, relative to F.
   double sharp_value_ = 0;  ///< F at the inner point.
   double last_fall_ = 0;
   Index steps_ = 0;  ///< In this round.
   bool round_is_over_ = false;
+  bool lowered_ = false;  ///< Whether this epoch has gained within a round.
 };
 
 }  // namespace

@@ -12,6 +12,8 @@ class Driver : public Solver {
   [[nodiscard]] virtual double work() const = 0;
   /// Whether the last epoch's gain was most of what there was to gain.
   [[nodiscard]] virtual bool takes_newton_steps() const = 0;
+  /// Whether the last step was much shorter than proposed, so that its gain says nothing.
+  [[nodiscard]] virtual bool was_cut_short() const = 0;
   /// Call when the problem has changed. The ladder keeps this part of what it has measured.
   virtual void follow(double kept) = 0;
 };

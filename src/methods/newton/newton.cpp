@@ -78,6 +78,7 @@ class Newton final : public Driver {
     const Advance move = continuation_.advance(point, [&] {
       return advance(workspace_, *step_, proposal->length, grows, direction_, point);
     });
+    cut_short_ = move.t > 0 && move.t < refresh::kShortDenseStep;
     if (move.t > 0) {
       step_->learn(point, direction_, move.t, move.fall);
       ++workspace_.steps;
@@ -92,9 +93,7 @@ class Newton final : public Driver {
     const double distance = proposal->distance.value_or(move.fall / (point.value + kTiny));
     const bool telling = !staged && (proposal->distance || distance < ladder::kMostTellingFall);
     ladder_.record(workspace_.work - work, telling ? distance : 0, move.visible);
-    if (!staged)
-      headway_.note(move, distance, proposal->distance.has_value(),
-                    objective_.loss().traits().kinked);
+    if (!staged) headway_.note(*proposal, move, distance, objective_.loss().traits().kinked);
     if (headway_.is_exhausted()) ladder_.give_up();
     headway_.review(passes - passes_before_, point.value, context_.options.tolerance);
     return EpochOutcome::moved;
@@ -110,6 +109,8 @@ class Newton final : public Driver {
   [[nodiscard]] bool takes_newton_steps() const override {
     return knows_all_curvature(rung_.kind) || rung_.kind == Kind::column_descent;
   }
+
+  [[nodiscard]] bool was_cut_short() const override { return cut_short_; }
 
   void follow_penalty() override { follow(0); }
   void follow(double kept) override {
@@ -216,6 +217,7 @@ class Newton final : public Driver {
   std::string detail_ = "no step was needed";
   double passes_before_ = 0;  ///< Under earlier penalties.
   bool may_grow_ = false;     ///< Whether scaling the model up can help.
+  bool cut_short_ = false;
   Vector direction_;
 };
 

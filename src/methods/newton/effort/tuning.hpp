@@ -122,7 +122,15 @@ constexpr double kWarmSoftness = 0.03;
 /// A round ends once what is left to gain is under this part of softness x the multipliers' mean
 /// squared move. An epoch that ends uncertified makes that stricter by `kTightening`.
 constexpr double kAccuracy = 0.3;
-constexpr double kTightening = 0.1;
+constexpr double kTightening = 0.01;
+/// Residuals under this part of the targets' spread mean that the model interpolates.
+constexpr double kInterpolation = 1e-7;
+/// A move counts as this part of the tolerance at least.
+constexpr double kLeastMove = 0.01;
+/// The hinge is solved for margins that are wider by this part of the tolerance, which costs at
+/// most twice that part of F. Otherwise, where F is tiny, the margins' last digits would outweigh
+/// it.
+constexpr double kWidening = 0.1;
 /// The inner ladder keeps this part of what it knew in the last round.
 constexpr double kMemory = 0.8;
 }  // namespace multipliers

@@ -44,6 +44,13 @@ struct Workspace {
     std::vector<Index> all;  ///< Over all ranks.
   } lengths{};
 
+  /// What an inner solve adds to the margin of a row with this target: see multipliers::kWidening.
+  [[nodiscard]] double handicap(double target) const {
+    const LossTraits& loss = objective.loss().traits();
+    const bool hinge = loss.linear_pieces && loss.task == Task::binary;
+    return hinge ? -multipliers::kWidening * std::min(options.tolerance, 1.0) * target : 0;
+  }
+
   void count_passes(double count) {
     passes += count;
     work += count * costs.pass();

@@ -87,7 +87,8 @@ void DualSweeps::step(Index row, Round& sums) {
   sums.motion += size_of(squares, row);
   if (!Several && objective_.loss().traits().linear_pieces) {
     const double move = -moves_[0] / shared_factor;
-    const double residual = arguments_[row] + reach * move - rows_.targets[row];
+    const double residual = arguments_[row] + reach * move - rows_.targets[row] -
+                            workspace_.handicap(rows_.targets[row]);
     const DualRange range = objective_.loss().dual_range(rows_.targets[row], 0);
     sums.gap += rows_.shares[row] * residual *
                 ((residual > 0 ? range.most : range.least) - (values[0] - move));

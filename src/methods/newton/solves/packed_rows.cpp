@@ -57,7 +57,10 @@ PackedRows::PackedRows(Workspace& workspace)
   shares = from_own(shares, 1);
   targets = from_own(as_vector(objective_.data().targets), 1);
   offsets = from_own(
-      Vector::NullaryExpr(std::ssize(order_), [&](Index i) { return objective_.offset(i); }), 1);
+      Vector::NullaryExpr(
+          std::ssize(order_),
+          [&](Index i) { return objective_.offset(i) + workspace.handicap(objective_.target(i)); }),
+      1);
   norms = from_own(norms, 1);
   lone_norms = from_own(lone_norms, 1);
 }

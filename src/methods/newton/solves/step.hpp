@@ -20,6 +20,7 @@ struct Proposal {
   Length length = Length::unknown;
   /// For a solve that makes progress of its own, whether or not F falls: its gap, relative to F.
   std::optional<double> distance{};
+  bool gains = false;  ///< Whether such a solve has made progress that its gap does not show.
 };
 
 /// One way to solve the local problem of a Newton step. All calls but `describe` are collective.
