@@ -1,10 +1,12 @@
 // Ranks as threads of one process. In a collective they read each other's arrays where these lie.
+#include <pthread.h>
 #include <sched.h>
 
 #include <array>
 #include <cmath>
 #include <exception>
 #include <fstream>
+#include <latch>
 #include <string>
 
 #include "messages/message.hpp"
@@ -164,6 +166,24 @@ class ThreadTransport final : public Transport {
   std::uint64_t meetings_ = 0;
 };
 
+/// Moves a new thread to the allowed core that is `steps` after the caller's, and leaves it free.
+/// Linux may start it on the caller's own, and is slow to part two threads that yield to each
+/// other.
+void move_away(std::jthread& thread, int steps) {
+  cpu_set_t allowed;
+  int core = sched_getcpu();
+  if (core < 0 || sched_getaffinity(0, sizeof(allowed), &allowed) != 0) return;
+  for (steps %= CPU_COUNT(&allowed); steps > 0;) {
+    core = (core + 1) % CPU_SETSIZE;
+    if (CPU_ISSET(core, &allowed)) --steps;
+  }
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(core, &one);
+  pthread_setaffinity_np(thread.native_handle(), sizeof(one), &one);
+  pthread_setaffinity_np(thread.native_handle(), sizeof(allowed), &allowed);
+}
+
 }  // namespace
 
 void run_on_threads(int count, const std::function<void(const Session&)>& work) {
@@ -174,6 +194,7 @@ void run_on_threads(int count, const std::function<void(const Session&)>& work) 
   const auto office = std::make_shared<Office>(count);
   std::vector<std::exception_ptr> failures(count);
   std::atomic<bool> left_waiting = false;
+  std::latch placed(1);
   const auto run_rank = [&](int rank) {
     try {
       work(Communicator::session_of(std::make_shared<ThreadTransport>(office, rank)));
@@ -183,12 +204,15 @@ void run_on_threads(int count, const std::function<void(const Session&)>& work) 
       failures[rank] = std::current_exception();
     }
     office->team.leave(rank);
+    placed.wait();
   };
 
   std::vector<std::jthread> threads;
   try {
-    for (int rank = 1; rank < count; ++rank) threads.emplace_back(run_rank, rank);
+    for (int rank = 1; rank < count; ++rank) move_away(threads.emplace_back(run_rank, rank), rank);
+    placed.count_down();
   } catch (const std::exception& error) {
+    placed.count_down();
     for (int rank = 0; rank < count; ++rank) {
       if (rank == 0 || rank > std::ssize(threads)) office->team.leave(rank);
     }
