@@ -23,7 +23,7 @@ WriteOptions write_options(const Arguments& arguments) {
 void report_written(const Arguments& arguments, const WriteOptions& options,
                     const Conversion& written) {
   print_warnings(written.warnings, "shardfit-data");
-  if (arguments.has("quiet") || options.path == "/dev/stdout") return;
+  if (arguments.has("quiet")) return;
   fmt::print("{}: {} rows, {} columns, {} {}{}\n", options.path, written.rows, written.columns,
              written.sparse ? "sparse" : "dense", written.float32 ? "float32" : "float64",
              options.parts > 0 ? fmt::format(", {} parts", options.parts) : "");

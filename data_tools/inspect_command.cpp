@@ -14,8 +14,7 @@ namespace {
 /// Describes a model or a checkpoint; gives nothing for any other HDF5 file.
 std::string describe_own_file(const std::string& path, std::int64_t top) {
   const io::Hdf5File file = io::Hdf5File::open(path);
-  if (!file.has_attribute("format_version") || !file.has_attribute("kind")) return "";
-  const std::string kind = file.text_attribute("kind");
+  const std::string kind = file.own_kind();
   if (kind == "model") return describe_model(load_model(path), top);
   if (kind != "checkpoint") return "";
   std::string text = fact("kind", kind);

@@ -6,7 +6,7 @@
 #   sbatch -n 64 -t 4:00:00 launch/fit.sbatch train.h5 --loss logistic -o model.h5
 #
 # SHARDFIT_PROGRAM       the program (default: shardfit, on the PATH)
-# SHARDFIT_LAUNCHER      srun (default, with PMIx) or mpirun
+# SHARDFIT_LAUNCHER      srun or mpirun (default: srun if it suits the program's MPI, else mpirun)
 # SHARDFIT_MAX_RESTARTS  requeue at most this often (default: 50)
 #
 #SBATCH --job-name=shardfit
@@ -31,13 +31,35 @@ command -v "$program" >/dev/null ||
   refuse "cannot run $program: put it on the PATH, or set SHARDFIT_PROGRAM"
 [[ $most_restarts =~ ^(0|[1-9][0-9]*)$ ]] ||
   refuse "SHARDFIT_MAX_RESTARTS takes a whole number, not '$most_restarts'"
-case ${SHARDFIT_LAUNCHER:-srun} in
-  # --wait ends the step if one rank dies and the others wait for it.
-  srun) launcher=(srun --mpi=pmix --wait=60) ;;
-  # By default mpirun kills the ranks within two seconds of a SIGTERM.
-  mpirun) launcher=(mpirun --mca odls_base_sigkill_timeout 10) ;;
+# --wait ends the step if one rank dies and the others wait for it.
+sruns=("srun --wait=60" "srun --wait=60 --mpi=pmix" "srun --wait=60 --mpi=pmi2")
+case ${SHARDFIT_LAUNCHER:-} in
+  "") candidates=("${sruns[@]}" mpirun) ;;
+  srun) candidates=("${sruns[@]}") ;;
+  mpirun) candidates=(mpirun) ;;
   *) refuse "SHARDFIT_LAUNCHER takes srun or mpirun, not '$SHARDFIT_LAUNCHER'" ;;
 esac
+# By default the mpirun of Open MPI 4 kills the ranks within two seconds of a SIGTERM.
+export OMPI_MCA_odls_base_sigkill_timeout=10
+
+# All launchers pass SIGUSR1 on to the ranks. SIGTERM means that Slurm is ending the job: the
+# shell must outlast the ranks while they write their checkpoint.
+child='' signalled=false
+trap 'signalled=true; [[ -z $child ]] || kill -USR1 "$child" 2>/dev/null' USR1 TERM
+
+# Ranks that have found each other print the version once.
+joins_ranks() {
+  local printed
+  printed=$(timeout --kill-after=10 120 "$@" "$program" --version </dev/null 2>/dev/null) &&
+    [[ $(grep -c '^shardfit [0-9]' <<<"$printed") == 1 ]]
+}
+# The last candidate is not tried beforehand, so that the log shows why it fails.
+for candidate in "${candidates[@]}"; do
+  read -ra launcher <<<"$candidate"
+  if [[ $candidate == "${candidates[-1]}" ]] || $signalled || joins_ranks "${launcher[@]}"; then
+    break
+  fi
+done
 
 checkpoint=(--checkpoint "shardfit-$SLURM_JOB_ID.checkpoint.h5")
 resume=(--resume)
@@ -48,18 +70,18 @@ for word in "$@"; do
   esac
 done
 
-# Both launchers pass SIGUSR1 on to the ranks. SIGTERM means that Slurm is ending the job: the
-# shell must outlast the ranks while they write their checkpoint.
-child=
-trap 'signalled=true; [[ -z $child ]] || kill -USR1 "$child" 2>/dev/null' USR1 TERM
-"${launcher[@]}" "$program" fit "${checkpoint[@]}" "${resume[@]}" "$@" &
-child=$!
-signalled=true
-while $signalled; do # A signal cuts `wait` short.
-  signalled=false
-  wait "$child"
-  status=$?
-done
+status=$checkpointed
+if ! $signalled; then
+  echo "starting the ranks with ${launcher[*]}"
+  "${launcher[@]}" "$program" fit "${checkpoint[@]}" "${resume[@]}" "$@" &
+  child=$!
+  signalled=true
+  while $signalled; do # A signal cuts `wait` short.
+    signalled=false
+    wait "$child"
+    status=$?
+  done
+fi
 
 # A rank that is signalled before it has started dies of it, and has lost nothing.
 ((status == checkpointed || status == killed_by_usr1)) || exit "$status"

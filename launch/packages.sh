@@ -20,6 +20,9 @@ for name in "$@"; do
   esac
 done
 
+# The libraries come from conda or from a site's modules.
+if [[ ${SHARDFIT_PACKAGES:-} == none ]]; then exit 0; fi
+
 if ! command -v dpkg-query >/dev/null; then
   echo "This is not a Debian system. Make sure that it has the equivalents of: ${wanted[*]}" >&2
   exit 0

@@ -23,7 +23,7 @@ mkdir -p "$work"
 export PATH=$build/bin:$PATH
 
 # Open MPI counts physical cores only, and wants to be told twice that root may run it.
-export OMPI_MCA_rmaps_base_oversubscribe=1
+export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 if ((EUID == 0)); then export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1; fi
 # It also refuses to start without ssh, which one host never uses.
 command -v ssh >/dev/null || export OMPI_MCA_plm=isolated

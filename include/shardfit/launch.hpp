@@ -8,7 +8,8 @@ namespace shardfit {
 /// starts MPI, and ends it when destroyed; otherwise it leaves MPI alone.
 class SHARDFIT_API Launch {
  public:
-  /// In a build without MPI, throws an InputError if a launcher has started several processes.
+  /// Throws an InputError if a launcher has started several processes that cannot be joined: it
+  /// belongs to another MPI, or the build has none.
   Launch(int& argc, char**& argv);
   ~Launch();
   Launch(const Launch&) = delete;

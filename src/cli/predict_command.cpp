@@ -4,6 +4,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/data_options.hpp"
+#include "shardfit/files.hpp"
 #include "shardfit/front_end.hpp"
 #include "shardfit/metrics.hpp"
 #include "shardfit/model_file.hpp"
@@ -60,6 +61,7 @@ int run_predict(const Session& world, const Arguments& arguments) {
   }
   ReadOptions options = read_options(arguments);
   std::string output = arguments.text("output").value_or("");
+  check_same_files(world, {arguments.positional[0]});
   ModelFile contents;
   world.agree([&] {
     if (world.is_root()) {

@@ -14,6 +14,8 @@
 #include <optional>
 
 #include "cli/command.hpp"
+#include "cli/signals.hpp"
+#include "shardfit/files.hpp"
 #include "shardfit/launch.hpp"
 #include "shardfit/shardfit.hpp"
 #include "shardfit/text.hpp"
@@ -58,6 +60,24 @@ void add_threads_option(Command& command) {
                         {"all"}});
 }
 
+/// These are read by every rank for itself.
+void check_side_files(const Session& world, const Arguments& arguments) {
+  std::vector<std::string> paths;
+  for (const char* name : {"config", "init", "column-settings"}) {
+    if (const auto path = arguments.text(name)) paths.push_back(*path);
+  }
+  check_same_files(world, paths);
+}
+
+/// An output that is sent to standard output has it to itself. Outputs write to the descriptor,
+/// and all that is printed goes through the C stream, which glibc lets a program replace.
+void keep_standard_output_clean(const Arguments& arguments) {
+  for (const char* name : {"output", "summary", "trace"}) {
+    const std::string path = arguments.text(name).value_or("");
+    if (path == "/dev/stdout" || path == "/dev/fd/1" || path == "/proc/self/fd/1") stdout = stderr;
+  }
+}
+
 int run_on_ranks(const Command& command, const Session& world, Arguments& arguments) {
   const std::optional<std::string> given = arguments.text("threads");
   if (!given && !Launch::has_launcher()) arguments.idle_cores = available_cores() - 1;
@@ -100,7 +120,21 @@ int dispatch(const Program& program, const Session& world, std::vector<std::stri
 
   Arguments arguments;
   world.agree([&] { arguments = parse_arguments(*command, words); });
+  check_side_files(world, arguments);
+  keep_standard_output_clean(arguments);
   return run_on_ranks(*command, world, arguments);
+}
+
+/// Help and the version need no MPI, so they are given even under a launcher that is refused.
+Session join_ranks(std::optional<Launch>& launch, int& argc, char**& argv) {
+  try {
+    return launch.emplace(argc, argv).world();
+  } catch (const InputError&) {
+    const std::vector<std::string> words(argv + 1, argv + argc);
+    const bool asks = !words.empty() && (words[0] == "--version" || words[0] == "help");
+    if (asks || std::ranges::any_of(words, asks_for_help)) return {};
+    throw;
+  }
 }
 
 /// The build runs this, perhaps on a login node where MPI cannot start.
@@ -128,7 +162,8 @@ int run_program(Program program, int argc, char** argv) {
   int exit_code = kRunFailure;
   std::string message;
   try {
-    const Session& world = launch.emplace(argc, argv).world();
+    const Session world = join_ranks(launch, argc, argv);
+    tidy_up_on_signals();
     prepare_heap();
     exit_code = dispatch(program, world, {argv + 1, argv + argc});
     if (std::fflush(stdout) == 0) return exit_code;

@@ -12,7 +12,7 @@ namespace shardfit::cli {
 ProgressDisplay::ProgressDisplay(int idle_cores) : idle_cores_(idle_cores) {
   // Under mpirun stdout is always a tty, but only a real terminal gives it a width.
   winsize size{};
-  if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0) width_ = size.ws_col;
+  if (ioctl(fileno(stdout), TIOCGWINSZ, &size) == 0) width_ = size.ws_col;
 }
 
 void ProgressDisplay::show(const Progress& progress) {

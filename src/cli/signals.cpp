@@ -9,6 +9,7 @@
 #include <tuple>
 
 #include "cli/command.hpp"
+#include "shardfit/files.hpp"
 
 namespace shardfit::cli {
 namespace {
@@ -28,11 +29,14 @@ bool sigint_is_repeated() {
   return !first_sigint_milliseconds.compare_exchange_strong(first, now) && now - first >= 1000;
 }
 
+void die_of(int signal) {
+  remove_temporary_files();
+  std::signal(signal, SIG_DFL);
+  std::raise(signal);
+}
+
 void on_stop_signal(int signal) {
-  if (signal == SIGINT && sigint_is_repeated()) {
-    std::signal(SIGINT, SIG_DFL);
-    std::raise(SIGINT);
-  }
+  if (signal == SIGINT && sigint_is_repeated()) die_of(signal);
   if (!stop_signalled.exchange(true) && still_loading) alarm(kSecondsToFinishLoading);
 }
 
@@ -41,6 +45,7 @@ void on_loading_too_long(int /*signal*/) {
   constexpr std::string_view kMessage =
       "shardfit: interrupted while reading the data; any checkpoint is as it was\n";
   std::ignore = write(STDERR_FILENO, kMessage.data(), kMessage.size());
+  remove_temporary_files();
   _exit(kCheckpointed);
 }
 
@@ -56,6 +61,14 @@ void handle_stop_signals() {
 }
 
 }  // namespace
+
+void tidy_up_on_signals() {
+  for (const int signal : {SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGUSR1}) {
+    struct sigaction inherited {};
+    sigaction(signal, nullptr, &inherited);
+    if (inherited.sa_handler == SIG_DFL) handle_signal(signal, die_of);
+  }
+}
 
 const std::atomic<bool>* catch_stop_signals() {
   still_loading = false;

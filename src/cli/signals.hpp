@@ -4,6 +4,9 @@
 
 namespace shardfit::cli {
 
+/// Signals that end the process remove its temporary files first. Ignored ones stay ignored.
+void tidy_up_on_signals();
+
 /// From now on SIGUSR1, SIGTERM and SIGINT set the returned flag instead of ending the process.
 /// A second SIGINT, a second or more after the first, does end it.
 const std::atomic<bool>* catch_stop_signals();

@@ -1,12 +1,16 @@
 // The only code that calls MPI.
 #ifndef SHARDFIT_NO_MPI
 
+#include <array>
 #include <chrono>
 #include <cstdlib>
+#include <cstring>
 #include <exception>
 #include <thread>
 
+#include "messages/message.hpp"
 #include "mpi/communicator.hpp"
+#include "mpi/launcher.hpp"
 #include "shardfit/error.hpp"
 #include "shardfit/launch.hpp"
 
@@ -30,6 +34,16 @@ bool mpi_is_running() {
   MPI_Initialized(&initialized);
   MPI_Finalized(&finalized);
   return initialized != 0 && finalized == 0;
+}
+
+/// Such as "Open MPI v4.1.4".
+std::string mpi_name() {
+  std::array<char, MPI_MAX_LIBRARY_VERSION_STRING> text{};
+  int length = 0;
+  MPI_Get_library_version(text.data(), &length);
+  std::string name(text.data(), std::strcspn(text.data(), ",\n"));
+  std::erase(name, '\t');
+  return name;
 }
 
 /// No single MPI call moves more than `slab_bytes` for a rank.
@@ -182,9 +196,25 @@ Session::Session(MPI_Comm communicator)
     : transport_(make_mpi_transport(communicator, Transport::kSlabBytes)) {}
 
 Launch::Launch(int& argc, char**& argv) {
-  if (!has_launcher()) return;
+  const Launcher launcher = find_launcher();
+  if (!launcher.present) return;
+  const auto refuse_launcher = [&] {
+    throw refusal(
+        "the launcher started several processes that this build's MPI ({}) cannot join: use that "
+        "MPI's own mpirun, or srun with a plug-in that suits it (pmix or pmi2). For a job of its "
+        "own in each process, set SHARDFIT_START_MPI=no",
+        mpi_name());
+  };
+#ifdef OPEN_MPI
+  if (launcher.bare_srun) refuse_launcher();  // Version 4 would end the process in MPI_Init.
+#endif
   int provided = 0;
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  // Each process would do the whole job, and all would write the same files.
+  if (launcher.processes > 1 && ask(MPI_Comm_size, MPI_COMM_WORLD) == 1) {
+    MPI_Finalize();
+    refuse_launcher();
+  }
   world_ = Session(MPI_COMM_WORLD);
 }
 

@@ -1,10 +1,8 @@
-#include <algorithm>
-#include <array>
 #include <cstdlib>
-#include <string_view>
 
 #include "messages/message.hpp"
 #include "mpi/communicator.hpp"
+#include "mpi/launcher.hpp"
 #include "shardfit/launch.hpp"
 
 namespace shardfit {
@@ -16,23 +14,14 @@ int Session::rank() const { return transport_->rank; }
 int Session::size() const { return transport_->size; }
 void Session::agree(const std::function<void()>& work) const { Communicator(*this).agree(work); }
 
-bool Launch::has_launcher() {
-  constexpr std::array kMarks{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK",   "PMI_RANK",    "PMI_ID",
-                              "SLURM_STEP_ID",        "ALPS_APP_PE", "PALS_RANKID", "MPIRUN_RANK"};
-  return std::ranges::any_of(kMarks, [](const char* name) { return std::getenv(name) != nullptr; });
-}
+bool Launch::has_launcher() { return find_launcher().present; }
 
 #ifdef SHARDFIT_NO_MPI
 
 // Each process would otherwise do the whole job, and all would write the same files.
 Launch::Launch(int& /*argc*/, char**& /*argv*/) {
-  if (!has_launcher()) return;
-  for (const char* name : {"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}) {
-    const char* processes = std::getenv(name);
-    if (processes == nullptr) continue;
-    if (std::string_view(processes) == "1") return;
-    break;
-  }
+  const Launcher launcher = find_launcher();
+  if (!launcher.present || launcher.processes == 1) return;
   throw refusal(
       "this build has no MPI and cannot run under a launcher: use `threads`, or the MPI build");
 }

@@ -5,12 +5,12 @@
 #include <array>
 #include <cmath>
 #include <exception>
-#include <fstream>
 #include <latch>
 #include <string>
 
 #include "messages/message.hpp"
 #include "mpi/communicator.hpp"
+#include "mpi/control_group.hpp"
 #include "mpi/thread_team.hpp"
 
 namespace shardfit {
@@ -231,13 +231,8 @@ int available_cores() {
   int cores = sched_getaffinity(0, sizeof(allowed), &allowed) == 0
                   ? CPU_COUNT(&allowed)
                   : static_cast<int>(std::thread::hardware_concurrency());
-  double quota = 0;
-  double period = 0;
-  const bool limited = (std::ifstream("/sys/fs/cgroup/cpu.max") >> quota >> period) ||
-                       ((std::ifstream("/sys/fs/cgroup/cpu/cpu.cfs_quota_us") >> quota) &&
-                        (std::ifstream("/sys/fs/cgroup/cpu/cpu.cfs_period_us") >> period));
-  if (limited && quota > 0 && quota < cores * period)
-    cores = static_cast<int>(std::ceil(quota / period));
+  const double quota = control_group_limits().cores;
+  if (quota < cores) cores = static_cast<int>(std::ceil(quota));
   return std::clamp(cores, 1, kMostThreads);
 }
 

@@ -14,11 +14,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from support.programs import mpi_kind
+
 SUBNET = "10.77.0.0/24"
 ADDRESSES = ("10.77.0.1", "10.77.0.2")
 # Stands in for ssh: runs the command in the second namespace, under a host name of its own.
 AGENT = """\
 #!/bin/sh
+while [ "${{1#-}}" != "$1" ]; do shift; done
 shift
 exec ip netns exec {namespace} unshare --uts sh -c "hostname second; $*"
 """
@@ -44,9 +47,14 @@ class Hosts:
     def launcher(self, slots: int = 1) -> list[str]:
         """mpirun on the first host, with a hostfile and TCP alone."""
         hostfile, agent = self.folder / "hostfile", self.folder / "agent"
-        hostfile.write_text("".join(f"{address} slots={slots}\n" for address in ADDRESSES))
         agent.write_text(AGENT.format(namespace=self.namespaces[1]))
         agent.chmod(0o755)
+        line = ["ip", "netns", "exec", self.namespaces[0]]
+        if mpi_kind().family == "MPICH":
+            line += ["env", "UCX_TLS=tcp,self", "UCX_NET_DEVICES=wire", "mpirun", "-iface", "wire"]
+            hosts = ",".join(f"{address}:{slots}" for address in ADDRESSES)
+            return [*line, "-launcher", "rsh", "-launcher-exec", str(agent), "-hosts", hosts]
+        hostfile.write_text("".join(f"{address} slots={slots}\n" for address in ADDRESSES))
         settings = {
             "plm_rsh_agent": str(agent),
             "pml": "ob1",
@@ -54,7 +62,7 @@ class Hosts:
             "btl_tcp_if_include": SUBNET,
             "oob_tcp_if_include": SUBNET,
         }
-        line = ["ip", "netns", "exec", self.namespaces[0], "mpirun", "-q", "--bind-to", "none"]
+        line += ["mpirun", "-q", "--bind-to", "none"]
         line += [word for pair in settings.items() for word in ("--mca", *pair)]
         return [*line, "--hostfile", str(hostfile)]
 

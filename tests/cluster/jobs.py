@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from support.programs import BIN, write_hdf5
+from support.programs import BIN, mpirun, write_hdf5
 
 PATIENCE = 120  # seconds; only a failure waits that long
 # A fit that no test outlives. Add --max-passes.
@@ -73,7 +73,7 @@ class NotedProgram:
         self._notes = folder / "pids"
         self.path.write_text(
             "#!/bin/sh\n"
-            f"echo ${{PMIX_RANK:-0}} $$ >>'{self._notes}'\n"
+            f"[ $1 = --version ] || echo ${{PMI_RANK:-${{PMIX_RANK:-0}}}} $$ >>'{self._notes}'\n"
             f"exec '{BIN / 'shardfit'}' \"$@\"\n"
         )
         self.path.chmod(0o755)
@@ -99,17 +99,18 @@ class Job:
         words: Sequence[object],
         ranks: int = 2,
         checkpoint: Path | None = None,
-        launcher: Sequence[str] = ("mpirun", "-q"),
+        launcher: Sequence[str] = (),
     ) -> None:
         self.checkpoint = checkpoint or folder / "state.h5"
         self.model, self.summary_path = folder / "model.h5", folder / "model.json"
         self._out, self._errors = folder / "out.txt", folder / "errors.txt"
         self._program = NotedProgram(folder)
-        line = [*launcher, "-n", ranks] if ranks > 1 else []
+        line = [*(launcher or mpirun()), "-n", ranks] if ranks > 1 else []
         line += [self._program.path, "fit", *words, "--checkpoint", self.checkpoint, "--resume"]
         line += ["-o", self.model, "--summary", self.summary_path]
         # What a killed Open MPI leaves behind goes with the test's folder.
-        places = ("TMPDIR", "OMPI_MCA_orte_tmpdir_base", "OMPI_MCA_btl_vader_backing_directory")
+        places = ["TMPDIR", "OMPI_MCA_orte_tmpdir_base"]
+        places += [f"OMPI_MCA_btl_{name}_backing_directory" for name in ("vader", "sm")]
         litter = dict.fromkeys(places, str(folder))
         with self._out.open("w") as out, self._errors.open("w") as errors:
             self.process = subprocess.Popen(

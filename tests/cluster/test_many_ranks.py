@@ -7,7 +7,7 @@ import pytest
 from cluster.traffic import Problem, count_traffic
 from sklearn.datasets import load_svmlight_file
 from sklearn.preprocessing import normalize
-from support.programs import fit, write_hdf5
+from support.programs import fit, mpi_kind, write_hdf5
 
 NEWS20_OPTIMUM = 0.0274375441639
 
@@ -35,6 +35,8 @@ def test_64_ranks_take_at_most_three_times_the_passes(solver, sorted_news20, tmp
 
 @pytest.mark.parametrize("solver", ["auto", "svrg"])
 def test_no_rank_sends_more_as_the_ranks_grow(solver, tmp_path):
+    if mpi_kind().family != "Open MPI":
+        pytest.skip("the counts come from Open MPI's monitoring")
     data = Problem("wide", "zipf", 4000, 40_000).write(tmp_path, "sorted")
     few, many = (count_traffic(ranks, [data, "--solver", solver], tmp_path) for ranks in (2, 8))
     # A sum over P ranks makes each send 2 (P - 1) / P vectors: 1.75 here, and never 2.

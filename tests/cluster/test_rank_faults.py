@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import scipy.sparse
 from cluster.jobs import PATIENCE
-from support.programs import command, fit, refusal, sanitized, write_hdf5
+from support.programs import command, fit, mpirun, refusal, sanitized, write_hdf5
 
 
 def test_a_rank_that_runs_out_of_memory_ends_the_job(tmp_path):
@@ -20,8 +20,8 @@ def test_a_rank_that_runs_out_of_memory_ends_the_job(tmp_path):
     model.write_text("older")
     line = command("shardfit", "fit", data, "--loss", "logistic", "--solver", "svrg", "-o", model)
     limited = ["prlimit", f"--data={400 << 20}", *line]
-    both = ["mpirun", "-q", "-x", "OPENBLAS_NUM_THREADS=1", "-n", "1", *line]
-    both += [":", "-x", "OPENBLAS_NUM_THREADS=1", "-n", "1", *limited]
+    alone = ["-n", "1", "env", "OPENBLAS_NUM_THREADS=1"]
+    both = [*mpirun(), *alone, *line, ":", *alone, *limited]
     done = subprocess.run(
         both, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=PATIENCE
     )

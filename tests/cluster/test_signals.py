@@ -3,11 +3,10 @@
 import os
 import signal
 import time
-from pathlib import Path
 
 import pytest
 from cluster.jobs import ENDLESS, Job, coefficient_bits, read_whole, send
-from support.programs import fit
+from support.programs import MpiKind, fit, mpi_kind, mpirun
 
 FOREVER = ("--max-passes", "1e9")
 
@@ -42,7 +41,9 @@ def test_a_signal_to_one_process_checkpoints_all(number, ranks, receiver, data, 
 
 
 def test_sigterm_to_mpirun_leaves_a_checkpoint_if_mpirun_waits(data, tmp_path):
-    launcher = ["mpirun", "-q", "--mca", "odls_base_sigkill_timeout", "3"]
+    if mpi_kind() == MpiKind("Open MPI", 5):
+        pytest.skip("Open MPI 5 cannot be made to wait")
+    launcher = ["env", "OMPI_MCA_odls_base_sigkill_timeout=3", *mpirun()]
     with Job(tmp_path, [data, *ENDLESS, *FOREVER], launcher=launcher) as job:
         job.wait_for_output("epoch 2")
         job.process.terminate()
@@ -68,19 +69,13 @@ def test_a_signal_is_answered_inside_an_epoch_of_minutes(inner, data, tmp_path):
     assert read_whole(job.checkpoint)["epochs"] == 0
 
 
-def catches(pid, number):
-    fields = dict(
-        line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines()
-    )
-    return int(fields["SigCgt"], 16) >> (number - 1) & 1
-
-
 def test_a_signal_ends_a_load_that_hangs_and_keeps_the_checkpoint(tmp_path):
     os.mkfifo(tmp_path / "silent")
     (tmp_path / "state.h5").write_text("older")
     with Job(tmp_path, [tmp_path / "silent", "--loss", "logistic"], ranks=1) as job:
-        job.wait_for(lambda: job.pids() and catches(job.pids()[0], signal.SIGUSR1), "loading")
+        job.wait_for(lambda: any(tmp_path.glob(".shardfit-pipe*")), "loading")
         send(job.pids(), signal.SIGUSR1)
         assert job.wait() == 75
     assert "interrupted while reading the data" in job.errors()
     assert job.checkpoint.read_text() == "older"
+    assert not any(tmp_path.glob(".shardfit-pipe*"))

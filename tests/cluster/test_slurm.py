@@ -1,13 +1,25 @@
 """launch/fit.sbatch under a real Slurm."""
 
 import json
+import os
+import shlex
+import shutil
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
-from cluster.jobs import ENDLESS, NotedProgram, coefficient_bits, read_whole, send, wait_until
+from cluster.jobs import (
+    ENDLESS,
+    PATIENCE,
+    NotedProgram,
+    coefficient_bits,
+    read_whole,
+    send,
+    wait_until,
+)
 from cluster.slurm import running_slurm, why_unavailable
-from support.programs import ROOT, fit
+from support.programs import BIN, ROOT, fit
 
 LAUNCHERS = ("srun", "mpirun")
 # A second or two of work, in epochs that are long enough to be caught in.
@@ -130,3 +142,48 @@ def test_failures_and_too_many_restarts_are_not_requeued(slurm, data, tmp_path):
         facts = job.wait_for_state(ENDED)
         assert (facts["ExitCode"], facts["Restarts"]) == (f"{code}:0", "0"), job.log()
         assert message in job.log()
+
+
+def test_a_site_without_pmix_gets_another_launcher(slurm, data, tmp_path):
+    stand_in = tmp_path / "srun"
+    real = shutil.which("srun")
+    stand_in.write_text(f'#!/bin/sh\ncase "$*" in *--mpi=pmix*) exit 1; esac\nexec {real} "$@"\n')
+    stand_in.chmod(0o755)
+    path = f"{tmp_path}:{os.environ['PATH']}"
+    job = BatchJob(slurm, tmp_path, "", [data, "--loss", "logistic"], PATH=path)
+    assert job.wait_for_state(ENDED)["ExitCode"] == "0:0", job.log()
+    assert job.summary()["ranks"] == 2
+    assert "pmix" not in job.log().splitlines()[0]
+
+
+def test_plain_srun_runs_one_task_and_refuses_more(slurm, data, tmp_path):
+    words = [BIN / "shardfit", "fit", data, "--loss", "logistic", "-o", tmp_path / "model.h5"]
+    line = ["srun", "--mpi=none", "-n", "2", *words]
+    done = subprocess.run(
+        line, env=slurm.environment, capture_output=True, text=True, timeout=PATIENCE
+    )
+    assert done.returncode == 2
+    assert "pmix or pmi2" in done.stderr
+    assert list(tmp_path.iterdir()) == []
+    assert "shardfit 0." in slurm.run(*line[:5], "--version")
+    assert "converged" in slurm.run("srun", "--mpi=none", "-n", 1, *words)
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_a_command_in_an_srun_shell_runs_alone_unless_it_is_launched(plugin, slurm, data, tmp_path):
+    shutil.copy(data, tmp_path / "data.h5")
+    command = f"'{BIN}/shardfit' fit data.h5 --loss logistic --quiet --summary"
+    typed = f"{command} alone.json; mpirun -n 2 {command} launched.json; exit"
+    # Task 0 has the terminal, and there the shell does job control as an interactive one would.
+    script = f'if [ "$SLURM_PROCID" = 0 ]; then set -m; {typed}; fi'
+    line = ["srun", f"--mpi={plugin}", "-n", "2", "--pty", "bash", "-c", script]
+    in_terminal = ["script", "--quiet", "--command", shlex.join(line), "/dev/null"]
+    with subprocess.Popen(
+        in_terminal, stdin=subprocess.PIPE, cwd=tmp_path, env=slurm.environment
+    ) as shell:
+        try:
+            shell.wait(PATIENCE)
+        finally:
+            shell.terminate()
+    for name, ranks in [("alone", 1), ("launched", 2)]:
+        assert json.loads((tmp_path / f"{name}.json").read_text())["ranks"] == ranks

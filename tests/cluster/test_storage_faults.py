@@ -1,12 +1,14 @@
 """Damaged checkpoints, full disks and folders that vanish."""
 
 import errno
+import os
 import subprocess
+from pathlib import Path
 
 import h5py
 import pytest
 from cluster.jobs import ENDLESS, Job, read_whole
-from support.programs import fit, refusal
+from support.programs import fit, refusal, run, sanitized
 
 OFTEN = ("--max-passes", "1e9", "--checkpoint-every", "0.05s")
 
@@ -95,3 +97,24 @@ def test_a_folder_that_vanishes_keeps_the_last_checkpoint(data, tmp_path):
     assert_failed_and_can_resume(
         job, "No such file or directory", moved / "state.h5", data, tmp_path
     )
+
+
+def test_a_quota_that_ends_at_any_write_is_an_error_even_without_fallocate(data, tmp_path):
+    if sanitized():
+        pytest.skip("AddressSanitizer must be the first library")
+    library, out = tmp_path / "quota.so", tmp_path / "disk" / "out.h5"
+    source = Path(__file__).with_name("quota.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+    out.parent.mkdir()
+    out.write_text("older")
+    for writes in range(100):
+        limited = os.environ | {"LD_PRELOAD": str(library), "QUOTA_WRITES": str(writes)}
+        done = run("shardfit-data", "convert", data, "-o", out, env=limited, expect=None)
+        if done.returncode == 0:
+            break
+        expected = f"shardfit-data: error: {out}: cannot be written: Disk quota exceeded\n"
+        assert (done.returncode, done.stderr) == (1, expected), writes
+        assert list(out.parent.iterdir()) == [out]
+        assert out.read_text() == "older"
+    assert writes > 3
+    assert read_whole(out)["kind"] == b"data"

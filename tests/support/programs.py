@@ -1,7 +1,9 @@
 """Runs the built programs as a user would."""
 
+import functools
 import json
 import os
+import re
 import signal
 import subprocess
 from dataclasses import dataclass
@@ -24,8 +26,25 @@ def sanitized():
     return built_with("SHARDFIT_SANITIZE") or built_with("SHARDFIT_SANITIZE_THREADS")
 
 
+@dataclass(frozen=True)
+class MpiKind:
+    family: str  # Open MPI or MPICH
+    version: int
+
+
+@functools.cache
+def mpi_kind():
+    text = subprocess.check_output(["mpirun", "--version"], text=True)
+    return MpiKind("MPICH" if "HYDRA" in text else "Open MPI", int(re.search(r"\d+", text)[0]))
+
+
+def mpirun():
+    """Without the banner that Open MPI adds to a non-zero exit."""
+    return ["mpirun", "-q"] if mpi_kind().family == "Open MPI" else ["mpirun"]
+
+
 def command(program, *words, ranks=1):
-    launcher = ["mpirun", "-q", "-n", str(ranks)] if ranks > 1 else []
+    launcher = [*mpirun(), "-n", str(ranks)] if ranks > 1 else []
     return [*launcher, str(BIN / program), *map(str, words)]
 
 

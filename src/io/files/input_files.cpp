@@ -10,6 +10,7 @@
 #include <fstream>
 #include <numeric>
 
+#include "io/files/copies.hpp"
 #include "io/files/shared_texts.hpp"
 #include "messages/message.hpp"
 
@@ -97,6 +98,7 @@ InputFiles::InputFiles(const Communicator& world, const std::vector<std::string>
       }
     }
   });
+  check_copies(world, files_, parts_of);
 }
 
 void InputFiles::add(const std::string& path, const ReadOptions& options) {
@@ -123,8 +125,9 @@ void InputFiles::add(const std::string& path, const ReadOptions& options) {
   }
 }
 
-std::vector<Slice> own_slices(const Communicator& world, const std::vector<std::int64_t>& sizes) {
-  const Range own = world.share(std::reduce(sizes.begin(), sizes.end()));
+std::vector<Slice> slices_of(const std::vector<std::int64_t>& sizes, std::int64_t part,
+                             std::int64_t parts) {
+  const Range own = even_share(std::reduce(sizes.begin(), sizes.end()), part, parts);
   std::vector<Slice> slices;
   std::int64_t start = 0;
   for (std::size_t file = 0; file < sizes.size(); start += sizes[file++]) {
@@ -133,6 +136,10 @@ std::vector<Slice> own_slices(const Communicator& world, const std::vector<std::
     if (range.size() > 0) slices.push_back({file, range});
   }
   return slices;
+}
+
+std::vector<Slice> own_slices(const Communicator& world, const std::vector<std::int64_t>& sizes) {
+  return slices_of(sizes, world.rank(), world.size());
 }
 
 std::vector<Slice> own_slices(const Communicator& world, const InputFiles& files) {

@@ -52,7 +52,10 @@ struct Slice {
   Range range{};
 };
 
-/// Lays files of the given sizes end to end and returns this rank's even share.
+/// Lays files of the given sizes end to end and returns one of `parts` even shares.
+std::vector<Slice> slices_of(const std::vector<std::int64_t>& sizes, std::int64_t part,
+                             std::int64_t parts);
+/// This rank's share.
 std::vector<Slice> own_slices(const Communicator& world, const std::vector<std::int64_t>& sizes);
 /// The same by bytes on disk.
 std::vector<Slice> own_slices(const Communicator& world, const InputFiles& files);

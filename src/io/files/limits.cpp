@@ -6,8 +6,8 @@
 
 #include <algorithm>
 #include <array>
-#include <fstream>
 
+#include "mpi/control_group.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {
@@ -15,11 +15,7 @@ namespace shardfit::io {
 double memory_limit() {
   double limit =
       static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    double bytes = 0;
-    if (std::ifstream(path) >> bytes) limit = std::min(limit, bytes);
-  }
+  limit = std::min(limit, control_group_limits().bytes);
   for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
     rlimit bound{};
     if (getrlimit(resource, &bound) == 0) {

@@ -13,6 +13,7 @@
 #include <random>
 #include <utility>
 
+#include "io/files/temporary_files.hpp"
 #include "messages/message.hpp"
 
 namespace shardfit::io {
@@ -95,16 +96,22 @@ OutputFile::OutputFile(std::string path) : path_(std::move(path)) {
   const bool stream = destination_.empty();
   temporary_path_ =
       temporary_name(stream ? (fs::temp_directory_path() / "shardfit").string() : destination_);
+  note_temporary_file(temporary_path_);
   descriptor_ =
       ::open(temporary_path_.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, stream ? 0600 : 0666);
-  if (descriptor_ < 0) fail(errno);
+  if (const int error = errno; descriptor_ < 0) {
+    forget_temporary_file(temporary_path_);
+    fail(error);
+  }
   struct stat older {};
   if (stat(destination_.c_str(), &older) == 0) fchmod(descriptor_, (older.st_mode & 0777) | 0600);
 }
 
 OutputFile::~OutputFile() {
   if (descriptor_ >= 0) close(descriptor_);
-  if (!temporary_path_.empty()) unlink(temporary_path_.c_str());
+  if (temporary_path_.empty()) return;
+  unlink(temporary_path_.c_str());
+  forget_temporary_file(temporary_path_);
 }
 
 void OutputFile::fail(int error) const {
@@ -124,12 +131,12 @@ void OutputFile::commit() {
   if (fsync(descriptor_) != 0 && errno != EINVAL) fail(errno);
   if (close(std::exchange(descriptor_, -1)) != 0) fail(errno);
   if (std::rename(temporary_path_.c_str(), destination_.c_str()) != 0) fail(errno);
-  temporary_path_.clear();
+  forget_temporary_file(std::exchange(temporary_path_, ""));
   sync_folder(fs::path(destination_).parent_path());
 }
 
 void OutputFile::send_to_stream() {
-  unlink(std::exchange(temporary_path_, "").c_str());  // A closed pipe would leave it behind.
+  unlink(temporary_path_.c_str());  // A closed pipe would leave it behind.
   std::fflush(nullptr);
   const int standard = standard_stream(path_);
   const int stream = standard >= 0 ? dup(standard) : ::open(path_.c_str(), O_WRONLY | O_CLOEXEC);

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <array>
 #include <filesystem>
+#include <fstream>
 
 #include "io/files/byte_stream.hpp"
 #include "io/files/input_files.hpp"
@@ -16,10 +17,23 @@ using namespace std::string_view_literals;
 constexpr std::size_t kHeadBytes = 64 << 10;
 constexpr std::size_t kNowhere = std::string_view::npos;
 
+constexpr std::string_view kHdf5Signature = "\x89HDF\r\n\x1A\n";
+
 bool starts_as_hdf5(std::string_view head) {
   // The signature may follow a block of the user's own, as in MATLAB's files.
   for (std::size_t at = 0; at < head.size(); at = std::max<std::size_t>(2 * at, 512)) {
-    if (head.substr(at).starts_with("\x89HDF\r\n\x1A\n")) return true;
+    if (head.substr(at).starts_with(kHdf5Signature)) return true;
+  }
+  return false;
+}
+
+/// Whether such a block is longer than the head. Its size is a power of two.
+bool has_long_user_block(const std::string& path) {
+  std::ifstream stream(path, std::ios::binary);
+  std::string found(kHdf5Signature.size(), '\0');
+  for (std::int64_t at = kHeadBytes; stream.seekg(at).read(found.data(), std::ssize(found));
+       at *= 2) {
+    if (found == kHdf5Signature) return true;
   }
   return false;
 }
@@ -100,6 +114,7 @@ InputFile probe(const std::string& path, const std::string& name, const ReadOpti
   file.size = static_cast<std::int64_t>(std::filesystem::file_size(path));
   std::string head(kHeadBytes, '\0');
   head.resize(stream.read(head));
+  if (foreign_format(head).empty() && has_long_user_block(path)) head = kHdf5Signature;
   if (head.empty()) throw InputError(name + ": the file is empty");
 
   if (starts_as_hdf5(head)) {

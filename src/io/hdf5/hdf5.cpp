@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -22,7 +23,30 @@ constexpr std::int64_t kMetadataBytes = 32 << 10;
 
 std::recursive_mutex hdf5_mutex;
 
-/// The innermost entry of the error stack, which is the one that names the cause.
+/// Returns 0 or an errno value.
+int claim_disk(int descriptor, std::int64_t first, std::int64_t last) {
+  while (fallocate(descriptor, 0, first, last - first) != 0) {
+    if (errno == EOPNOTSUPP) return ftruncate(descriptor, last) == 0 ? 0 : errno;
+    if (errno != EINTR) return errno;
+  }
+  return 0;
+}
+
+/// HDF5 writes on closing a file, and if that fails it crashes when the process ends. So a file
+/// that is given up, perhaps for lack of space, is first swapped for one in memory.
+void divert_writes(hid_t file) {
+  void* descriptor = nullptr;
+  if (H5Fget_vfd_handle(file, H5P_DEFAULT, &descriptor) < 0) return;
+  const int sink = memfd_create("shardfit", MFD_CLOEXEC);
+  if (sink < 0) return;
+  dup2(sink, *static_cast<int*>(descriptor));
+  close(sink);
+  // After a failed flush the next one reports a failure too, but puts the cache in order.
+  H5Fflush(file, H5F_SCOPE_LOCAL);
+}
+
+}  // namespace
+
 std::string hdf5_cause() {
   std::string cause;
   const H5E_walk2_t collect = [](unsigned /*depth*/, const H5E_error2_t* entry, void* text) {
@@ -37,6 +61,12 @@ std::string hdf5_cause() {
   if (mentions("truncated file")) return "the file is cut off";
   if (mentions("signature not found")) return "not an HDF5 file";
   if (mentions("required filter")) return cause + ": save the array with gzip or no compression";
+  if (mentions("version")) {
+    return fmt::format(
+        "{}: it is damaged, or in a format newer than this build's HDF5 {}.{}. Save it in the "
+        "format of 1.10, as with h5py's libver='v110' or with h5repack",
+        cause, H5_VERS_MAJOR, H5_VERS_MINOR);
+  }
   constexpr std::string_view kSystemMessage = "error message = '";
   if (const auto at = cause.find(kSystemMessage); at != std::string::npos) {
     cause.erase(0, at + kSystemMessage.size());
@@ -47,20 +77,11 @@ std::string hdf5_cause() {
 
 Hdf5Id lockless_access() {
   Hdf5Id access(H5Pcreate(H5P_FILE_ACCESS));
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && H5_VERS_MINOR == 10)
   H5Pset_file_locking(*access, false, true);
+#endif
   return access;
 }
-
-/// Returns 0 or an errno value.
-int claim_disk(int descriptor, std::int64_t first, std::int64_t last) {
-  while (fallocate(descriptor, 0, first, last - first) != 0) {
-    if (errno == EOPNOTSUPP) return ftruncate(descriptor, last) == 0 ? 0 : errno;
-    if (errno != EINTR) return errno;
-  }
-  return 0;
-}
-
-}  // namespace
 
 Hdf5Lock::Hdf5Lock() : lock_(hdf5_mutex) {
   H5Eget_auto2(H5E_DEFAULT, &printer_, &argument_);
@@ -71,6 +92,7 @@ Hdf5Lock::~Hdf5Lock() { H5Eset_auto2(H5E_DEFAULT, printer_, argument_); }
 
 Hdf5File::State::~State() {
   const Hdf5Lock lock;
+  if (output && *file >= 0) divert_writes(*file);
   arrays.clear();
   file = {};
 }
@@ -111,7 +133,7 @@ Hdf5File Hdf5File::open(const std::string& path) {
   if (!std::filesystem::is_regular_file(path)) result.refuse("not an HDF5 file");
   State& state = *result.state_;
   state.file = state.own(H5Fopen(path.c_str(), H5F_ACC_RDONLY, *lockless_access()), "");
-  if (result.has_attribute("format_version")) {
+  if (!result.own_kind().empty()) {
     const std::int64_t version = result.integer_attribute("format_version");
     if (version > kFormatVersion) {
       result.refuse(
@@ -128,6 +150,7 @@ Hdf5File Hdf5File::create(const std::string& path, const std::string& kind, std:
   State& state = *result.state_;
   const std::string& temporary = state.output.emplace(path).temporary_path();
   const Hdf5Id access = lockless_access();
+  H5Pset_fapl_sec2(*access);
   // The oldest layout in which every piece of metadata has a checksum.
   H5Pset_libver_bounds(*access, H5F_LIBVER_V110, H5F_LIBVER_V110);
   // No chunk waits in a cache, so the file's size is always known.
@@ -149,8 +172,10 @@ void Hdf5File::commit() {
   hsize_t used = 0;
   {
     const Hdf5Lock lock;
-    state.arrays.clear();
     state.check(H5Fflush(*state.file, H5F_SCOPE_LOCAL), "");
+    // NFS tells of a full quota only now, and would otherwise tell HDF5 as it closes the file.
+    if (fsync(state.output->descriptor()) != 0 && errno != EINVAL) state.output->fail(errno);
+    state.arrays.clear();
     state.check(H5Fget_filesize(*state.file, &used), "");
     state.check(H5Fclose(state.file.release()), "");
   }
@@ -163,6 +188,15 @@ void Hdf5File::commit() {
 }
 
 const std::string& Hdf5File::path() const { return state_->path; }
+
+std::string Hdf5File::own_kind() const {
+  if (!has_attribute("format_version") || !has_attribute("kind")) return "";
+  const Hdf5Lock lock;
+  const Hdf5Id attribute = state_->own(H5Aopen(*state_->file, "kind", H5P_DEFAULT), "kind");
+  if (H5Tget_class(*Hdf5Id(H5Aget_type(*attribute))) != H5T_STRING) return "";
+  const std::string kind = text_attribute("kind");
+  return kind == "data" || kind == "model" || kind == "checkpoint" ? kind : "";
+}
 
 void Hdf5File::refuse(const std::string& cause) const {
   throw refusal("{}: {}", state_->path, cause);

@@ -39,6 +39,9 @@ class Hdf5File {
   Hdf5File& operator=(Hdf5File&&) noexcept;
 
   [[nodiscard]] const std::string& path() const;
+  /// "data", "model" or "checkpoint"; empty for another program's file, whose attributes may have
+  /// the names of ours and mean something else.
+  [[nodiscard]] std::string own_kind() const;
   /// Throws an InputError: the file's name, then `cause`.
   [[noreturn]] void refuse(const std::string& cause) const;
 

@@ -57,13 +57,6 @@ std::size_t chunk_bytes(hid_t array) {
 
 }  // namespace
 
-hid_t Hdf5File::State::array(const std::string& name) {
-  if (!arrays.contains(name)) {
-    arrays[name] = own(H5Dopen2(*file, name.c_str(), H5P_DEFAULT), name);
-  }
-  return *arrays[name];
-}
-
 void Hdf5File::State::create_array(const std::string& name, hid_t type,
                                    const std::vector<std::int64_t>& shape,
                                    std::int64_t expected_rows) {
@@ -154,23 +147,23 @@ void Hdf5File::read(const std::string& name, std::int64_t first_row, std::span<T
   if (element(name) == Element::text || element(name) == Element::other) {
     refuse(fmt::format("/{} does not hold real numbers", name));
   }
-  const hid_t array = state_->array(name);
+  const hid_t array = state_->array_to_read(name);
   const Selection selection = select_rows(array, extents, rows);
-  state_->check(H5Dread(array, native_type(values.data()), *selection.memory, *selection.file,
-                        H5P_DEFAULT, values.data()),
-                name);
+  state_->check_read(H5Dread(array, native_type(values.data()), *selection.memory, *selection.file,
+                             H5P_DEFAULT, values.data()),
+                     name);
 }
 
 std::vector<std::string> Hdf5File::read_texts(const std::string& name, Range rows) const {
   const Hdf5Lock lock;
   const std::vector<std::int64_t> extents = shape(name);
   if (element(name) != Element::text) refuse(fmt::format("/{} does not hold text", name));
-  const hid_t array = state_->array(name);
+  const hid_t array = state_->array_to_read(name);
   const Hdf5Id stored = state_->own(H5Dget_type(array), name);
   return read_hdf5_texts(*stored, rows.size() * row_size(extents), [&](hid_t type, void* memory) {
     const Selection selection = select_rows(array, extents, rows);
-    state_->check(H5Dread(array, type, *selection.memory, *selection.file, H5P_DEFAULT, memory),
-                  name);
+    state_->check_read(
+        H5Dread(array, type, *selection.memory, *selection.file, H5P_DEFAULT, memory), name);
   });
 }
 

@@ -59,7 +59,7 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
   layout_.row_arrays[kWeights] = !predicting && file_.has("weights");
   layout_.row_arrays[kOffsets] = file_.has("offsets");
 
-  if (file_.has_attribute("format_version") && file_.has_attribute("schema")) {
+  if (!file_.own_kind().empty() && file_.has_attribute("schema")) {
     schema_ = schema_from_json(file_.text_attribute("schema"), path);
     if (schema_.columns != layout_.columns) file_.refuse("/X and the attribute 'schema' disagree");
     layout_.row_arrays[kFolds] = !predicting && file_.has("folds");
@@ -72,6 +72,10 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
 }
 
 void Hdf5Part::open_sparse() {
+  if (file_.has_attribute("MATLAB_sparse", "X")) {
+    file_.refuse(
+        "/X is a sparse matrix of MATLAB, stored by columns: save it as LIBSVM text, or full(X)'");
+  }
   for (const std::string name : {"X/data", "X/indices", "X/indptr"}) {
     if (!file_.has(name)) file_.refuse(fmt::format("the sparse /X has no /{}", name));
     if (file_.shape(name).size() != 1) file_.refuse(fmt::format("/{} is not a flat array", name));
@@ -108,9 +112,16 @@ void Hdf5Part::open_sparse() {
 
 void Hdf5Part::check_one_a_row(const std::string& name) const {
   const std::vector<std::int64_t> shape = file_.shape(name);
+  const bool one_a_column = shape == std::vector{layout_.columns} ||
+                            shape == std::vector<std::int64_t>{1, layout_.columns} ||
+                            shape == std::vector<std::int64_t>{layout_.columns, 1};
   if (shape != std::vector{rows_} && shape != std::vector<std::int64_t>{rows_, 1}) {
-    file_.refuse(fmt::format("/X has {} rows but /{} has {} values: their lengths must agree",
-                             rows_, name, fmt::join(shape, " x ")));
+    const char* advice =
+        one_a_column || file_.has_attribute("MATLAB_class", name)
+            ? ". MATLAB, R and Julia store arrays transposed: save X' and a row of targets"
+            : "";
+    file_.refuse(fmt::format("/X has {} rows but /{} has {} values: their lengths must agree{}",
+                             rows_, name, fmt::join(shape, " x "), advice));
   }
 }
 

@@ -96,7 +96,9 @@ class Hdf5Reader : public Reader {
       file.refuse(fmt::format("its labels are text, and {}", objection));
     }
     return {part.layout(), part.entries_before(part.rows()) + part.rows(),
-            file.has_attribute("parts") ? file.integer_attribute("parts") : 0,
+            !file.own_kind().empty() && file.has_attribute("parts")
+                ? file.integer_attribute("parts")
+                : 0,
             part.has_text_labels()};
   }
 

@@ -49,6 +49,12 @@ class Hdf5Lock {
   void* argument_ = nullptr;
 };
 
+/// The cause of HDF5's last error, in a user's words.
+std::string hdf5_cause();
+
+/// Settings for opening a file without a lock, where this HDF5 allows that.
+Hdf5Id lockless_access();
+
 /// What the source files of Hdf5File share.
 struct Hdf5File::State {
   ~State();
@@ -58,6 +64,7 @@ struct Hdf5File::State {
   std::int64_t reserved_bytes = 0;
   Hdf5Id file;
   std::map<std::string, Hdf5Id> arrays;  ///< Kept open, so that their chunks stay cached.
+  std::map<std::string, int> reads;      ///< Of each array, so far.
 
   /// Passes on the result of an HDF5 call about `object`, or throws its error.
   template <class Result>
@@ -71,10 +78,14 @@ struct Hdf5File::State {
   [[noreturn]] void fail(const std::string& object) const;
 
   hid_t array(const std::string& name);
+  /// The same before a read. An array that is read in pieces gets a cache that suits its chunks.
+  hid_t array_to_read(const std::string& name);
+  /// Passes on the result of reading an array.
+  void check_read(herr_t result, const std::string& name);
   void create_array(const std::string& name, hid_t type, const std::vector<std::int64_t>& shape,
                     std::int64_t expected_rows);
-  /// Claims disk space before HDF5 needs it: after a failed write the library cannot close the
-  /// file, and crashes when the process ends.
+  /// Claims disk space before HDF5 needs it, where the file system can: HDF5 recovers badly from a
+  /// failed write.
   void reserve(std::size_t bytes);
   void set_attribute(const std::string& object, const std::string& name, hid_t type, hid_t space,
                      const void* value);

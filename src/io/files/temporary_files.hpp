@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string>
+
+namespace shardfit::io {
+
+/// The list that `remove_temporary_files` works through. A file is on it from one call to the
+/// other.
+void note_temporary_file(const std::string& path);
+void forget_temporary_file(const std::string& path);
+
+}  // namespace shardfit::io
