@@ -1,3 +1,7 @@
+// clang-format off
+#include "kernels/targets.hpp"
+// clang-format on
+
 #include "kernels/convolution.hpp"
 
 #include <gtest/gtest.h>
