@@ -22,3 +22,4 @@ dependencies:
   - xxhash
   - zlib
   - zstd
+  - libparquet >=21  # Optional: for Parquet and Feather.

@@ -19,11 +19,13 @@ export SHARDFIT_BUILD=$top/conda-$1/build SHARDFIT_PACKAGES=none
 if ! cmp --silent "$root/launch/environment.yml" "$environment/made-from.yml"; then
   micromamba create --yes --quiet --prefix "$environment" --file "$root/launch/environment.yml" \
     "$mpi" gtest python pytest pytest-timeout pytest-xdist numpy scipy h5py scikit-learn \
-    matplotlib-base
+    matplotlib-base statsmodels pandas polars pyarrow python-duckdb anndata
   cp "$root/launch/environment.yml" "$environment/made-from.yml"
 fi
 inside() { micromamba run --prefix "$environment" "$@"; }
 inside "$root/launch/build.sh" -DSHARDFIT_TESTS=ON "${@:2}"
+# The tests that need other programs to write their inputs look for them here.
+inside python -m venv --system-site-packages --without-pip "$SHARDFIT_BUILD/venv"
 
 # Once both stacks exist, each is also tried under the other's launcher.
 foreign=$top/conda-$other/environment/bin/mpirun

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/cluster.md.
+"""Prints the tables of scaling in docs/benchmark.md.
 
 counts   epochs, collectives and bytes on 1, 2, 8 and 64 ranks
 network  the model against two hosts over TCP, with and without delay (needs root)

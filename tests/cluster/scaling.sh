@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Prints a table of docs/cluster.md, from the build that tests/run.sh makes (or SHARDFIT_BUILD).
+# Prints a table of scaling in docs/benchmark.md, from the build that tests/run.sh makes (or SHARDFIT_BUILD).
 #   tests/cluster/scaling.sh counts|network|project
 set -euo pipefail
 
