@@ -82,9 +82,10 @@ std::string column_facts(const TableSchema& table) {
   std::string text = fact("table", fmt::format("{} columns used", table.features.size()));
   for (std::size_t k = 0; k < std::min(table.features.size(), kMostLinesShown); ++k) {
     const TableColumn& column = table.features[k];
-    const std::size_t categories = column.categories.size();
-    text += fmt::format("  {:<13} {}\n", printable(column.name),
-                        categories == 0 ? "numbers" : fmt::format("{} categories", categories));
+    std::string content = column.hashed ? "hashed" : "numbers";
+    if (!column.categories.empty())
+      content = fmt::format("{} categories", column.categories.size());
+    text += fmt::format("  {:<13} {}\n", printable(column.name), content);
   }
   if (table.features.size() > kMostLinesShown) text += "  ...\n";
   if (table.target >= 0) text += fact("target", printable(table.names[table.target]));

@@ -27,6 +27,8 @@ struct Joined {
   Schema schema;
   std::string warnings;
   bool sparse = false;
+  Numbers offsets{};
+  Numbers folds{};
 };
 
 inline Joined join(const DataSet& data) {
@@ -47,7 +49,9 @@ inline Joined join(const DataSet& data) {
                world().all_gather(own.weights),
                data.schema(),
                "",
-               own.rows.is_sparse()};
+               own.rows.is_sparse(),
+               world().all_gather(own.offsets),
+               world().all_gather(own.folds)};
   for (auto row = values.begin(); row != values.end(); row += width) {
     whole.x.emplace_back(row, row + width);
   }

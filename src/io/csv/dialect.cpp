@@ -102,7 +102,9 @@ class TableFinder {
       last.erase(last.begin());
       last[0].insert(0, "# ");
     }
-    const bool names_follow = spans_table(*body) && looks_like_header(body);
+    // Among words alone, a first row can pass for names by chance.
+    const bool clear = last[0].starts_with("# ") || holds_number(rows_.back());
+    const bool names_follow = clear && spans_table(*body) && looks_like_header(body);
     const Row first = std::find_if(rows_.begin(), body, [&](const SampleRow& row) {
       if (names_follow || !spans_table(row)) return false;
       return &row.cells == &last || (holds_number(row) && !row.cells[0].starts_with("# "));

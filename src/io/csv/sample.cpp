@@ -78,8 +78,6 @@ Sample sample_with_best_quotes(const InputFile& file, char separator) {
   return merit(quoted) > merit(plain) || all_closed ? quoted : plain;
 }
 
-bool holds_quote(const std::string& cell) { return cell.find('"') != std::string::npos; }
-
 bool is_several_numbers(std::string_view cell) {
   const std::size_t first = cell.find_first_of(" \t");
   return first != std::string_view::npos && cell_readings(cell.substr(0, first)).is_number() &&
@@ -95,10 +93,15 @@ bool spaces_cut_better(const Sample& best, const Sample& spaced) {
   const auto holds_separator = [&](const std::string& cell) {
     return cell.find(best.marks.separator) != std::string::npos && !cell_readings(cell).is_number();
   };
-  if (merit(spaced) < merit(best) - 1.5 / static_cast<double>(spaced.rows.size())) return false;
-  const std::size_t stray_quotes = rows_with(best, holds_quote);
-  if (stray_quotes > 0 && rows_with(spaced, holds_quote) == 0 &&
-      spaced.usual_cells > best.usual_cells) {
+  // A header that lacks a cell for row names disagrees.
+  const double one_row = 1 / static_cast<double>(std::max<std::size_t>(spaced.rows.size(), 2) - 1);
+  if (merit(spaced) + one_row < merit(best)) return false;
+  const auto holds_quote = [&](const std::string& cell) {
+    return cell.find('"') != std::string::npos ||
+           (spaced.marks.single_quotes && cell.starts_with('\''));
+  };
+  if (spaced.usual_cells > best.usual_cells && rows_with(best, holds_quote) > 0 &&
+      rows_with(spaced, holds_quote) == 0) {
     return true;
   }
   return merit(spaced) >= merit(best) && in_most_rows(best, is_several_numbers) &&

@@ -9,7 +9,6 @@
 
 #include <algorithm>
 #include <array>
-#include <unordered_map>
 
 #include "messages/message.hpp"
 #include "shardfit/text.hpp"
@@ -129,18 +128,6 @@ std::string normalized(std::string_view text) {
   UErrorCode status = U_ZERO_ERROR;
   const icu::Normalizer2* composer = normalizer<icu::Normalizer2::getNFCInstance>();
   return to_utf8(composer == nullptr ? plain : composer->normalize(plain, status));
-}
-
-std::string two_spellings(const std::vector<std::string>& texts) {
-  std::unordered_map<std::string, const std::string*> seen;
-  for (const std::string& text : texts) {
-    std::string key = folded(text);
-    std::erase(key, ' ');
-    if (key.ends_with('.')) key.pop_back();
-    const auto [earlier, fresh] = seen.emplace(key, &text);
-    if (!fresh) return fmt::format("{} and {}", in_quotes(*earlier->second), in_quotes(text));
-  }
-  return "";
 }
 
 std::string loose_name(std::string_view name) {

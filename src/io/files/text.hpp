@@ -39,10 +39,6 @@ std::string normalized(std::string_view text);
 /// Without letter case, and with plain letters for variants such as the full-width ones.
 std::string folded(std::string_view text);
 
-/// "'a' and 'A.'", for two of the texts that differ only in letter case, letter width, spaces or a
-/// last full stop; empty if there are none.
-std::string two_spellings(const std::vector<std::string>& texts);
-
 /// What is left of a name without its letter case and its spaces, underscores, dots and hyphens.
 std::string loose_name(std::string_view name);
 

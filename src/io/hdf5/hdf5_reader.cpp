@@ -88,7 +88,7 @@ class Hdf5Reader : public Reader {
           fmt::format("its number of columns, {} against {}", own.columns, first.columns));
     }
     if (own.image_shape != first.image_shape) refuse_unlike("the shape of its images");
-    if (own.index_base != first.index_base || own.feature_names() != first.feature_names()) {
+    if (own.index_base != first.index_base || !have_same_features(own.table, first.table)) {
       refuse_unlike("what its columns mean: convert all the original files in one command");
     }
     if (const char* objection = reading_.objection_to_text_labels();

@@ -21,7 +21,7 @@ PartWriter::PartWriter(const std::string& path, const Schema& schema, const Layo
     : file_(Hdf5File::create(path, "data", data_version(schema, layout))), layout_(layout) {
   file_.set_attribute("schema", to_json(schema));
   if (!schema.class_names.empty()) file_.write_texts("classes", schema.class_names);
-  if (!schema.table.features.empty()) file_.write_texts("feature_names", schema.feature_names());
+  if (has_named_features(schema)) file_.write_texts("feature_names", schema.feature_names());
 
   std::vector<std::int64_t> shape{0};
   if (!layout.sparse) shape.push_back(layout.columns);

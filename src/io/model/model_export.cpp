@@ -63,8 +63,13 @@ Json table_columns(const TableSchema& table) {
   Json columns = Json::array();
   for (const TableColumn& column : table.features) {
     Json& entry = columns.emplace_back(Json{{"name", column.name}});
-    if (!column.categories.empty()) {
+    if (column.marks_missing || (column.hashed && table.missing_category))
+      entry["marks_missing"] = true;
+    if (column.hashed) {
+      entry["hash_bits"] = table.hash_bits;
+    } else if (column.is_text()) {
       entry["categories"] = column.categories;
+      if (column.base_level >= 0) entry["base_level"] = column.categories[column.base_level];
     } else if (table.fill_missing) {
       entry["mean"] = column.mean;
     }

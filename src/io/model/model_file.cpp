@@ -119,7 +119,7 @@ void save_model(const std::string& path, const ModelFile& contents) {
     for (const double target : model.classes) labels.push_back(schema.class_label(target));
     file.write_texts("classes", labels);
   }
-  if (!schema.table.features.empty()) file.write_texts("feature_names", schema.feature_names());
+  if (io::has_named_features(schema)) file.write_texts("feature_names", schema.feature_names());
   file.commit();
 }
 

@@ -13,6 +13,10 @@ std::vector<std::string> own_feature_names(const TableSchema& table);
 inline std::int64_t hashed_features(const TableSchema& table) {
   return table.hash_bits > 0 ? std::int64_t{1} << table.hash_bits : 0;
 }
+/// Whether a file lists its features' names. Those of hashed ones would only take room.
+inline bool has_named_features(const Schema& schema) {
+  return !schema.table.features.empty() && schema.table.hash_bits == 0;
+}
 /// Whether two tables' rows have the same features.
 bool have_same_features(const TableSchema& one, const TableSchema& other);
 

@@ -1,6 +1,7 @@
 #include "io/rows/spellings.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "io/files/decimal.hpp"
 #include "io/files/text.hpp"
@@ -16,9 +17,26 @@ void drop_idle_digits(std::string& number) {
   if (number.ends_with('.')) number.pop_back();
 }
 
+/// Undoes what a word processor makes of quotes and hyphens.
+void straighten_punctuation(std::string& text) {
+  constexpr std::array<std::pair<std::string_view, char>, 7> kPlain{{{"\u2018", '\''},
+                                                                     {"\u2019", '\''},
+                                                                     {"\u201C", '"'},
+                                                                     {"\u201D", '"'},
+                                                                     {"\u2010", '-'},
+                                                                     {"\u2013", '-'},
+                                                                     {"\u2014", '-'}}};
+  for (const auto& [curly, plain] : kPlain) {
+    for (auto at = text.find(curly); at != std::string::npos; at = text.find(curly, at)) {
+      text.replace(at, curly.size(), 1, plain);
+    }
+  }
+}
+
 std::string spelling_key(std::string_view text) {
   std::string key = folded(text);
-  std::erase(key, ' ');
+  if (!is_ascii(key)) straighten_punctuation(key);
+  std::erase_if(key, [](char byte) { return byte == ' ' || byte == '\t' || byte == '\n'; });
   if (key.starts_with('\'')) key.erase(0, 1);
   if (key.ends_with('\'')) key.pop_back();
   if (key.ends_with('.')) key.pop_back();
@@ -44,6 +62,15 @@ Spellings::Spellings(const std::vector<std::string>& texts) {
 std::int64_t Spellings::find(std::string_view text) const {
   const auto found = positions_.find(spelling_key(text));
   return found == positions_.end() ? -1 : found->second;
+}
+
+std::string two_spellings(const std::vector<std::string>& texts) {
+  std::unordered_map<std::string, const std::string*> seen;
+  for (const std::string& text : texts) {
+    const auto [earlier, fresh] = seen.emplace(spelling_key(text), &text);
+    if (!fresh) return in_quotes(*earlier->second) + " and " + in_quotes(text);
+  }
+  return "";
 }
 
 std::string first_text(const Communicator& world, std::string text) {

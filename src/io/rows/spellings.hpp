@@ -11,7 +11,8 @@
 namespace shardfit::io {
 
 /// Finds a model's class or category in another program's spelling: in another letter case or
-/// width, with other spaces, in single quotes, with a last full stop, or as 2.0 for 2.
+/// width, with other spaces, quotes or dashes, in single quotes, with a last full stop, or as 2.0
+/// for 2.
 class Spellings {
  public:
   explicit Spellings(const std::vector<std::string>& texts);
@@ -21,6 +22,9 @@ class Spellings {
  private:
   std::unordered_map<std::string, std::int64_t> positions_;
 };
+
+/// "'a' and 'A.'", for two of the texts that differ only in such ways; empty if there are none.
+std::string two_spellings(const std::vector<std::string>& texts);
 
 /// The text of the lowest rank whose text is not empty, on every rank.
 std::string first_text(const Communicator& world, std::string text);

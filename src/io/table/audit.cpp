@@ -119,7 +119,10 @@ void Audit::report(std::size_t k, const Tally& tally, Problems& problems) const 
     if (count(k, fault) > 1) text = text + fmt::format(" ({} such cells)", count(k, fault));
     Remedy remedy;
     if (fault == kMissing) remedy = {"missing", "mean"};
-    if (fault == kNoNumber) remedy = remedy_for_words(field, tally);
+    if (fault == kNoNumber) {
+      remedy = remedy_for_words(field, tally);
+      if (field.stored == Stored::untyped) problems.note_stray_word(place);
+    }
     problems.add(field, std::move(text), std::move(remedy));
   }
 }

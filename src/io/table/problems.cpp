@@ -32,7 +32,14 @@ void Problems::add(const Field& field, Message text, Remedy remedy) {
   problems_.push_back({field.column.name, std::move(text), std::move(remedy)});
 }
 
+void Problems::note_stray_word(const std::string& place) { ++stray_words_[place]; }
+
 Message Problems::remedies(const TablePlan& plan) const {
+  const auto numeric = std::ranges::count(plan.fields, Content::numbers, &Field::content);
+  for (const auto& [place, words] : stray_words_) {
+    if (words < 2 || 2 * words < numeric) continue;
+    return fmt::format("\n{}: if this row holds units, names or a note, delete it", place);
+  }
   std::set<std::string> dropped;
   for (const Problem& problem : problems_) {
     if (problem.remedy.setting == "drop") dropped.insert(problem.column);
