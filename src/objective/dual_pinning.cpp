@@ -20,6 +20,9 @@ constexpr int kMostInexactSteps = 300;
 /// On a unit diagonal. One-hot columns beside an intercept make the matrix singular.
 constexpr double kPinningJitter = 1e-12;
 
+/// Of squared errors: one column's rounding may pile up in another.
+constexpr double kSharedRounding = 100;
+
 /// One output's pinned columns, the intercept last.
 struct PinnedBlock {
   std::vector<Index> columns{};
@@ -47,17 +50,19 @@ class Pinning {
     }
   }
 
-  bool run(double slack) {
-    for (int round = 0; round <= kMostPinningRounds; ++round) {
+  /// True if all that it pins are exact in the end.
+  bool run(double slack, int rounds) {
+    bool exact = false;
+    for (int round = 0; round <= rounds && !exact; ++round) {
+      if (round > 0) move();
       choose(slack);
-      if (round == kMostPinningRounds) share_rounding();
-      if (measure_errors()) {
-        shift_.product = targets_.array().isFinite().select(targets_, shift_.product);
-        return true;
-      }
-      if (round < kMostPinningRounds) move();
+      if (round == rounds) share_rounding();
+      exact = measure_errors();
     }
-    return false;
+    for (Index at = 0; at < errors_.size(); ++at) {
+      if (std::isfinite(targets_[at]) && is_rounding(at)) shift_.product[at] = targets_[at];
+    }
+    return exact;
   }
 
  private:
@@ -67,27 +72,32 @@ class Pinning {
         const ColumnPenalty own = objective_.penalty().of(at - first);
         const double u = -shift_.product[at];
         const double wanted = own.slopes(point_.w[at]).nearest(u);
-        const bool strict = own.l2 == 0 && (own.l1 == 0 || slack < kUnbounded);
-        const bool pins = strict
-                              ? wanted != u || !own.holds(point_.w[at])
-                              : !own.holds(point_.w[at]) && own.mismatch(point_.w[at], u) > slack;
+        const bool free = own.l2 == 0 && own.l1 == 0;
+        const bool dear =
+            slack < kUnbounded && (own.l2 == 0 || own.mismatch(point_.w[at], u) > slack);
+        const bool pins = own.holds(point_.w[at]) ? free && wanted != u : free || dear;
         if (pins && std::isinf(targets_[at])) targets_[at] = -wanted;
       }
     });
   }
 
-  /// True if all are within the rounding error of their sums.
-  bool measure_errors() {
+  /// Whether an error is within that of its sum.
+  [[nodiscard]] bool is_rounding(Index at) const {
     const ColumnStatistics& statistics = objective_.statistics();
+    const Index j = at % objective_.stride();
+    const double square = j < objective_.columns()
+                              ? statistics.mean_square(j) + farthest_ * statistics.variances[j]
+                              : 1 + farthest_;
+    return std::abs(errors_[at]) <= rounding_ * std::sqrt(square);
+  }
+
+  /// True if all are rounding.
+  bool measure_errors() {
     bool exact = true;
     for (Index at = 0; at < errors_.size(); ++at) {
       if (std::isinf(targets_[at])) continue;
-      const Index j = at % objective_.stride();
-      const double square = j < objective_.columns()
-                                ? statistics.mean_square(j) + farthest_ * statistics.variances[j]
-                                : 1;
       errors_[at] = shift_.product[at] - targets_[at];
-      exact = exact && std::abs(errors_[at]) <= rounding_ * std::sqrt(square);
+      exact = exact && is_rounding(at);
     }
     return !objective_.communicator().any(!exact);
   }
@@ -97,7 +107,8 @@ class Pinning {
     const ColumnStatistics& statistics = objective_.statistics();
     for (Index j = 0; j < objective_.columns(); ++j) {
       if (std::isinf(targets_[j]) || statistics.variances[j] == 0) continue;
-      farthest_ = std::max(farthest_, statistics.mean_square(j) / statistics.variances[j]);
+      farthest_ = std::max(farthest_,
+                           kSharedRounding * statistics.mean_square(j) / statistics.variances[j]);
     }
   }
 
@@ -117,7 +128,8 @@ class Pinning {
       objective_.multiply(search, moves);
       weigh_by_room(moves);
       objective_.transposed_product(moves, product);
-      const double length = size / objective_.communicator().max(search.dot(product));
+      // An exact factor needs no search, which would chase errors that the rows cannot mend.
+      const double length = exact ? 1 : size / objective_.communicator().max(search.dot(product));
       if (!(length > 0 && length < kUnbounded)) break;
       shift_.changes -= length * moves;
       shift_.product -= length * product;
@@ -125,7 +137,7 @@ class Pinning {
       if (size == 0) continue;
       const Vector next = precondition(errors_);
       const double last = std::exchange(size, objective_.communicator().max(next.dot(errors_)));
-      search = next + size / last * search;
+      search = next + (exact ? 0 : size / last) * search;
     }
     keep_within_domain(before);
   }
@@ -236,7 +248,9 @@ bool has_free_columns(const Objective& objective) {
 }
 
 bool pin_duals(const Objective& objective, const Point& point, DualShift& shift, double slack) {
-  return Pinning(objective, point, shift).run(slack);
+  // The rows may be too few to pin all columns, and only the free ones must be.
+  if (slack < kUnbounded) Pinning(objective, point, shift).run(slack, kMostPinningRounds / 2);
+  return Pinning(objective, point, shift).run(kUnbounded, kMostPinningRounds);
 }
 
 }  // namespace shardfit

@@ -44,7 +44,7 @@ class Multipliers final : public Step {
         soft_(workspace.communicator, with_offsets(sharp_.data(), offsets_), loss_,
               sharp_.penalty(), sharp_.has_intercept()),
         solver_(make_driver({soft_, context.options, context.settings, context.stop},
-                            {workspace.choices.factor, workspace.choices.sample_rows, false})) {}
+                            {workspace.choices.factor, workspace.choices.sample_rows, true})) {}
 
   [[nodiscard]] std::string describe() const override {
     return "the method of multipliers, around " + solver_->detail();
@@ -153,7 +153,7 @@ class Multipliers final : public Step {
     pose();
     inner_.margins += shifts_;
     soft_.evaluate_from_margins(inner_);
-    solver_->follow(multipliers::kMemory);
+    solver_->follow(multipliers::kMemory, std::sqrt(spread_ / softness_));
     solver_->passes += 1;
     steps_ = 0;
     last_fall_ = 0;
@@ -166,7 +166,7 @@ class Multipliers final : public Step {
     const double fall = before - inner_.value;
     const double rate = fall / (std::exchange(last_fall_, fall) + kTiny);
     ++steps_;
-    lowered_ = lowered_ || (steps_ > 1 && fall > kValueNoise * before);
+    lowered_ = lowered_ || (steps_ > 1 && fall > kSumError * before);
     if (stuck) return 0;
     if (solver_->was_cut_short()) return kUnbounded;
     if (fall <= kSumError * before) return 0;

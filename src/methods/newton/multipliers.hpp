@@ -14,8 +14,9 @@ class Driver : public Solver {
   [[nodiscard]] virtual bool takes_newton_steps() const = 0;
   /// Whether the last step was much shorter than proposed, so that its gain says nothing.
   [[nodiscard]] virtual bool was_cut_short() const = 0;
-  /// Call when the problem has changed. The ladder keeps this part of what it has measured.
-  virtual void follow(double kept) = 0;
+  /// Call when the problem has changed. The ladder keeps this part of what it has measured, and
+  /// expects iterative solves to take `slowdown` times as long as on an ordinary problem.
+  virtual void follow(double kept, double slowdown) = 0;
 };
 
 std::unique_ptr<Driver> make_driver(const SolverContext& context, const Choices& choices);

@@ -112,11 +112,11 @@ class Newton final : public Driver {
 
   [[nodiscard]] bool was_cut_short() const override { return cut_short_; }
 
-  void follow_penalty() override { follow(0); }
-  void follow(double kept) override {
+  void follow_penalty() override { follow(0, 1); }
+  void follow(double kept, double slowdown) override {
     workspace_.costs.measure_hardness(objective_);
     continuation_.end();
-    ladder_.restart(kept);
+    ladder_.restart(kept, slowdown);
     headway_ = {};
     passes_before_ = passes;
     if (step_) step_->follow_penalty();

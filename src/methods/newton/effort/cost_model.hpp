@@ -11,7 +11,7 @@ namespace shardfit::newton {
 struct Choices {
   std::optional<bool> factor{};  ///< Whether steps are made with a matrix.
   std::optional<Index> sample_rows{};
-  bool dual = true;  ///< Whether dual descent may serve.
+  bool softened = false;  ///< Whether the problem is a round of the method of multipliers.
 };
 
 /// The variables that a step may move.

@@ -20,7 +20,11 @@ std::optional<Rung> Ladder::choose(const Shape& shape) {
   double least = kNever;
   Rung best;
   for (std::size_t number = 0; number < kKinds; ++number) {
-    const Record& record = records_[number];
+    Record& record = records_[number];
+    // Under another penalty or working set, less effort may make the same Hessian.
+    while (record.effort > 0 &&
+           std::isinf(prior({static_cast<Kind>(number), record.effort}, shape)))
+      --record.effort;
     const auto consider = [&](int effort, double known) {
       const Rung rung{static_cast<Kind>(number), effort};
       const double work =
@@ -99,7 +103,8 @@ void Ladder::record(double work, double distance, bool lowered) {
 
 void Ladder::give_up() { failed_ = true; }
 
-void Ladder::restart(double kept) {
+void Ladder::restart(double kept, double slowdown) {
+  slowdown_ = std::max(slowdown, 1.0);
   for (Record& record : records_)
     record.outlook = std::isinf(record.outlook) ? 0 : kept * record.outlook;
   failed_ = false;
@@ -134,7 +139,10 @@ double Ladder::curved_prior(Rung rung, const Shape& shape) const {
                             : rung.kind == Kind::diagonal || (lasso && !sampled);
     if (!chosen) return kNever;
   }
-  return lasso ? lasso_prior(rung, shape) : smooth_prior(rung);
+  double slowdown = knows_all_curvature(rung.kind) ? 1 : slowdown_;
+  if (rung.kind == Kind::column_descent) slowdown = std::sqrt(slowdown);
+  if (rung.kind == Kind::diagonal && choices_.softened) slowdown *= prior::kSoftenedSlowdown;
+  return slowdown * (lasso ? lasso_prior(rung, shape) : smooth_prior(rung));
 }
 
 double Ladder::matrix_prior(const Shape& shape, int effort) const {
@@ -177,7 +185,7 @@ double Ladder::smooth_prior(Rung rung) const {
         break;
       return costs_.row_gram() + builds * (costs_.row_factor() + prior::kLeastPasses * pass);
     case Kind::dual_descent: {
-      if (rows_a_parameter > prior::kMostRowsAParameter || !penalized || !choices_.dual) break;
+      if (rows_a_parameter > prior::kMostRowsAParameter || !penalized || choices_.softened) break;
       const double ranks = objective_.communicator().size();
       const double sweeps = std::min(
           prior::kLeastSweeps + prior::kSweepsACubeRootOfHardness * std::cbrt(costs_.hardness()),
@@ -236,6 +244,7 @@ void Ladder::state(Archive& archive) {
   archive.scalar("ladder_kind", rung_.kind);
   archive.scalar("ladder_effort", rung_.effort);
   archive.scalar("ladder_spent", spent_);
+  if (choices_.softened) archive.scalar("ladder_slowdown", slowdown_);
   archive.vector("ladder_works", works_);
   archive.vector("ladder_distances", distances_);
 }

@@ -62,8 +62,8 @@ class Ladder {
   /// The present rung makes no progress, and is set aside.
   void give_up();
   /// Forgets what was measured, when the problem has changed. It stays on its rung, and keeps this
-  /// part of the work that the rung has had.
-  void restart(double kept);
+  /// part of the work that the rung has had. `slowdown` multiplies the figures of iterative rungs.
+  void restart(double kept, double slowdown);
 
   void state(Archive& archive);
 
@@ -97,6 +97,7 @@ class Ladder {
   Rung rung_;
   double spent_ = 0;  ///< On this rung.
   double allowance_ = 0;
+  double slowdown_ = 1;
   Vector works_;  ///< Of its latest epochs, oldest first.
   Vector distances_;
 };

@@ -66,6 +66,7 @@ constexpr double kGradientSteps = 200;     ///< and projected gradients.
 constexpr double kStagedBuilds = 3;    ///< More, for a matrix whose working set is still growing.
 constexpr Index kLassoSweeps = 30;     ///< On a matrix, for each Newton step.
 constexpr double kMultiplierFits = 4;  ///< The method of multipliers, in fits of a smooth loss.
+constexpr double kSoftenedSlowdown = 30;  ///< Of the diagonal in its rounds, where few rows bend.
 }  // namespace prior
 
 /// When the ladder leaves a rung.

@@ -25,7 +25,10 @@ Vector Curvature::values_at(const Point& point, Index age) const {
 
   // Where the loss is straight but not flat, the parabola with its value and slope and a minimum
   // of zero stands in: its curvature is slope^2 / (2 loss).
-  const auto straight = values.array() == 0 && point.derivatives.array() != 0;
+  // Without a penalty it stands in on flat stretches too, or nothing would hold a rare column.
+  const double flat =
+      objective_.penalty().is_zero() && objective_.loss().traits().kinked ? kUnbounded : 0;
+  const auto straight = values.array() == 0 && point.derivatives.array() != flat;
   const bool any = has_straight_stretches(objective_.loss()) && straight.any();
   if (!objective_.communicator().any(any) || !(point.loss > 0)) return values;
   const double fade = std::max(std::pow(0.5, static_cast<double>(age)), curvature::kLeastStandIn);

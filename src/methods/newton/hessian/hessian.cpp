@@ -166,16 +166,28 @@ void Hessian::add(Index block, const RowSample& rows, blas::MatrixOf<T>& sums) c
                        : is_exact()    ? sampling::kExactClassPairs
                                        : sampling::kClassPairs;
   const double seconds = workspace_.costs.hessian(shape_, recipe_.rows, recipe_.precise);
-  const auto parts = static_cast<Index>(seconds / seconds::kBetweenPolls) / blocks() + 1;
+  // A part is a run of the rows; with coupled classes, for one pair of them.
+  const Index class_pairs = coupled ? objective.outputs() * (objective.outputs() - 1) / 2 : 1;
+  const auto parts =
+      static_cast<Index>(seconds / seconds::kBetweenPolls) / (blocks() * class_pairs) + 1;
+  double unpolled = 0;
+  const auto begin_part = [&] {
+    unpolled += seconds / static_cast<double>(parts * blocks() * class_pairs);
+    if (seconds > seconds::kBetweenPolls && (!coupled || unpolled > seconds::kBetweenPolls)) {
+      unpolled = 0;
+      workspace_.poll();
+    }
+  };
   for (Index part = 0; part < parts; ++part) {
-    if (seconds > seconds::kBetweenPolls) workspace_.poll();
     const Range own = even_share(std::ssize(rows.rows), part, parts);
     RowSample terms{{rows.rows.begin() + own.first, rows.rows.begin() + own.last},
                     {rows.weights.begin() + own.first, rows.weights.begin() + own.last}};
     if (coupled) {
-      add_class_pairs(objective, workspace_.curvature, coordinates(), terms, pairs, sums);
+      add_class_pairs(objective, workspace_.curvature, coordinates(), terms, pairs, begin_part,
+                      sums);
       continue;
     }
+    begin_part();
     for (Index t = 0; block >= 0 && t < own.size(); ++t) {
       terms.weights[t] *= workspace_.curvature.at(terms.rows[t], block);
     }

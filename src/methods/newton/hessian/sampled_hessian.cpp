@@ -24,6 +24,9 @@ std::map<ClassPair, RowSample> draw_class_pairs(const Objective& objective,
                                                 double pairs) {
   std::map<ClassPair, RowSample> terms;
   Vector p(objective.outputs());
+  for (Index k = 0; k < p.size(); ++k) {
+    for (Index l = k + 1; l < p.size(); ++l) terms[{k, l}];
+  }
   double position = 0.5;  // The pairs' chances are laid end to end, with a mark every unit.
   for (std::size_t t = 0; t < sample.rows.size(); ++t) {
     const Index row = sample.rows[t];
@@ -57,11 +60,13 @@ void add_terms(const Objective& objective, const Coordinates& coordinates, const
 template <class T>
 void add_class_pairs(const Objective& objective, const Curvature& curvature,
                      const Coordinates& coordinates, const RowSample& sample, double pairs,
-                     blas::MatrixOf<T>& hessian) {
+                     const std::function<void()>& before_pair, blas::MatrixOf<T>& hessian) {
   std::vector<Range> runs(objective.outputs());
   for (const Range run : coordinates.runs) runs[coordinates.output(run.first)] = run;
   blas::MatrixOf<T> gram;
   for (const auto& [classes, terms] : draw_class_pairs(objective, curvature, sample, pairs)) {
+    before_pair();
+    if (terms.rows.empty()) continue;
     // One Gram matrix on the columns of either class serves all three of their blocks.
     const std::array both{runs[classes.first], runs[classes.second]};
     std::vector<Index> variables;
@@ -93,8 +98,10 @@ void add_class_pairs(const Objective& objective, const Curvature& curvature,
 template void add_terms(const Objective&, const Coordinates&, const RowSample&, Eigen::MatrixXf&);
 template void add_terms(const Objective&, const Coordinates&, const RowSample&, Eigen::MatrixXd&);
 template void add_class_pairs(const Objective&, const Curvature&, const Coordinates&,
-                              const RowSample&, double, Eigen::MatrixXf&);
+                              const RowSample&, double, const std::function<void()>&,
+                              Eigen::MatrixXf&);
 template void add_class_pairs(const Objective&, const Curvature&, const Coordinates&,
-                              const RowSample&, double, Eigen::MatrixXd&);
+                              const RowSample&, double, const std::function<void()>&,
+                              Eigen::MatrixXd&);
 
 }  // namespace shardfit::newton

@@ -14,10 +14,11 @@ void add_terms(const Objective& objective, const Coordinates& coordinates, const
                blas::MatrixOf<T>& hessian);
 
 /// For softmax, whose second derivative is the sum of p_k p_l (e_k - e_l) (e_k - e_l)' over the
-/// pairs of classes. Each row keeps about `pairs` of those, drawn by their size.
+/// pairs of classes. Each row keeps about `pairs` of those, drawn by their size. It calls
+/// `before_pair` for every pair of classes.
 template <class T>
 void add_class_pairs(const Objective& objective, const Curvature& curvature,
                      const Coordinates& coordinates, const RowSample& sample, double pairs,
-                     blas::MatrixOf<T>& hessian);
+                     const std::function<void()>& before_pair, blas::MatrixOf<T>& hessian);
 
 }  // namespace shardfit::newton
