@@ -10,7 +10,7 @@ if [[ -d ${SHARDFIT_DATA:-} ]]; then SHARDFIT_DATA=$(cd "$SHARDFIT_DATA" && pwd)
 "$root/launch/packages.sh" build libgtest-dev libboost-iostreams-dev \
   dataset-fashion-mnist liblinear-tools \
   python3-pytest python3-pytest-timeout python3-pytest-xdist python3-numpy python3-scipy \
-  python3-h5py python3-sklearn python3-matplotlib gzip bzip2 xz-utils zstd \
+  python3-h5py python3-sklearn python3-statsmodels python3-matplotlib gzip bzip2 xz-utils zstd \
   dpkg-dev file groff-base git \
   slurmctld slurmd slurm-client munge iproute2 hostname procps openssh-client
 "$root/launch/build.sh" -DSHARDFIT_TESTS=ON "$@"

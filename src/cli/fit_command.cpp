@@ -77,7 +77,10 @@ Command fit_command() {
           {{"Output",
             {{"output,o", "MODEL.h5", "write the model here (default: nowhere)"},
              {"summary", "FILE", "write status, objective, gap, counts and times as JSON"},
-             {"trace", "FILE", "write each epoch's objective and gap as CSV"}}},
+             {"trace", "FILE", "write each epoch's objective and gap as CSV"},
+             {"standard-errors", "model|robust",
+              "add standard errors to the model, for shardfit-data inspect to show; --l2 then "
+              "defaults to 0 and --base-level to first"}}},
            problem_options(),
            data_options(),
            {"Solver",

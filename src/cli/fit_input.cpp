@@ -21,7 +21,7 @@ void check_files(const Arguments& arguments) {
     outputs.push_back(arguments.text(name).value_or(""));
   }
   std::vector<std::string> inputs = input_files(arguments);
-  for (const char* name : {"init", "config"}) {
+  for (const char* name : {"init", "config", "column-settings"}) {
     if (const auto path = arguments.text(name)) inputs.push_back(*path);
   }
   check_outputs(outputs, inputs);
@@ -35,6 +35,7 @@ FitInput load_fit_input(const Session& world, const Arguments& arguments, const 
   check_request(problem, options);
   ReadOptions reading = read_options(arguments);
   reading.numeric_targets = !describe_loss(problem).has_classes;
+  if (!problem.standard_errors.empty()) reading.base_levels.emplace_back("first");
 
   std::optional<Schema> like;
   world.agree([&] {

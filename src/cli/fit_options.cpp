@@ -56,7 +56,13 @@ OptionGroup loss_options() {
         {"none", "balanced"}},
        {"standardize", "",
         "penalize the coefficients of columns scaled to unit variance; the model stays on the "
-        "data's own scale"}}};
+        "data's own scale"},
+       {"unpenalized", "COLUMN,...",
+        "columns that the penalty leaves alone; a text column stands for all its categories"},
+       {"non-negative", "", "keep every coefficient at 0 or above"},
+       {"column-settings", "FILE",
+        "a CSV file with the header column and any of factor (times the penalty), lower and upper; "
+        "it overrides the two options above"}}};
   for (const std::string& name : loss_names()) {
     const SettingInfo parameter = describe_loss({.loss = name}).parameter;
     if (parameter.name.empty()) continue;
@@ -124,6 +130,10 @@ Problem read_problem(const Arguments& arguments) {
                   .image_shape = read_image_shape(arguments),
                   .standardize = arguments.has("standardize"),
                   .class_weight = arguments.choice("class-weight", {"none", "balanced"})};
+  problem.unpenalized = arguments.list("unpenalized");
+  problem.non_negative = arguments.has("non-negative");
+  problem.column_settings = arguments.text("column-settings").value_or("");
+  problem.standard_errors = arguments.text("standard-errors").value_or("");
   problem.model = arguments.text("model").value_or(problem.model);
   for (const std::string& name : loss_names()) {
     const LossInfo loss = describe_loss({.loss = name});

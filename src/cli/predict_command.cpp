@@ -22,6 +22,9 @@ ModelFile read_model_to_apply(const Arguments& arguments) {
     throw InputError(fmt::format(
         "--probabilities: the {} loss defines none; fit with logistic or softmax", model.loss));
   }
+  if (!model.uses_offsets && (arguments.has("offset") || arguments.has("exposure"))) {
+    throw InputError("the model was fitted with no --offset or --exposure, and so takes none");
+  }
   return contents;
 }
 

@@ -3,6 +3,7 @@
 #include "fit/loop/outer_loop.hpp"
 #include "fit/other_models.hpp"
 #include "fit/review.hpp"
+#include "fit/standard_errors.hpp"
 #include "io/hdf5/checkpoint.hpp"
 #include "methods/registry.hpp"
 #include "objective/linear_model.hpp"
@@ -42,6 +43,8 @@ Result fit_rows(const Session& session, const Data& data, const Problem& problem
     const Job job(rank, data, problem, own_options, owner);
     Result result = job.blank_result();
     const Objective objective = job.objective();
+    const bool with_errors = !problem.standard_errors.empty();
+    if (with_errors) check_standard_errors(job, objective);
     if (problem.model == "lda") {
       run_job(job, *make_lda_iteration(job), result);
     } else if (is_convex(problem)) {
@@ -49,6 +52,7 @@ Result fit_rows(const Session& session, const Data& data, const Problem& problem
     } else {
       run_job(job, *make_nonconvex_iteration(job), result);
     }
+    if (with_errors) add_standard_errors(job, objective, result);
     if (!result.model.is_net()) review_model(job, objective, result);
     job.to_original_columns(result.model);
     return result;

@@ -1,6 +1,7 @@
 #include "fit/job.hpp"
 
 #include "data/shard.hpp"
+#include "fit/column_settings.hpp"
 #include "fit/validation.hpp"
 #include "kernels/row.hpp"
 
@@ -32,7 +33,8 @@ Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
   const auto resolve = [&](const Strength& strength) {
     return strength.over_rows ? strength.value / static_cast<double>(rows) : strength.value;
   };
-  const bool by_default = problem.model == "linear" && !problem.l2 && !problem.l1;
+  const bool by_default =
+      problem.model == "linear" && !problem.l2 && !problem.l1 && problem.standard_errors.empty();
   return {resolve(problem.l2.value_or(Strength{by_default ? 1.0 : 0.0, true})),
           resolve(problem.l1.value_or(Strength{}))};
 }
@@ -43,8 +45,6 @@ std::optional<ColumnTerms> column_terms(const Problem& problem, Index columns,
   if (problem.factors.empty() && problem.lower.empty() && problem.upper.empty()) return {};
   const auto filled = [&](const std::vector<double>& given, double usual) -> Vector {
     if (given.empty()) return Vector::Constant(columns, usual);
-    demand(std::ssize(given) == columns, "there are {} columns but {} factors or bounds", columns,
-           given.size());
     return as_vector(given);
   };
   ColumnTerms terms{filled(problem.factors, 1), filled(problem.lower, -kUnbounded),
@@ -83,6 +83,7 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
   }
   if (options.initial) check_warm_start(*options.initial, blank_result().model);
 
+  if (has_column_settings(problem)) resolve_column_settings(communicator, schema(), problem);
   if (problem.standardize) {
     scaling.emplace(communicator, data, problem.intercept);
     communicator.agree([&] {

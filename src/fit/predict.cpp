@@ -64,7 +64,8 @@ Predictions predict(const Session& session, const Model& model, const DataSet& d
   Predictions predictions;
   session.agree([&] {
     const Rows rows = data.view().rows;
-    predictions = predict(model, rows, data.view().offsets);
+    predictions =
+        predict(model, rows, model.uses_offsets ? data.view().offsets : std::span<const double>());
     const auto& scores = predictions.scores;
     const auto bad =
         std::ranges::find_if(scores, [](double score) { return !std::isfinite(score); });

@@ -30,28 +30,31 @@ std::string_view to_string(Status status) {
 
 std::string summary_json(const Summary& summary, double load_seconds) {
   using Json = nlohmann::ordered_json;
-  const Json json({{"status", to_string(summary.status)},
-                   {"solver", summary.solver},
-                   {"detail", summary.detail},
-                   {"objective", summary.objective},
-                   {"gap", summary.gap ? Json(*summary.gap) : Json()},
-                   {"l2", summary.l2},
-                   {"l1", summary.l1},
-                   {"passes", summary.passes},
-                   {"epochs", summary.epochs},
-                   {"collectives", summary.collectives},
-                   {"bytes_sent", summary.bytes_sent},
-                   {"checkpoints", summary.checkpoints},
-                   {"ranks", summary.ranks},
-                   {"rows", summary.rows},
-                   {"columns", summary.columns},
-                   {"seconds",
-                    {{"load", load_seconds},
-                     {"solve", summary.solve_seconds},
-                     {"communication", summary.communication_seconds},
-                     {"checkpoint", summary.checkpoint_seconds}}},
-                   {"kernels", kernel_target()},
-                   {"version", version()}});
+  Json json({{"status", to_string(summary.status)},
+             {"solver", summary.solver},
+             {"detail", summary.detail},
+             {"objective", summary.objective},
+             {"gap", summary.gap ? Json(*summary.gap) : Json()},
+             {"l2", summary.l2},
+             {"l1", summary.l1},
+             {"passes", summary.passes},
+             {"epochs", summary.epochs},
+             {"collectives", summary.collectives},
+             {"bytes_sent", summary.bytes_sent},
+             {"checkpoints", summary.checkpoints},
+             {"ranks", summary.ranks},
+             {"rows", summary.rows},
+             {"columns", summary.columns},
+             {"seconds",
+              {{"load", load_seconds},
+               {"solve", summary.solve_seconds},
+               {"communication", summary.communication_seconds},
+               {"checkpoint", summary.checkpoint_seconds}}},
+             {"kernels", kernel_target()},
+             {"version", version()}});
+  if (summary.dispersion) json["dispersion"] = *summary.dispersion;
+  if (summary.deviance) json["deviance"] = *summary.deviance;
+  if (summary.null_deviance) json["null_deviance"] = *summary.null_deviance;
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
@@ -76,6 +79,13 @@ Message explain_shortfall(const Summary& summary, const Problem& problem, const 
         return say(
             "unbounded: the covariance within the classes is singular along a direction that "
             "separates them; add a penalty such as `l2 0.01`");
+      }
+      if (!problem.standard_errors.empty()) {
+        return say(
+            "unbounded: no finite optimum exists, since some rows are perfectly separable, as "
+            "those "
+            "of a category with only one class or only zeros are; merge or `drop` what separates "
+            "them");
       }
       return say(
           "unbounded: no finite optimum exists, since some rows are perfectly separable; add a "

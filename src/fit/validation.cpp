@@ -7,7 +7,9 @@
 
 #include "data/shard.hpp"
 #include "data/vector.hpp"
+#include "fit/column_settings.hpp"
 #include "fit/other_models.hpp"
+#include "fit/standard_errors.hpp"
 #include "kernels/row.hpp"
 #include "messages/message.hpp"
 #include "methods/registry.hpp"
@@ -96,6 +98,9 @@ void check_request(const Problem& problem, const Options& options) {
   }
   check_strength("l2", problem.l2);
   check_strength("l1", problem.l1);
+  check_standard_errors_request(problem);
+  demand(problem.model == "linear" || !has_column_settings(problem),
+         "penalty factors and bounds need `model linear`");
   for (const std::string& name : loss_names()) {
     const LossParameter parameter = loss_traits(name).parameter;
     if (parameter.value == nullptr) continue;

@@ -99,7 +99,14 @@ def fit(folder, *words, name="model", **options):
     return Fit(process, json.loads(summary.read_text()), model)
 
 
-def write_hdf5(path, x, y, weights=None):
+def write_table(path, **columns):
+    """A CSV file with a header. No cell may need quotes."""
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+    return path
+
+
+def write_hdf5(path, x, y, weights=None, offsets=None):
     """Stores a NumPy array or a SciPy sparse matrix as a data set."""
     with h5py.File(path, "w") as file:
         if scipy.sparse.issparse(x):
@@ -112,4 +119,6 @@ def write_hdf5(path, x, y, weights=None):
         file["y"] = np.asarray(y)
         if weights is not None:
             file["weights"] = weights
+        if offsets is not None:
+            file["offsets"] = offsets
     return path

@@ -27,7 +27,32 @@ struct Pull {
   double squares = 0;  ///< Under a large l2, the loss falls by this over l2.
 };
 
+/// A row on the kink of its loss may take any slope in a range, and under the hinge loss a whole
+/// class is there. Such rows all go equally far through their ranges, until the slopes sum to zero.
+Vector gradient_with_kinks(const Objective& objective, const Point& point) {
+  constexpr double kOnTheKink = 1e-6;  // Of the rows' mean distance from it.
+  const Vector distances = (point.margins - as_vector(objective.data().targets)).cwiseAbs();
+  const double reach = kOnTheKink * objective.mean_of(distances);
+  Vector slopes = point.derivatives;
+  Vector widths = Vector::Zero(slopes.size());
+  for (Index i = 0; i < slopes.size(); ++i) {
+    if (distances[i] > reach) continue;
+    const DualRange range = objective.loss().dual_range(objective.target(i), 0);
+    slopes[i] = objective.has_intercept() ? range.least : 0;
+    widths[i] = objective.has_intercept() ? range.most - range.least : 0;
+  }
+  const double excess = objective.mean_of(slopes);
+  const double room = objective.mean_of(widths);
+  if (room > 0) slopes += std::clamp(-excess / room, 0.0, 1.0) * widths;
+  Vector gradient;
+  objective.transposed_product(slopes, gradient);
+  return gradient;
+}
+
 Pull pull_on_columns(const Objective& objective, const Point& point, const Penalty& penalty) {
+  const Vector gradient = objective.loss().traits().linear_pieces
+                              ? gradient_with_kinks(objective, point)
+                              : point.gradient;
   const ColumnStatistics& statistics = objective.statistics();
   Pull pull;
   for (Index at = 0; at < objective.size(); ++at) {
@@ -35,9 +60,9 @@ Pull pull_on_columns(const Objective& objective, const Point& point, const Penal
     if (column == objective.columns() || objective.spread(statistics, column) == 0) continue;
     const double factor = penalty.at(0, 1).of(column).l1;
     if (factor == 0) continue;
-    const double excess = point.gradient[at - column + objective.columns()];
+    const double excess = gradient[at - column + objective.columns()];
     const double slope = penalty.at(0, 0).of(column).violation(
-        point.w[at], point.gradient[at] - statistics.means[column] * excess);
+        point.w[at], gradient[at] - statistics.means[column] * excess);
     pull.largest = std::max(pull.largest, std::abs(slope) / factor);
     pull.squares += slope * slope / factor;
   }
