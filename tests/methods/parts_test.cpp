@@ -50,7 +50,7 @@ void expect_plain_steps(double l1, double shrink, bool keeps_sum) {
     const double lasting = uniform();
 
     double margin = 0;
-    iterate->margins(row, &margin);
+    iterate->margins(row, 0, &margin);
     ASSERT_NEAR(margin, x.dot(w), 1e-9) << "step " << step;
     iterate->advance({shrink, rate, 0.9, 0.1});
     iterate->add(row, 0, once, lasting);
