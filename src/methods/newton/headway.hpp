@@ -43,6 +43,8 @@ class Headway {
                least_distance_ < reviewed_[2] / 2;
     reviewed_ << passes, value, least_distance_;
   }
+  /// Until the next review.
+  void forgive() { gaining_ = true; }
   [[nodiscard]] bool is_gaining() const { return gaining_; }
 
   void state(Archive& archive) {

@@ -96,6 +96,11 @@ class Newton final : public Driver {
     if (!staged) headway_.note(*proposal, move, distance, objective_.loss().traits().kinked);
     if (headway_.is_exhausted()) ladder_.give_up();
     headway_.review(passes - passes_before_, point.value, context_.options.tolerance);
+    if (!headway_.is_gaining() && passes - passes_before_ > ladder::kPatientPasses &&
+        ladder_.has_untried(set.shape)) {
+      ladder_.give_up();
+      headway_.forgive();
+    }
     return EpochOutcome::moved;
   }
 

@@ -67,6 +67,15 @@ bool Ladder::has_matrix() const {
          std::ranges::any_of(std::array{Kind::class_factors, Kind::factor, Kind::row_factor}, fits);
 }
 
+bool Ladder::has_untried(const Shape& shape) const {
+  for (std::size_t number = 0; number < kKinds; ++number) {
+    const auto kind = static_cast<Kind>(number);
+    if (kind != rung_.kind && records_[number].outlook == 0 && std::isfinite(prior({kind}, shape)))
+      return true;
+  }
+  return false;
+}
+
 double Ladder::outlook(const Shape& shape) const {
   const double expected = prior(rung_, shape);
   if (std::isinf(expected)) return kNever;

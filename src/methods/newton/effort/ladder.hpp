@@ -54,6 +54,7 @@ class Ladder {
   [[nodiscard]] std::optional<Rung> choose(const Shape& shape);
   /// Whether a rung with a matrix has room, for a user who asks for one.
   [[nodiscard]] bool has_matrix() const;
+  [[nodiscard]] bool has_untried(const Shape& shape) const;
   /// The work that the present rung should have before it is judged again.
   [[nodiscard]] double allowance() const { return allowance_; }
   /// Call after each epoch. `distance` tells how far the optimum is, relative to F; 0 if unknown.

@@ -88,6 +88,8 @@ constexpr double kMostTellingFall = 0.05;
 /// Past its default limit on passes, a run goes on while their later half lowered F by this part of
 /// the tolerance.
 constexpr double kLeastReviewedFall = 0.1;
+/// After this many, a rung that gains less makes way for any kind that has not been tried.
+constexpr double kPatientPasses = 250;
 /// A certificate takes a last step that gains about this part of the tolerance.
 constexpr double kFinalFall = 1e-3;
 /// An epoch gains if it lowers F, or its measure of the distance to under this part of the least.
