@@ -24,14 +24,15 @@ def outcome(*peers, ours=None, pattern="a9a", waiting=()):
     return Outcome(select([pattern])[0], ours, {e.key: e for e in peers}, list(waiting))
 
 
-def test_there_are_90_narrow_and_80_wide_cases_and_each_name_picks_its_own():
-    assert Counter(case.data.shape for case in CASES) == {"narrow": 90, "wide": 80}
+def test_there_are_90_narrow_and_80_wide_core_cases_and_each_name_picks_its_own():
+    assert Counter(case.data.shape for case in select(["core"])) == {"narrow": 90, "wide": 80}
+    assert len(select(["glm"])) == 120
     assert all(select([case.name]) == [case] for case in CASES)
 
 
 def test_a_patterns_parts_narrow_and_several_patterns_add_up():
     assert len(select(["news20-*:l1:squared"])) == 2 * 3
-    assert len(select(["dna", "softmax:l2"])) == 5 + 2 * 2
+    assert len(select(["core:dna", "softmax:l2"])) == 5 + 2 * 2
     with pytest.raises(ValueError, match="a9a:poisson"):
         select(["dna", "a9a:poisson"])
 
@@ -72,7 +73,7 @@ def test_the_totals_and_the_order_of_the_worst():
     mean = pytest.approx((0.5 * 0.75 * 8) ** (1 / 3))
     assert Totals.of(outcomes) == Totals(5, 4, 3, 2, 1, mean, 0.5)
     assert worst_first(outcomes) == [unsolved, beaten, cut_short, ahead, unraced]
-    assert "| wide | 2 of 2 (100.0%) | 2 | 2 | 2x | 0.5x | 1 |" in as_markdown(outcomes)
+    assert "| core:wide | 2 of 2 (100.0%) | 2 | 2 | 2x | 0.5x | 1 |" in as_markdown(outcomes)
 
 
 def test_a_log_resumes_after_a_torn_line_and_a_new_run_empties_it(tmp_path):

@@ -29,6 +29,12 @@ def test_squared_loss_with_both_penalties_and_a_free_intercept(form):
     [
         ("huber", [0.25, 1.0], [0.25**2 / 2, 3 - 0.5]),
         ("poisson", [0.0, 3.0], [math.exp(0.5), math.exp(-2) + 6 + 3 * math.log(3) - 3]),
+        ("gamma", [1.0, 1.0], [math.exp(-0.5) - 0.5, math.exp(2) - 3]),
+        ("tweedie", [0.0, 4.0], [2 * math.exp(0.25), -8 + 8 * math.e + 2 / math.e]),
+        ("negative-binomial", [0.0, 0.0], np.log1p(np.exp([0.5, -2]))),
+        ("binomial", [1.0, 0.5], [math.log1p(math.exp(-0.5)), math.log(math.cosh(1))]),
+        ("hinge", [1.0, -1.0], [0.5, 0.0]),
+        ("quantile", [0.0, 1.0], [0.25, 1.5]),
         ("squared-hinge", [1.0, -1.0], [0.25, 0.0]),
         ("squared-hinge", [-1.0, 1.0], [1.5**2, 3**2]),
     ],
@@ -38,14 +44,16 @@ def test_the_other_losses_at_scores_of_a_half_and_minus_two(loss, y, losses):
     assert objective == pytest.approx(np.mean(losses), rel=1e-14)
 
 
-@pytest.mark.parametrize("loss", get_args(Loss))
+@pytest.mark.parametrize("loss", [loss for loss in get_args(Loss) if loss != "hinge"])
 def test_l1_max_is_the_steepest_slope_at_the_best_constant_model(loss):
     random = np.random.default_rng(1)
     labels = random.integers(2 if loss in BINARY else 4, size=41).astype(float)
+    if loss in ("gamma", "binomial", "quantile"):
+        labels = random.uniform(0.1, 0.9, size=41)
     problem = Problem.of(random.standard_normal((41, 3)) + 1, labels, loss)
     zero = np.zeros((problem.outputs, 3))
     intercept = np.median(labels)
-    if loss != "huber":
+    if loss not in ("huber", "quantile"):
         constant = optimize.minimize(
             lambda b: problem.objective(Model.of(zero, b)), zero[:, 0], jac="3-point", tol=1e-10
         )
@@ -53,6 +61,13 @@ def test_l1_max_is_the_steepest_slope_at_the_best_constant_model(loss):
     steps = 1e-6 * np.eye(zero.size).reshape(-1, *zero.shape)
     ends = [[problem.objective(Model.of(w, intercept)) for w in (step, -step)] for step in steps]
     assert problem.l1_max() == pytest.approx(np.abs(np.diff(ends)).max() / 2e-6, rel=1e-5)
+
+
+def test_offsets_factors_and_bounds():
+    problem = Problem(X, np.zeros(2), "squared", l2=1, l1=1, offsets=np.array([1.0, 0.0]))
+    problem.factors, problem.bounds = np.array([0.0, 3.0]), (np.full(2, -1), np.full(2, 9))
+    # The coefficients count as 2 and -1, so the scores are 3 and -2.
+    assert problem.objective(Model.of([2.0, -5.0])) == (4.5 + 2) / 2 + 3 * 1.5
 
 
 def test_logistic_loss_survives_huge_margins():

@@ -15,7 +15,7 @@ from .context import progress
 from .grid import command as grid
 from .race import run_race
 from .report import Report, tuning_table
-from .workloads import WORKLOADS
+from .workloads import CORE, GLM, WORKLOADS
 
 
 def parse(words: list[str]) -> argparse.Namespace:
@@ -27,14 +27,19 @@ def parse(words: list[str]) -> argparse.Namespace:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("names", nargs="*", metavar="NAME", help="a workload, a figure, 'workloads' or 'figures'")
+    add(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help="a workload, a figure, or all 'workloads', 'figures' or 'glm'",
+    )
     sides = options.add_shared(parser, repeats=5, time_limit=180)
     sides("--only-peers", action="store_true", help="no shardfit; calibrates the peers")
     arguments = options.parse(parser, words)
 
-    groups = {"workloads": list(WORKLOADS), "figures": figures.names()}
+    groups = {"workloads": list(CORE), "figures": figures.names(), "glm": list(GLM)}
     one_sided = arguments.only_shardfit or arguments.only_peers or arguments.against
-    asked = arguments.names or (["workloads"] if one_sided else list(groups))
+    asked = arguments.names or (["workloads"] if one_sided else ["workloads", "figures"])
     arguments.names = list(dict.fromkeys(n for name in asked for n in groups.get(name, [name])))
     for name in arguments.names:
         if name not in WORKLOADS and name not in groups["figures"]:
@@ -58,7 +63,8 @@ def main(words: list[str]) -> int:
     arguments = parse(words)
     deadline = time.monotonic() + arguments.budget
     context = options.context(arguments)
-    output = arguments.output or (None if arguments.only_shardfit else context.work / "results")
+    usual = context.work / ("results/glm" if set(arguments.names) <= set(GLM) else "results")
+    output = arguments.output or (None if arguments.only_shardfit else usual)
     report = Report(
         shlex.join(["tests/bench/run.sh", *words]),
         datetime.date.today().isoformat(),

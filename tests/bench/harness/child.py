@@ -33,9 +33,12 @@ def _rehearse(peer: Peer, kind: Kind, layout: Layout, threads: int) -> None:
     x = np.random.default_rng(0).standard_normal((42, 4))
     labels = np.arange(len(x), dtype=np.float64) % (2 if loss in BINARY else 3)
     x[:, 0] += labels
+    if loss in ("gamma", "binomial"):
+        labels = (labels + 1) / 4
     tiny = replace(
         Problem.of(x, labels, loss), l1=0.01 * with_l1, l2=0.01 * with_l2, intercept=intercept
     )
+    tiny.widths = (1,) * tiny.columns
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         peer.set_up(tiny, tiny.matrix(layout), threads)(1e-2)

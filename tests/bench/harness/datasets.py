@@ -3,6 +3,7 @@
 import gzip
 import lzma
 import os
+from collections import Counter
 from pathlib import Path
 
 import h5py
@@ -58,12 +59,14 @@ def read_fashion() -> tuple[Matrix, Array]:
     return payload("train-images-idx3-ubyte.gz", 16).reshape(len(y), -1) / 255, y
 
 
-def write_hdf5(path: Path, x: Matrix, y: Array) -> None:
+def write_hdf5(path: Path, x: Matrix, y: Array, offsets: Array | None = None) -> None:
     """Writes float64: CSR when under a third of the entries are nonzero, else dense."""
     nonzeros = x.nnz if sparse.issparse(x) else np.count_nonzero(x)
     partial = path.with_suffix(".partial")
     with h5py.File(partial, "w") as file:
         file["y"] = y
+        if offsets is not None:
+            file["offsets"] = offsets
         if 3 * nonzeros < x.shape[0] * x.shape[1]:
             rows = sparse.csr_matrix(x, dtype=np.float64).sorted_indices()
             group = file.create_group("X")
@@ -73,6 +76,18 @@ def write_hdf5(path: Path, x: Matrix, y: Array) -> None:
         else:
             file["X"] = np.asarray(x.toarray() if sparse.issparse(x) else x, dtype=np.float64)
     partial.replace(path)
+
+
+def read_offsets(path: Path) -> Array | None:
+    with h5py.File(path, "r") as file:
+        return np.asarray(file["offsets"]) if "offsets" in file else None
+
+
+def read_widths(path: Path) -> tuple[int, ...]:
+    """How many features each column of a converted table became; none for other data."""
+    with h5py.File(path, "r") as file:
+        names = file["feature_names"].asstr()[()] if "feature_names" in file else []
+    return tuple(Counter(name.split("=")[0] for name in names).values())
 
 
 def read_hdf5(path: Path) -> tuple[Matrix, Array]:

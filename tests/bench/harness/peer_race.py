@@ -44,7 +44,7 @@ class Entrant:
 
 
 def _entrants(context: Context, problem: Problem, peer: Peer) -> list[Entrant]:
-    if not peer.solves(problem):
+    if not peer.enters(problem):
         return []
     try:
         context.require(peer.library)
@@ -162,7 +162,7 @@ class PeerRace:
         elif trial.error is None or trial.seconds > cap:
             entry.status, entry.cap = "slower", trial.seconds
         else:
-            entry.status = "short"
+            entry.status, entry.times = "short", [trial.seconds]
 
     def _may_lead(self, times: list[float]) -> bool:
         """Whether a median could win. Only a first run is excused for being cold."""

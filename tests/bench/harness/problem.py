@@ -9,11 +9,18 @@ from scipy import sparse, special
 
 Array: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse matrix
-Loss: TypeAlias = Literal["squared", "huber", "poisson", "logistic", "squared-hinge", "softmax"]
-Layout: TypeAlias = Literal["row-major", "column-major", "csr", "csc"]
+Loss: TypeAlias = Literal[
+    "squared", "huber", "poisson", "logistic", "squared-hinge", "softmax",
+    "gamma", "tweedie", "negative-binomial", "binomial", "hinge", "quantile",
+]  # fmt: skip
+# "frame" is a pandas table in which a text column is one categorical.
+Layout: TypeAlias = Literal["row-major", "column-major", "csr", "csc", "frame"]
+Extra: TypeAlias = Literal["offsets", "factors", "bounds"]
 
-BINARY: tuple[Loss, ...] = ("logistic", "squared-hinge")
-HUBER_DELTA = 1.0  # shardfit's default
+BINARY: tuple[Loss, ...] = ("logistic", "squared-hinge", "hinge")
+# These are shardfit's defaults, as are the overdispersion 1 and the quantile 0.5.
+HUBER_DELTA = 1.0
+POWERS = {"poisson": 1.0, "tweedie": 1.5, "gamma": 2.0}
 # Below this share of nonzeros no solver gains from a dense copy, which may not fit in memory.
 LEAST_DENSITY_TO_DENSIFY = 0.03
 
@@ -34,7 +41,7 @@ class Model:
 
 @dataclass
 class Problem:
-    """F(w, b) = mean_i loss(x_i.w + b, y_i) + l2/2 |w|^2 + l1 |w|_1.
+    """F(w, b) = mean_i loss(x_i.w + b + o_i, y_i) + sum_j p_j (l2/2 w_j^2 + l1 |w_j|).
 
     Labels are -1 and +1 for the binary losses, and 0 .. K-1 for softmax.
     """
@@ -47,6 +54,11 @@ class Problem:
     intercept: bool = True
     # X in other layouts. Problems on the same X may share these.
     copies: dict[Layout, Matrix] = field(default_factory=dict, repr=False)
+    offsets: Array | None = None
+    factors: Array | None = None
+    bounds: tuple[Array, Array] | None = None
+    # For a table: how many columns of X each of its own columns became.
+    widths: tuple[int, ...] = ()
 
     @staticmethod
     def of(x: Matrix, labels: Array, loss: Loss) -> "Problem":
@@ -68,14 +80,30 @@ class Problem:
     def outputs(self) -> int:
         return int(self.y.max()) + 1 if self.loss == "softmax" else 1
 
+    @property
+    def extras(self) -> set[Extra]:
+        parts: dict[Extra, object] = {
+            "offsets": self.offsets,
+            "factors": self.factors,
+            "bounds": self.bounds,
+        }
+        return {name for name, part in parts.items() if part is not None}
+
     def objective(self, model: Model) -> float:
+        """A model beyond its bounds is judged at the nearest one within them."""
         if model.coef.shape != (self.outputs, self.columns):
             raise ValueError(f"coefficients of shape {model.coef.shape} do not fit the problem")
         if not self.intercept and model.intercept.any():
             raise ValueError("the model has an intercept and the problem has none")
-        losses = self._losses(self.x @ model.coef.T + model.intercept)
-        penalty = self.l2 / 2 * np.sum(model.coef**2) + self.l1 * np.sum(np.abs(model.coef))
-        return float(np.mean(losses) + penalty)
+        coef = model.coef if self.bounds is None else np.clip(model.coef, *self.bounds)
+        scores = self.x @ coef.T + model.intercept
+        if self.offsets is not None:
+            scores += self.offsets[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            losses = self._losses(scores)
+        penalties = self.l2 / 2 * coef**2 + self.l1 * np.abs(coef)
+        factors = 1.0 if self.factors is None else self.factors
+        return float(np.mean(losses) + np.sum(factors * penalties))
 
     def _losses(self, scores: Array) -> Any:
         z, y = scores[:, 0], self.y
@@ -85,8 +113,19 @@ class Problem:
             case "huber":
                 return special.huber(HUBER_DELTA, z - y)
             case "poisson":
-                with np.errstate(over="ignore"):
-                    return np.exp(z) - y * z + special.xlogy(y, y) - y
+                return np.exp(z) - y * z + special.xlogy(y, y) - y
+            case "gamma":
+                return y * np.exp(-z) + z - np.log(y) - 1
+            case "tweedie":
+                return 2 * (np.exp(z / 2) + y * np.exp(-z / 2)) - 4 * np.sqrt(y)
+            case "negative-binomial":
+                return special.xlogy(y, y) - y * z - (y + 1) * (np.log1p(y) - np.logaddexp(0.0, z))
+            case "binomial":
+                return np.logaddexp(0.0, z) - y * z - special.entr(y) - special.entr(1 - y)
+            case "hinge":
+                return np.maximum(0.0, 1 - y * z)
+            case "quantile":
+                return np.abs(y - z) / 2
             case "logistic":
                 return np.logaddexp(0.0, -y * z)
             case "squared-hinge":
@@ -98,7 +137,8 @@ class Problem:
     def l1_max(self) -> float:
         """The least l1 that zeroes the coefficients: the largest slope at the best constant model.
 
-        For `huber` the median stands in for that model.
+        For `huber` the median stands in for that model, and for `hinge` the mean. Offsets, factors
+        and bounds are left out.
         """
         assert self.intercept
         y = self.y
@@ -107,12 +147,20 @@ class Problem:
         elif self.loss == "softmax":
             members = y[:, None] == np.arange(self.outputs)
             slopes = members.mean(axis=0) - members
+        elif self.loss == "quantile":
+            slopes = np.sign(np.median(y) - y) / 2
+        elif self.loss in POWERS:
+            slopes = (y.mean() - y) / y.mean() ** (POWERS[self.loss] - 1)
+        elif self.loss == "negative-binomial":
+            slopes = (y.mean() - y) / (1 + y.mean())
         else:
             slopes = {"logistic": 0.5, "squared-hinge": 2.0}.get(self.loss, 1.0) * (y.mean() - y)
         return float(np.abs(self.x.T @ slopes).max() / self.rows)
 
     def worthwhile(self, layouts: tuple[Layout, ...]) -> list[Layout]:
         """Those of a solver's layouts that could be its fastest on this data."""
+        if not self.widths:
+            layouts = tuple(name for name in layouts if name != "frame")
         dense: list[Layout] = [name for name in layouts if name.endswith("major")]
         compressed: list[Layout] = [name for name in layouts if name not in dense]
         if not sparse.issparse(self.x):
@@ -124,10 +172,26 @@ class Problem:
     def matrix(self, layout: Layout) -> Matrix:
         """X in the given layout, converted once."""
         if layout not in self.copies:
-            if layout in ("csr", "csc"):
+            if layout == "frame":
+                copy = self._frame()
+            elif layout in ("csr", "csc"):
                 copy = sparse.csr_matrix(self.x).asformat(layout)
             else:
                 dense = self.x.toarray() if sparse.issparse(self.x) else self.x
                 copy = np.asarray(dense, order="C" if layout == "row-major" else "F")
             self.copies[layout] = copy
         return self.copies[layout]
+
+    def _frame(self) -> Any:
+        import pandas as pd
+
+        x, columns, first = self.matrix("csc"), {}, 0
+        for width in self.widths:
+            part = x[:, first : first + width]
+            if width == 1:
+                columns[f"x{first}"] = part.toarray().ravel()
+            else:
+                codes = (part @ np.arange(width)).astype(np.int32)
+                columns[f"x{first}"] = pd.Categorical.from_codes(codes, np.arange(width))
+            first += width
+        return pd.DataFrame(columns)

@@ -20,12 +20,20 @@ from .shardfit_race import ShardfitRace
 from .workloads import Workload
 
 REFERENCE_TOLERANCE = 1e-10
+CERTIFIED_TOLERANCE = 1e-9
 
 
 def find_optimum(context: Context, workload: Workload, problem: Problem, memory: Memory) -> float:
-    """F*: the known value, or else that of a Newton or direct peer at a very tight tolerance."""
+    """F*: the known value, or else that of a Newton or direct solver at a very tight tolerance."""
     optimum = workload.optimum or memory.optimum()
-    if optimum is None:
+    if optimum is None and workload.certified_optimum:
+        options = [*workload.options(), "--tol", str(CERTIFIED_TOLERANCE)]
+        fit = context.programs.fit(context.data(workload.name), options)
+        if fit.summary["status"] != "converged":
+            raise ProgramFailed(f"the fit for the optimum ended {fit.summary['status']}")
+        optimum = problem.objective(fit.model)
+        memory.keep_optimum(optimum)
+    elif optimum is None:
         peer = PEERS[workload.favourites[0]]
         context.require(peer.library)
         progress(f"  computing the optimum with {peer.name}")
@@ -75,12 +83,13 @@ def run_race(
                 progress(f"  {entry.name}: {entry.describe()}")
             race.peers = ours.other_build()
         if peers:
-            able = [peer for peer in PEERS.values() if peer.solves(problem)]
+            able = [peer for peer in PEERS.values() if peer.enters(problem)]
             race.not_tried = [peer.name for peer in able if peer not in peers]
-            peer_race = PeerRace(context, problem, memory, peers, race.optimum, context.time_limit)
+            horizon = min(context.time_limit, workload.peer_limit)
+            peer_race = PeerRace(context, problem, memory, peers, race.optimum, horizon)
             _time_peers(race, peer_race, workload.favourites, deadline - time.monotonic())
         else:
-            race.remembered_peer = fastest([entry for entry in memory.peers() if entry.times])
+            race.remembered_peer = fastest([e for e in memory.peers() if e.status == "reached"])
     except Unavailable as error:
         race.skipped = str(error)
     except (PeerFailed, ProgramFailed, WrongOptimum) as error:

@@ -45,7 +45,8 @@ class Entry:
         if self.status == "slower":
             return f"slower than {self.cap:.3g} s"
         if self.status == "short":
-            return f"stops at an error of {self.error:.0e}"
+            after = f" after {self.times[0]:.3g} s" if self.times else ""
+            return f"stops at an error of {self.error:.0e}{after}"
         return f"failed: {self.note}"
 
 
@@ -81,10 +82,14 @@ class Race:
 
     @property
     def peer_seconds(self) -> float | None:
-        """The fastest peer's time. If none got there, the shortest time that one was given."""
+        """The fastest peer's time. If none got there, the shortest time that one was given,
+        or else the shortest after which one gave up.
+        """
         if peer := self.fastest_peer:
             return peer.seconds
-        return min((entry.cap for entry in self.peers if entry.cap), default=None)
+        given = [entry.cap for entry in self.peers if entry.cap]
+        gave_up = [time for entry in self.peers if entry.status == "short" for time in entry.times]
+        return min(given or gave_up, default=None)
 
     def ratio(self, ours: Entry | None) -> float | None:
         """`peer_seconds` over shardfit's time."""

@@ -1,5 +1,6 @@
 """The workloads: where each one's data comes from, and the problem posed on it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,7 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .datasets import read_fashion, read_hdf5, read_libsvm, unit_rows, write_hdf5
+from .datasets import (
+    read_fashion,
+    read_hdf5,
+    read_libsvm,
+    read_offsets,
+    read_widths,
+    unit_rows,
+    write_hdf5,
+)
+from .policies import Policies
 from .problem import Array, Loss, Matrix, Problem
 from .programs import Programs
 
@@ -24,7 +34,7 @@ class Generated:
 @dataclass(frozen=True)
 class Workload:
     name: str
-    source: Callable[[], tuple[Matrix, Array]] | Generated
+    source: Callable[[], tuple[Matrix, Array]] | Generated | Policies
     loss: Loss
     # The peers that run first when nothing is remembered. The first computes an unknown optimum.
     favourites: tuple[str, ...]
@@ -33,6 +43,9 @@ class Workload:
     intercept: bool = True
     optimum: float | None = None
     target: float | None = None  # the ratio aimed at
+    # Where no peer gets to the optimum's last digits in good time, shardfit's certified fit is F*.
+    certified_optimum: bool = False
+    peer_limit: float = math.inf  # seconds, for any one run of a peer
 
     def options(self) -> list[str]:
         """The problem, as options of `shardfit fit`."""
@@ -50,12 +63,15 @@ class Workload:
             path.parent.mkdir(parents=True, exist_ok=True)
             if isinstance(self.source, Generated):
                 programs.generate(self.source.kind, self.source.rows, self.source.columns, path)
+            elif isinstance(self.source, Policies):
+                self.source.write(path, programs)
             else:
                 write_hdf5(path, *self.source())
         return path
 
     def load(self, path: Path) -> Problem:
         problem = Problem.of(*read_hdf5(path), self.loss)
+        problem = replace(problem, offsets=read_offsets(path), widths=read_widths(path))
         l2 = self.l2_times_rows / problem.rows
         return replace(problem, l2=l2, l1=self.l1, intercept=self.intercept)
 
@@ -85,10 +101,18 @@ def _as_published(name: str, loss: Loss, favourite: str, optimum: float) -> Work
     return Workload(name, partial(read_libsvm, name), loss, (favourite,), 1, optimum=optimum)
 
 
+def _hinge(name: str, source: Callable[[], tuple[Matrix, Array]]) -> Workload:
+    """With no intercept, since LIBLINEAR's dual solver can only penalize one."""
+    rival = ("LIBLINEAR dual (hinge)",)
+    return Workload(
+        name, source, "hinge", rival, 1, intercept=False, target=1, certified_optimum=True
+    )
+
+
 _NEWTON = "scikit-learn newton-cholesky"
 
 # fmt: off
-WORKLOADS = {workload.name: workload for workload in (
+CORE = {workload.name: workload for workload in (
     Workload("covtype", _covtype, "logistic", ("glum",), 1, optimum=0.5141153178137, target=12),
     Workload("covtype-raw", _covtype_raw, "logistic", ("glum",), 1, optimum=0.5136906923331,
              target=10),
@@ -117,4 +141,19 @@ WORKLOADS = {workload.name: workload for workload in (
              l1=0.01, optimum=0.243777370613),
     _as_published("covtype_7class", "softmax", _NEWTON, 0.6290763435275),
 )}
+
+GLM = {workload.name: workload for workload in (
+    Workload("policies-poisson", Policies("claims"), "poisson", ("glum",), 1, target=5),
+    Workload("policies-gamma", Policies("severity"), "gamma", ("glum",), 1, target=5),
+    Workload("policies-tweedie", Policies("cost"), "tweedie", ("glum",), 1, target=5),
+    _hinge("fashion-hinge", _fashion_tops),
+    _hinge("a9a-hinge", partial(read_libsvm, "a9a")),
+    _hinge("rcv1-hinge", partial(read_libsvm, "rcv1_part")),
+    _hinge("news20-hinge", _news20),
+    Workload("cadata-quantile", partial(read_libsvm, "cadata"), "quantile",
+             ("scikit-learn highs-ipm (quantile)",), l1=0.01, target=100, certified_optimum=True,
+             peer_limit=30),
+)}
 # fmt: on
+
+WORKLOADS = CORE | GLM

@@ -10,22 +10,26 @@ from typing import Literal
 import numpy as np
 
 from ..datasets import read_libsvm, unit_rows, write_hdf5
-from ..problem import BINARY, Array, Loss, Matrix, Problem
+from ..problem import Array, Loss, Matrix, Problem
+from .columns import Columns, constrain
 
 
 @dataclass(frozen=True)
 class DataSet:
     name: str
     source: Callable[[], tuple[Matrix, Array]]
-    losses: tuple[Loss, ...]
+    losses: tuple[Loss, ...]  # of its core cases
     shape: Literal["narrow", "wide"]
+    offsets: bool = False
 
     def prepare(self, work: Path) -> Path:
         """The HDF5 file, made unless the work folder has it."""
         path = work / "data" / "grid" / f"{self.name}.h5"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_hdf5(path, *self.source())
+            x, y = self.source()
+            offsets = np.log(np.random.default_rng(0).uniform(0.05, 1, len(y)))
+            write_hdf5(path, x, y, offsets if self.offsets else None)
         return path
 
 
@@ -47,13 +51,22 @@ class Case:
     data: DataSet
     loss: Loss
     penalty: Penalty
+    columns: Columns = ""
+    group: Literal["core", "glm"] = "core"
+
+    @property
+    def kind(self) -> str:
+        return f"{self.loss}+{self.columns}" if self.columns else self.loss
 
     @property
     def name(self) -> str:
-        return f"{self.data.name}:{self.loss}:{self.penalty.name}"
+        return f"{self.data.name}:{self.kind}:{self.penalty.name}"
 
-    def pose(self, x: Matrix, labels: Array) -> tuple[Problem, list[str]]:
-        """The problem on the data set's contents, and the same as options of `shardfit fit`."""
+    def pose(self, x: Matrix, labels: Array, folder: Path = Path()) -> tuple[Problem, list[str]]:
+        """The problem on the data set's contents, and the same as options of `shardfit fit`.
+
+        A file that those name goes into `folder`.
+        """
         problem, penalty = Problem.of(x, labels, self.loss), self.penalty
         if penalty.unit == "max":
             strength = penalty.factor * problem.l1_max()
@@ -61,11 +74,13 @@ class Case:
         else:
             strength, spelt = penalty.factor / problem.rows, f"{penalty.factor:g}/n"
         l1, l2 = (strength, 0.0) if penalty.norm == "l1" else (0.0, strength)
-        return replace(problem, l1=l1, l2=l2), ["--loss", self.loss, f"--{penalty.norm}", spelt]
+        problem, more = constrain(replace(problem, l1=l1, l2=l2), self.columns, folder)
+        return problem, ["--loss", self.loss, f"--{penalty.norm}", spelt, *more]
 
     def matches(self, pattern: str) -> bool:
         """Whether each of the pattern's globs, which colons divide, fits some trait of the case."""
-        traits = (self.data.name, self.data.shape, self.loss, self.penalty.name, self.penalty.norm)
+        data, penalty = self.data, self.penalty
+        traits = (self.group, data.name, data.shape, self.kind, penalty.name, penalty.norm)
         return all(any(fnmatchcase(t, glob) for t in traits) for glob in pattern.split(":"))
 
 
@@ -82,12 +97,24 @@ def _file(
     return partial(_read, name, positive_over, unit_norm)
 
 
-_SIGNS: tuple[Loss, ...] = (*BINARY, "squared")
+def _shares() -> tuple[Matrix, Array]:
+    x, y = read_libsvm("cadata")
+    return x, y / y.max()
+
+
+def _amounts() -> tuple[Matrix, Array]:
+    """Whole numbers from 1, whose mean depends on a text's class."""
+    x, y = read_libsvm("rcv1_part")
+    return x, np.ceil(np.random.default_rng(0).gamma(2, np.exp(1 + y)))
+
+
+_BINARY: tuple[Loss, ...] = ("logistic", "squared-hinge")
+_SIGNS: tuple[Loss, ...] = (*_BINARY, "squared")
 
 DATA_SETS = (
-    DataSet("a9a", _file("a9a"), BINARY, "narrow"),
-    DataSet("w8a", _file("w8a"), BINARY, "narrow"),
-    DataSet("mushrooms", _file("mushrooms"), BINARY, "narrow"),
+    DataSet("a9a", _file("a9a"), _BINARY, "narrow"),
+    DataSet("w8a", _file("w8a"), _BINARY, "narrow"),
+    DataSet("mushrooms", _file("mushrooms"), _BINARY, "narrow"),
     DataSet("madelon", _file("madelon"), _SIGNS, "narrow"),
     DataSet("dna", _file("dna"), ("softmax",), "narrow"),
     DataSet("cadata", _file("cadata"), ("squared", "huber", "poisson"), "narrow"),
@@ -97,10 +124,31 @@ DATA_SETS = (
     DataSet("rcv1_part", _file("rcv1_part"), _SIGNS, "wide"),
     DataSet("news20-unit", _file("news20", positive_over=10, unit_norm=True), _SIGNS, "wide"),
     DataSet("news20-counts", _file("news20", positive_over=10), _SIGNS, "wide"),
-    DataSet("mnist-halves", _file("mnist_test10k", positive_over=4), BINARY, "narrow"),
+    DataSet("mnist-halves", _file("mnist_test10k", positive_over=4), _BINARY, "narrow"),
     DataSet("mnist-digits", _file("mnist_test10k"), ("softmax",), "narrow"),
     DataSet("news20-classes", _file("news20", unit_norm=True), ("softmax",), "wide"),
+    DataSet("physician", _file("physician"), (), "narrow"),
+    DataSet("physician-offsets", _file("physician"), (), "narrow", offsets=True),
+    DataSet("a9a-offsets", _file("a9a"), (), "narrow", offsets=True),
+    DataSet("cadata-shares", _shares, (), "narrow"),
+    DataSet("rcv1-amounts", _amounts, (), "wide", offsets=True),
 )
+
+# The losses and options of generalized linear models.
+GLM_PROBLEMS: dict[str, tuple[tuple[Loss, Columns], ...]] = {
+    "physician": (("tweedie", ""), ("negative-binomial", ""), ("poisson", "non-negative")),
+    "physician-offsets": (("poisson", ""), ("tweedie", "unpenalized")),
+    "cadata": (("gamma", ""), ("tweedie", ""), ("quantile", ""), ("squared", "non-negative")),
+    "cadata-shares": (("binomial", ""),),
+    "yearmsd_part12": (("quantile", ""),),
+    "a9a": (("hinge", ""), ("logistic", "unpenalized"), ("logistic", "boxed")),
+    "a9a-offsets": (("logistic", ""),),
+    "madelon": (("hinge", ""),),
+    "dna": (("softmax", "non-negative"),),
+    "leukemia": (("hinge", ""), ("squared", "boxed")),
+    "rcv1_part": (("hinge", ""), ("logistic", "non-negative"), ("logistic", "unpenalized")),
+    "rcv1-amounts": (("gamma", ""), ("negative-binomial", "")),
+}
 
 PENALTIES = (
     Penalty("l2", 1, "/n"),
@@ -112,6 +160,11 @@ PENALTIES = (
 
 CASES = tuple(
     Case(data, loss, penalty) for data in DATA_SETS for loss in data.losses for penalty in PENALTIES
+) + tuple(
+    Case(data, loss, penalty, columns, "glm")
+    for data in DATA_SETS
+    for loss, columns in GLM_PROBLEMS.get(data.name, ())
+    for penalty in PENALTIES
 )
 
 

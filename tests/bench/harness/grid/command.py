@@ -21,7 +21,8 @@ def parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="tests/bench/run.sh grid",
         description="Times shardfit beside its peers on the grid. See docs/benchmark.md.",
-        epilog=f"Data: {', '.join(data.name for data in DATA_SETS)}; narrow, wide. "
+        epilog="Groups: core, glm. "
+        f"Data: {', '.join(data.name for data in DATA_SETS)}; narrow, wide. "
         f"Penalties: {', '.join(penalty.name for penalty in PENALTIES)}; l1, l2.",
         allow_abbrev=False,
     )

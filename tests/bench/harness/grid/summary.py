@@ -43,9 +43,8 @@ def worst_first(outcomes: Sequence[Outcome]) -> list[Outcome]:
 
 def as_markdown(outcomes: Sequence[Outcome]) -> str:
     """The totals, and the worst cases."""
-    groups = {"all": list(outcomes)}
-    for shape in ("narrow", "wide"):
-        groups[shape] = [outcome for outcome in outcomes if outcome.case.data.shape == shape]
+    patterns = ("core", "core:narrow", "core:wide", "glm", "glm:narrow", "glm:wide")
+    groups = {name: [o for o in outcomes if o.case.matches(name)] for name in patterns}
     header = ["Cases", "Solved", "Raced", "Against every peer", "Geometric mean", "Worst"]
     rows = [_totals(name, Totals.of(group)) for name, group in groups.items() if group]
     worst = map(_case, worst_first(outcomes)[:WORST_SHOWN])

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..context import Context, progress
-from ..datasets import read_hdf5
+from ..datasets import read_hdf5, read_offsets
 from ..memory import Memory
 from ..peer_race import PeerRace
 from ..peers.base import Peer
@@ -125,8 +125,8 @@ class Tournament:
         if data not in self._contents:
             self._contents[data] = (*read_hdf5(data), {})
         x, labels, copies = self._contents[data]
-        problem, options = case.pose(x, labels)
-        return data, replace(problem, copies=copies), options
+        problem, options = case.pose(x, labels, data.parent)
+        return data, replace(problem, copies=copies, offsets=read_offsets(data)), options
 
     def _memory(self, case: Case, problem: Problem) -> Memory:
         return Memory(self._context.work, f"grid/{case.name.replace('/', '_')}", problem)

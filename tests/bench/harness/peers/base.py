@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ..datasets import Unavailable
-from ..problem import Layout, Matrix, Model, Problem
+from ..problem import Extra, Layout, Matrix, Model, Problem
 
 # Tolerance -> model, from a cold start. This call is all that is timed.
 Solve: TypeAlias = Callable[[float], Model]
@@ -54,6 +54,10 @@ class Peer:
     external: bool = False
     # Whether the number of threads can matter to it.
     threaded: bool = True
+    takes: tuple[Extra, ...] = ()
+
+    def enters(self, problem: Problem) -> bool:
+        return problem.extras <= set(self.takes) and self.solves(problem)
 
     @property
     def name(self) -> str:

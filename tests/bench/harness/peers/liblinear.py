@@ -47,6 +47,7 @@ PEERS = (
     _peer("newGLMNET", "-s 6", "logistic", l1=True),
     _peer("Newton (SVM)", "-s 2", "squared-hinge"),
     _peer("dual (SVM)", "-s 1", "squared-hinge", dual=True),
+    _peer("dual (hinge)", "-s 3", "hinge", dual=True),
     _peer("coordinate descent (SVM)", "-s 5", "squared-hinge", l1=True),
     _peer("Newton (regression)", "-s 11 -p 0", "squared"),
     _peer("dual (regression)", "-s 12 -p 0", "squared", dual=True),
