@@ -105,6 +105,17 @@ INSTANTIATE_TEST_SUITE_P(Every, MpiResumeSolver, testing::ValuesIn(solver_names(
                            return name;
                          });
 
+TEST(MpiResume, AutoWithBoundsAndOnLossesOfLinearPieces) {
+  for (const char* loss : {"hinge", "quantile", "logistic"}) {
+    SmallJob job({.loss = loss, .l2 = Strength{1e-5}}, 2, 40);
+    EXPECT_TRUE(check_resuming(job));
+    job.problem.lower.assign(job.columns, -0.1);
+    job.problem.factors.assign(job.columns, 2);
+    job.problem.factors[0] = 0;
+    EXPECT_TRUE(check_resuming(job));
+  }
+}
+
 TEST(MpiResume, AutoOnWideDataAndWithoutAPenalty) {
   for (const auto& l1 : {std::optional<Strength>(), std::optional(Strength{0.002})}) {
     SmallJob wide({.loss = "logistic", .l1 = l1}, 2, 3000);

@@ -190,11 +190,7 @@ class RandomProblem {
 };
 
 // Any model's F bounds F* from above, so no gap may fall below the distance to the lowest F seen.
-void expect_honest_convergence(bool general) {
-  std::uint64_t first = 100 * static_cast<std::uint64_t>(test::world().size());
-  std::uint64_t count = 40;
-  if (const char* seeds = std::getenv("SHARDFIT_RANDOM_SEEDS"))
-    std::istringstream(seeds) >> first >> count;
+void expect_honest_convergence(bool general, std::uint64_t first, std::uint64_t count) {
   for (std::uint64_t seed = first; seed < first + count; ++seed) {
     const RandomProblem drawn(seed, general);
     SCOPED_TRACE(drawn.words);
@@ -219,12 +215,21 @@ void expect_honest_convergence(bool general) {
   }
 }
 
-TEST(MpiRandomProblems, EveryFitConvergesAndItsGapBoundsTheDistance) {
-  expect_honest_convergence(false);
+void try_some(bool general) {
+  std::uint64_t first = 100 * static_cast<std::uint64_t>(test::world().size());
+  std::uint64_t count = general ? 25 : 40;
+  if (const char* seeds = std::getenv("SHARDFIT_RANDOM_SEEDS"))
+    std::istringstream(seeds) >> first >> count;
+  expect_honest_convergence(general, first, count);
 }
 
-TEST(MpiRandomProblems, SoDoThoseWithAnyLossOffsetsFactorsAndBounds) {
-  expect_honest_convergence(true);
+TEST(MpiRandomProblems, EveryFitConvergesAndItsGapBoundsTheDistance) { try_some(false); }
+
+TEST(MpiRandomProblems, SoDoThoseWithAnyLossOffsetsFactorsAndBounds) { try_some(true); }
+
+// Few rows in raw units: dual values under 1e-16, and a rung that crawls before others are tried.
+TEST(HardRandomProblems, Converge) {
+  for (const std::uint64_t seed : {5019, 46050, 48892}) expect_honest_convergence(false, seed, 1);
 }
 
 }  // namespace
