@@ -98,8 +98,9 @@ double CostModel::hessian(const Shape& shape, Index rows, bool precise) const {
 double CostModel::factorization(Index size, Index blocks) const {
   const auto n = static_cast<double>(size);
   const auto count = static_cast<double>(blocks);
-  // One matrix is shared panel by panel, which takes a thousand columns for each further rank.
-  const double turns = blocks > 1 ? std::ceil(count / ranks_) : 1 / std::min(ranks_, 1 + n / 1000);
+  // One matrix is shared panel by panel.
+  const double turns = blocks > 1 ? std::ceil(count / ranks_)
+                                  : 1 / std::min(ranks_, 1 + n / seconds::kFactorColumnsARank);
   return turns * n * n * n / 3 * seconds::kFactorFlop + count * n * n * seconds::kParameter;
 }
 
@@ -141,7 +142,7 @@ Index CostModel::secant_pairs(bool hard) const {
   const double bytes = std::max(room::kPairBytes, room::kPairPart * shard_bytes());
   const double roomy = bytes * ranks_ / (2 * sizeof(double) * parameters_);
   const double first = std::min({refresh::kPairPrice * pass() / pair, roomy, refresh::kMostPairs});
-  const double later = std::min(10 * refresh::kPairPrice * pass() / pair, 3 * refresh::kMostPairs);
+  const double later = std::min(refresh::kHardPairPrice * pass() / pair, refresh::kMostHardPairs);
   return static_cast<Index>(std::max(hard ? later : first, refresh::kLeastPairs));
 }
 

@@ -178,7 +178,8 @@ double Ladder::smooth_prior(Rung rung) const {
     case Kind::diagonal: {
       const double passes =
           prior::kLeastPasses + prior::kPassesARootOfHardness * std::sqrt(costs_.hardness());
-      const double most = prior::kMostTallPasses * std::max(1.0, 10 / rows_a_parameter);
+      const double most =
+          prior::kMostTallPasses * std::max(1.0, prior::kTallRows / rows_a_parameter);
       return slowdown * std::min(passes, most) * pass;
     }
     case Kind::sketch:
@@ -227,9 +228,9 @@ double Ladder::lasso_prior(Rung rung, const Shape& shape) const {
         costs_.sweep(shape.entries, rows, margins / rows) / ranks + seconds::kIteration;
     return passes + slowdown * prior::kGradientSteps * 2 * step;
   }
-  // An entry is held whole and as a model's float; a margin takes six numbers.
   const bool numbered = margins < std::numeric_limits<std::int32_t>::max();
-  if (!numbered || !costs_.has_room_to_copy(descent::kStoredBytes * shape.entries + 48 * margins))
+  if (!numbered || !costs_.has_room_to_copy(descent::kStoredBytes * shape.entries +
+                                            descent::kMarginBytes * margins))
     return kNever;
   const double sweep = shape.entries * seconds::kSparseEntry * (objective_.outputs() > 1 ? 2 : 1) +
                        margins * seconds::kGathered +

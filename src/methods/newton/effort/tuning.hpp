@@ -11,6 +11,31 @@ constexpr double kTiny = 1e-290;
 /// Changes of F below this part of it are rounding.
 constexpr double kValueNoise = 1e-12;
 
+/// Guards against rounding. A larger one costs steps on an ill-conditioned problem.
+namespace guard {
+/// The error of a matrix's entry, in units of its last digit.
+constexpr double kEntryDigits = 16;
+/// A factor in double is given up once its diagonal has to grow by this multiple.
+constexpr double kMostJitter = 10;
+/// On a diagonal scaled to about 1, less than the first is no curvature at all. A column that
+/// alone has no penalty gets the second, or rounding in its gradient would fling it far out.
+constexpr double kNoCurvature = 1e-30;
+constexpr double kFreeColumn = 1e-12;
+/// A centred sum of squares under this part of the plain one has lost its digits.
+constexpr double kCancelled = 1e-10;
+/// Without an intercept, a constant column's curvature counts as this part of its square.
+constexpr double kConstantColumn = 1e-8;
+/// A row's norm is kept as a float, and summed.
+constexpr double kMostNorm = 1e20;
+/// In the space of the rows, l2 is padded by this part of a column's variance. That falls in steps
+/// of the second while it is above the third part of the mean curvature. The intercept is padded
+/// by the last multiple of it.
+constexpr double kPadding = 1e-10;
+constexpr double kPaddingStep = 1000;
+constexpr double kMostPadding = 1e-7;
+constexpr double kInterceptPadding = 100;
+}  // namespace guard
+
 /// Seconds on a nominal core. Only their ratios matter.
 namespace seconds {
 constexpr double kByte = 1e-10;            ///< Read from memory.
@@ -25,6 +50,7 @@ constexpr double kIteration = 2e-5;        ///< The latency of an iteration's co
 constexpr double kGathered = 1e-9;         ///< Copying an entry into a panel or to another rank.
 constexpr double kLine = 2e-8;             ///< Starting on a row or a column.
 constexpr double kFactorFlop = 1 / 45e9;
+constexpr double kFactorColumnsARank = 1000;  ///< What a shared factor needs to keep a rank busy.
 /// The most that an inner solve works between two looks at signals and the time limit.
 constexpr double kBetweenPolls = 0.1;
 /// The most that it works in one epoch, unless that is only a few passes. A stop loses that epoch.
@@ -51,6 +77,7 @@ constexpr double kUnknownSmoothness = 2;  ///< For a loss whose curvature has no
 constexpr double kLeastPasses = 8;
 constexpr double kPassesARootOfHardness = 10;  ///< L-BFGS on the diagonal,
 constexpr double kMostTallPasses = 300;   ///< which many rows limit to this whatever the penalty.
+constexpr double kTallRows = 10;          ///< For each parameter: with fewer, that limit grows.
 constexpr double kDenseSlowdown = 3;      ///< Dense columns are mostly correlated.
 constexpr double kCrowded = 0.05;         ///< Sparse ones too, beyond this part of the entries.
 constexpr double kBuilds = 3;             ///< Of a matrix, where the curvature moves.
@@ -205,10 +232,12 @@ constexpr double kMostUrgentPrice = 30;
 /// The part of its price that staleness must have cost; a diagonal waits several times as long.
 constexpr double kMatrixWait = 0.3;
 constexpr double kDiagonalWait = 6;
-/// L-BFGS pairs may cost this part of a pass, and ten times that on a hard problem.
+/// L-BFGS pairs may cost this part of a pass, within these counts; on a hard problem, more.
 constexpr double kPairPrice = 0.2;
 constexpr double kLeastPairs = 2;
 constexpr double kMostPairs = 30;
+constexpr double kHardPairPrice = 2;
+constexpr double kMostHardPairs = 90;
 /// A factorization that fails is tried with this much more on its diagonal, in float up to a limit.
 constexpr double kJitterGrowth = 30;
 constexpr double kMostFloatJitter = 1e-4;
@@ -318,6 +347,7 @@ constexpr double kFlatRow = 1e-3;
 constexpr double kSurprise = 3;
 /// The bytes that a gathered entry takes, with its copy in the model and room to grow.
 constexpr double kStoredBytes = 24;
+constexpr double kMarginBytes = 48;  ///< And a gathered margin, with five more numbers.
 /// A factor serves until one in this many of its variables has been stopped at zero.
 constexpr Index kVariablesAStop = 40;
 constexpr Index kLeastStops = 10;
@@ -338,6 +368,8 @@ constexpr double kFirstDamping = 1e-4;
 constexpr Index kLeastDampedSize = 1000;
 constexpr double kFadedDamping = 1e-9;
 constexpr double kLeastDamping = 1e-12;
+/// It falls by this after a step that was not cut, and rises by at least this after one that was.
+constexpr double kDampingFactor = 4;
 /// Sweeps read this many neighbouring lines in turn: longer runs load faster, and mix less.
 constexpr Index kRun = 4;
 /// On columns, those that move this many times the mean for each entry are revisited this often,

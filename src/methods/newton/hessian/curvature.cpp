@@ -148,7 +148,7 @@ Curvature::Outline Curvature::outline(Index output, bool weighted) const {
     const double squares = moments[rows.is_sparse() ? 2 * j + 1 : rows.columns + j];
     const double centred = squares - sum * sum / total;
     // Where centring cancels the digits, the unweighted variance stands.
-    if (!(centred > 100 * kValueNoise * squares)) continue;
+    if (!(centred > guard::kCancelled * squares)) continue;
     outline.centres[j] = sum / total;
     outline.bends[j] = centred;
   }

@@ -22,7 +22,8 @@ class DiagonalPreconditioner final : public Preconditioner {
       for (Index at = std::max(share_.first, offset); at < last; ++at) {
         const double centre = outline.centres[at - offset];
         // Without an intercept nothing else bends along a constant column.
-        const double least = objective.has_intercept() ? 0 : 1e-8 * totals_[k] * centre * centre;
+        const double least =
+            objective.has_intercept() ? 0 : guard::kConstantColumn * totals_[k] * centre * centre;
         inverses_[at - share_.first] = outline.bends[at - offset] + least;
         centres_[at - share_.first] = centre;
       }

@@ -64,8 +64,8 @@ class FactorPreconditioner final : public Preconditioner {
   /// Tries again with more jitter on the diagonal while the factorization fails.
   bool factor(blas::MatrixOf<T>& matrix, double most_jitter) const {
     const blas::MatrixOf<T> original = matrix;
-    for (double jitter = 16 * std::numeric_limits<T>::epsilon(); jitter <= most_jitter;
-         jitter *= refresh::kJitterGrowth) {
+    for (double jitter = guard::kEntryDigits * std::numeric_limits<T>::epsilon();
+         jitter <= most_jitter; jitter *= refresh::kJitterGrowth) {
       matrix.diagonal() *= static_cast<T>(1 + jitter);
       if (is_shared() ? shared_cholesky(workspace_.communicator, matrix, [&] { workspace_.poll(); })
                       : blas::cholesky(matrix)) {
@@ -90,7 +90,7 @@ std::unique_ptr<Preconditioner> make_factor(const Workspace& workspace, Hessian&
   }
   hessian.make_precise();
   auto precise = std::make_unique<FactorPreconditioner<double>>(workspace, hessian);
-  if (precise->build(hessian, 10)) return precise;
+  if (precise->build(hessian, guard::kMostJitter)) return precise;
   return nullptr;
 }
 

@@ -201,7 +201,8 @@ blas::MatrixOf<T> Hessian::matrix(Index block, int owner) {
   blas::MatrixOf<T> sums;
   if (held_.size() > 0) {
     sums = held_.cast<T>();
-    sums.diagonal() += (16 * std::numeric_limits<T>::epsilon() * peaks_).template cast<T>();
+    sums.diagonal() +=
+        (guard::kEntryDigits * std::numeric_limits<T>::epsilon() * peaks_).template cast<T>();
   } else {
     sums.setZero(variables.size(), variables.size());
     if (!keeps_sample_) sample_ = draw(block);
@@ -209,12 +210,14 @@ blas::MatrixOf<T> Hessian::matrix(Index block, int owner) {
     sum_lower_triangles(workspace_.communicator, sums, owner);
   }
   // A blind sample is used only while all rows have one curvature, so the true diagonal is 1.
+  const Penalty& penalty = workspace_.objective.penalty();
   const double least = blind_ ? sampling::kBlindDiagonal : 0;
   for (Index v = 0; v < variables.size(); ++v) {
     const double scale = variables.is_intercept(v) ? 0 : variables.scales[v];
-    const double penalty = workspace_.objective.penalty().of(variables.column(v)).curvature();
-    const double diagonal = sums(v, v) + penalty * scale * scale;
-    sums(v, v) = static_cast<T>(diagonal > 1e-30 ? std::max(diagonal, least) : 1);
+    const ColumnPenalty own = scale == 0 ? ColumnPenalty{} : penalty.of(variables.column(v));
+    const bool free = own.l2 == 0 && own.l1 == 0 && !penalty.is_uniform();
+    const double diagonal = sums(v, v) + (free ? guard::kFreeColumn : own.l2 * scale * scale);
+    sums(v, v) = static_cast<T>(diagonal > guard::kNoCurvature ? std::max(diagonal, least) : 1);
   }
   return sums;
 }

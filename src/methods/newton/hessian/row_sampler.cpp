@@ -58,7 +58,7 @@ void RowSampler::measure_block(Index first, Index count) {
                         norms.data());
   // Only a row of next to no weight can exceed the cap.
   const double intercept = objective_.has_intercept() ? 1 : 0;
-  norms_.segment(first, count) = (norms.array() + intercept).min(1e20).cast<float>();
+  norms_.segment(first, count) = (norms.array() + intercept).min(guard::kMostNorm).cast<float>();
 }
 
 Importance RowSampler::importance(const Curvature& curvature, Index output, bool by_norms) const {

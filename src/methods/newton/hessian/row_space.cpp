@@ -68,10 +68,10 @@ double RowSpace::padding_for(const Objective& objective, const Curvature& curvat
   for (Index j = 0; j < objective.columns(); ++j) {
     widest = std::max(widest, objective.spread(objective.statistics(), j));
   }
-  double padding = 1e-10;
-  while (padding > 1e-7 * curvature.mean(Curvature::kAllOutputs) &&
+  double padding = guard::kPadding;
+  while (padding > guard::kMostPadding * curvature.mean(Curvature::kAllOutputs) &&
          padding * widest > objective.penalty().l2) {
-    padding /= 1000;
+    padding /= guard::kPaddingStep;
   }
   return padding;
 }
@@ -88,7 +88,8 @@ RowSpace::RowSpace(const Objective& objective, double padding, std::function<voi
     const double bend = objective.penalty().of(j).l2 + padding * objective.spread(statistics, j);
     inverses_[j] = bend > kTiny ? 1 / bend : 0;
   }
-  inverses_[objective.columns()] = objective.has_intercept() ? 0.01 / padding : 0;
+  inverses_[objective.columns()] =
+      objective.has_intercept() ? 1 / (guard::kInterceptPadding * padding) : 0;
 
   // In each round every rank is sent all rows of a few columns, and multiplies those.
   constexpr Index kColumnsARound = 256;

@@ -61,7 +61,8 @@ class ProjectedGradients final : public Step {
       stored += workspace_.column_lengths().own[j];
     }
     numbers.back() = count;
-    const bool fits = workspace_.costs.has_room_to_copy(12 * static_cast<double>(stored));
+    const bool fits = workspace_.costs.has_room_to_copy(
+        static_cast<double>(stored * (sizeof(double) + sizeof(std::int32_t))));
     rows_ = rows;
     if (workspace_.communicator.any(!fits ||
                                     2 * stored > entries(rows) * (rows.is_sparse() ? 2 : 1)))

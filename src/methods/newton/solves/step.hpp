@@ -54,7 +54,8 @@ class Step {
 
 /// Levenberg's rule, for a step's model whose last direction was taken `t` times.
 inline double next_damping(double damping, double t) {
-  const double factor = t < 0.5 ? 4 / std::sqrt(t) : 0.25;
+  const double factor = t < refresh::kShortStep ? descent::kDampingFactor / std::sqrt(t)
+                                                : 1 / descent::kDampingFactor;
   return std::clamp(factor * damping, descent::kLeastDamping, 1.0);
 }
 
