@@ -1,5 +1,7 @@
 #include "fit/standard_errors.hpp"
 
+#include <fmt/ranges.h>
+
 #include "fit/loop/convex_iteration.hpp"
 #include "methods/registry.hpp"
 #include "objective/information.hpp"

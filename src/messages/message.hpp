@@ -12,12 +12,16 @@ Message format_message(fmt::string_view pattern, fmt::format_args values);
 /// in the values mean nothing.
 template <class... Values>
 Message say(fmt::format_string<Values...> pattern, Values&&... values) {
+#if FMT_VERSION >= 110000
+  return format_message(pattern.get(), fmt::make_format_args(values...));
+#else
   return format_message(pattern, fmt::make_format_args(values...));
+#endif
 }
 
 template <class... Values>
 InputError refusal(fmt::format_string<Values...> pattern, Values&&... values) {
-  return InputError(format_message(pattern, fmt::make_format_args(values...)));
+  return InputError(say(pattern, std::forward<Values>(values)...));
 }
 
 /// Throws a refusal unless `condition` holds.

@@ -116,12 +116,13 @@ bool balance_duals(const Objective& objective, const Point& point, DualShift& sh
       moves.rows.resize(count);
       std::iota(moves.rows.begin(), moves.rows.end(), 0);
     }
-    moves.values = derivatives(Eigen::all, moves.rows) + changes(Eigen::all, moves.rows);
+    moves.values =
+        derivatives(Eigen::indexing::all, moves.rows) + changes(Eigen::indexing::all, moves.rows);
     const bool found = objective.loss().traits().task == Task::multiclass
                            ? find_softmax_moves(objective, excess, moves)
                            : find_scalar_moves(objective, excess[0], moves);
     if (!found) return false;
-    changes(Eigen::all, moves.rows) += moves.values;
+    changes(Eigen::indexing::all, moves.rows) += moves.values;
     if (has_product) {
       Vector product;
       if (few) {

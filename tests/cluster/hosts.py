@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from support.programs import mpi_kind
+from support.programs import mpi_kind, mpirun
 
 SUBNET = "10.77.0.0/24"
 ADDRESSES = ("10.77.0.1", "10.77.0.2")
@@ -62,7 +62,7 @@ class Hosts:
             "btl_tcp_if_include": SUBNET,
             "oob_tcp_if_include": SUBNET,
         }
-        line += ["mpirun", "-q", "--bind-to", "none"]
+        line += [*mpirun(), "--bind-to", "none"]
         line += [word for pair in settings.items() for word in ("--mca", *pair)]
         return [*line, "--hostfile", str(hostfile)]
 

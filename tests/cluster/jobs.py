@@ -11,7 +11,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from support.programs import BIN, mpirun, write_hdf5
+from support.programs import BIN, mpirun, without_banner, write_hdf5
 
 PATIENCE = 120  # seconds; only a failure waits that long
 # A fit that no test outlives. Add --max-passes.
@@ -147,7 +147,7 @@ class Job:
         return self.process.wait(PATIENCE)
 
     def errors(self) -> str:
-        return self._errors.read_text()
+        return without_banner(self._errors.read_text())
 
     def summary(self) -> dict:
         return json.loads(self.summary_path.read_text())

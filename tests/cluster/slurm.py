@@ -59,6 +59,8 @@ class Slurm:
         foreign = ("SLURM", "SBATCH", "SQUEUE", "SCANCEL", "SINFO", "SRUN")
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith(foreign)}
         self.environment["SLURM_CONF"] = str(folder / "slurm.conf")
+        # Under this srun, Open MPI 5 does not use shared memory.
+        self.environment |= {"OMPI_MCA_btl": "self,vader,tcp", "OMPI_MCA_btl_tcp_if_include": "lo"}
 
     def run(
         self, *words: object, cwd: Path | None = None, check: bool = True, **variables: str

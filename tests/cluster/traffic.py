@@ -10,9 +10,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import scipy.sparse
-from support.programs import BIN, run, write_hdf5
+from support.programs import BIN, mpirun, run, write_hdf5
 
-ONE_HOST = ("mpirun", "-q")
+ONE_HOST = tuple(mpirun())
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ TEST(MpiHardProblems, WeightsActAsRepeatedRows) {
   weighted.y[0] = 5;  // Not even a class, at weight 0.
   std::vector<Index> rows;
   for (Index i = 0; i < 40; ++i) rows.insert(rows.end(), std::lround(weighted.weights[i]), i);
-  const Table repeated{weighted.x(rows, Eigen::all), weighted.y(rows)};
+  const Table repeated{weighted.x(rows, Eigen::indexing::all), weighted.y(rows)};
   const Problem problem{.loss = "logistic", .l2 = Strength{1e-3}};
   const double optimum = expect_converged(repeated, problem).summary.objective;
   EXPECT_NEAR(expect_converged(weighted, problem).summary.objective, optimum, 1e-6 * optimum);

@@ -43,6 +43,12 @@ def test_the_command_line_and_the_public_headers_use_nothing_private():
         assert set(re.findall(r"#include <(.*[./].*)>", text)) <= {"mpi.h"}, path
 
 
+def test_nothing_relies_on_what_later_fmt_and_eigen_have_moved():
+    for path, text in FILES.items():
+        assert "fmt::join" not in text or "<fmt/ranges.h>" in text, path
+        assert not re.search(r"Eigen::(all|last)\b", text), f"{path}: use Eigen::indexing"
+
+
 def test_one_folder_calls_mpi():
     callers = {path.parent.name for path, text in FILES.items() if re.search(r"\bMPI_\w+\(", text)}
     assert callers == {"mpi"}

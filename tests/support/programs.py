@@ -39,8 +39,13 @@ def mpi_kind():
 
 
 def mpirun():
-    """Without the banner that Open MPI adds to a non-zero exit."""
-    return ["mpirun", "-q"] if mpi_kind().family == "Open MPI" else ["mpirun"]
+    """Quiet, where that can be asked for."""
+    return ["mpirun", "-q"] if mpi_kind() == MpiKind("Open MPI", 4) else ["mpirun"]
+
+
+def without_banner(errors):
+    """Leaves out what the mpirun of Open MPI 5 adds to a non-zero exit."""
+    return re.sub(r"-{70,}\nprterun detected.*?-{70,}\n", "", errors, flags=re.DOTALL)
 
 
 def command(program, *words, ranks=1):
@@ -62,7 +67,7 @@ def run(program, *words, ranks=1, expect=0, timeout=120, **options):
             process.send_signal(signal.SIGTERM if ranks > 1 else signal.SIGKILL)
             raise
     assert expect in (None, process.returncode), f"exit {process.returncode}: {line}\n{out}{err}"
-    return subprocess.CompletedProcess(line, process.returncode, out, err)
+    return subprocess.CompletedProcess(line, process.returncode, out, without_banner(err))
 
 
 def refusal(program, *words, ranks=1):

@@ -121,7 +121,7 @@ void PackedRows::gather(Buffer<T>& values) const {
 }
 
 Vector PackedRows::from_own(const Vector& values, Index width) const {
-  const Matrix ordered = values.reshaped(width, std::ssize(order_))(Eigen::all, order_);
+  const Matrix ordered = values.reshaped(width, std::ssize(order_))(Eigen::indexing::all, order_);
   if (!gathered_) return ordered.reshaped();
   return as_vector(objective_.communicator().gather_to_root(ordered));
 }
