@@ -33,7 +33,7 @@ TEST_F(MpiUntidyTable, IsReadLikeTheTidyOne) {
            "tree a\tb y\n" + rows_like("{1}\t{2} \t{3}  {4}"),
            "# units: none, m, m, kg\n#\ntree,a,b,y\n" + rows_like("{1},{2},{3},{4}"),
            "# one, two, three, four\n# tree,a,b,y\n" + rows_like("{1},{2},{3},{4}"),
-           "# tree a b y\n" + rows_like("{1} {2} {3} {4}"),
+           "# made by hand\n" + rows_like("{1} {2} {3} {4}"),
            long_preamble + rows_like("{1},{2},{3},{4}") + "# end, of, the, data\n",
            "tree,a,b,y\n" + rows_like("#{1},{2},{3},{4}"),
            rows_like("{1} | {2} | {3} | {4}"),
@@ -42,6 +42,12 @@ TEST_F(MpiUntidyTable, IsReadLikeTheTidyOne) {
     EXPECT_EQ(data.x, tidy.x) << text;
     EXPECT_EQ(data.y, tidy.y) << text;
   }
+}
+
+TEST_F(MpiUntidyTable, KeepsCellsThatOnlyLookLikeCommentsOrColumns) {
+  EXPECT_EQ(read("# tint,y\n#f00,1\n#0f0,2\nred,3\n#f00,4\nred,5\n").y, (Numbers{1, 2, 3, 4, 5}));
+  EXPECT_EQ(read("#tint,y\n#f00,a\nred,b\n#f00,a\nred,a\n").y.size(), 4);
+  EXPECT_EQ(read(rows_like("1 2\t{2}\t{3}")).schema.columns, 2);
 }
 
 TEST_F(MpiUntidyTable, WarnsOfWhatIsSeldomData) {

@@ -96,19 +96,22 @@ class TableFinder {
   void skip_comments() {
     const Row body = std::ranges::find(rows_, false, &SampleRow::starts_as_comment);
     if (body == rows_.begin() || body == rows_.end()) return;
-    std::vector<std::string>& last = (body - 1)->cells;
-    if (sample_.marks.separator == ' ' && last[0] == "#" &&
-        std::ssize(last) == dialect_.width + 1) {
-      last.erase(last.begin());
-      last[0].insert(0, "# ");
-    }
+    const auto may_be_data = [&](const SampleRow& row) {
+      return row.starts_as_comment() && !row.cells[0].starts_with("# ") && spans_table(row);
+    };
+    const bool data_has_marks = std::any_of(body, rows_.end(), may_be_data);
     // Among words alone, a first row can pass for names by chance.
-    const bool clear = last[0].starts_with("# ") || holds_number(rows_.back());
-    const bool names_follow = clear && spans_table(*body) && looks_like_header(body);
-    const Row first = std::find_if(rows_.begin(), body, [&](const SampleRow& row) {
-      if (names_follow || !spans_table(row)) return false;
-      return &row.cells == &last || (holds_number(row) && !row.cells[0].starts_with("# "));
-    });
+    const bool names_follow =
+        spans_table(*body) && looks_like_header(body) &&
+        (std::any_of(body, rows_.end(), holds_number) ||
+         (std::ranges::none_of(rows_.begin(), body, may_be_data) && !data_has_marks));
+    Row first = body;
+    if (!names_follow) {
+      first = std::find_if(rows_.begin(), body, [&](const SampleRow& row) {
+        return may_be_data(row) && (data_has_marks || holds_number(row));
+      });
+      if (first != rows_.begin() && spans_table(*(first - 1))) --first;
+    }
     rows_ = {first, rows_.end()};
   }
 

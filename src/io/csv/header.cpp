@@ -138,7 +138,7 @@ bool numbers_may_be_names(const SampleRow& first, std::span<const SampleRow> bod
   }
   if (numbers < 2 || distinct.size() < numbers) return false;
   if (has_even_steps(first) && !has_even_steps(body[0])) {
-    return outside > 0 || numbers > kConvincingRun;
+    return outside > 1 || numbers > kConvincingRun;
   }
   return body.size() >= kFewestRows && 2 * far_outside > numbers;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 #include <optional>
+#include <set>
 
 #include "io/table/cells.hpp"
 
@@ -79,17 +80,28 @@ Sample sample_with_best_quotes(const InputFile& file, char separator) {
 }
 
 bool is_several_numbers(std::string_view cell) {
-  const std::size_t first = cell.find_first_of(" \t");
-  return first != std::string_view::npos && cell_readings(cell.substr(0, first)).is_number() &&
-         cell_readings(cell.substr(cell.find_last_of(" \t") + 1)).is_number() &&
-         !cell_readings(cell).is_number();
+  if (cell.empty() || cell_readings(cell).is_number()) return false;
+  while (!cell.empty()) {
+    const std::string_view word = cell.substr(0, cell.find_first_of(" \t"));
+    if (!cell_readings(word).is_number()) return false;
+    cell = trimmed(cell.substr(word.size()));
+  }
+  return true;
+}
+
+/// A few such cells that recur are categories.
+bool has_uncut_numbers(const Sample& sample) {
+  constexpr std::size_t kFewestDistinct = 4;
+  std::set<std::string_view> distinct;
+  for (const SampleRow& row : sample.rows) {
+    const auto cell = std::ranges::find_if(row.cells, is_several_numbers);
+    if (cell != row.cells.end()) distinct.insert(*cell);
+  }
+  return distinct.size() >= kFewestDistinct && 2 * distinct.size() > sample.rows.size();
 }
 
 /// Whether a separator that does cut the rows has left uncut what spaces separate.
 bool spaces_cut_better(const Sample& best, const Sample& spaced) {
-  const auto in_most_rows = [](const Sample& sample, auto test) {
-    return 2 * rows_with(sample, test) > sample.rows.size();
-  };
   const auto holds_separator = [&](const std::string& cell) {
     return cell.find(best.marks.separator) != std::string::npos && !cell_readings(cell).is_number();
   };
@@ -104,8 +116,8 @@ bool spaces_cut_better(const Sample& best, const Sample& spaced) {
       rows_with(spaced, holds_quote) == 0) {
     return true;
   }
-  return merit(spaced) >= merit(best) && in_most_rows(best, is_several_numbers) &&
-         !in_most_rows(spaced, holds_separator);
+  return merit(spaced) >= merit(best) && has_uncut_numbers(best) &&
+         2 * rows_with(spaced, holds_separator) <= spaced.rows.size();
 }
 
 }  // namespace
