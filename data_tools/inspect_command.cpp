@@ -5,6 +5,7 @@
 #include "cli/data_options.hpp"
 #include "data_commands.hpp"
 #include "descriptions.hpp"
+#include "io/hdf5/frame_column.hpp"
 #include "io/hdf5/hdf5.hpp"
 #include "shardfit/text.hpp"
 
@@ -35,7 +36,10 @@ int run_inspect(const Session& session, const Arguments& arguments) {
     if (paths.empty() || !std::filesystem::is_regular_file(paths[0], ignored)) return;
     const Format format = io::probe(paths[0], paths[0], options).format;
     if (format == Format::hdf5 && paths.size() == 1) text = describe_own_file(paths[0], top);
-    options.predicting = format == Format::idx;  // Images may come without labels.
+    // Images may come without labels, and AnnData has no target until one is named.
+    options.predicting =
+        format == Format::idx || (format == Format::hdf5 && options.target.empty() &&
+                                  io::is_anndata(io::Hdf5File::open(paths[0])));
   });
 
   if (text.empty()) {

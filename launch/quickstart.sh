@@ -15,7 +15,10 @@ if [[ $# -gt 1 || ! $ranks =~ ^[1-9][0-9]*$ ]]; then
 fi
 
 "$root/launch/packages.sh" build dataset-fashion-mnist
-"$root/launch/build.sh"
+if ! "$root/launch/arrow.sh"; then
+  echo "Building without Apache Arrow, so without Parquet and Feather." >&2
+  "$root/launch/build.sh" -DSHARDFIT_ARROW=OFF
+fi
 
 images=/usr/share/datasets/fashion-mnist
 work=$build/quickstart

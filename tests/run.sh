@@ -13,7 +13,9 @@ if [[ -d ${SHARDFIT_DATA:-} ]]; then SHARDFIT_DATA=$(cd "$SHARDFIT_DATA" && pwd)
   python3-h5py python3-sklearn python3-statsmodels python3-matplotlib gzip bzip2 xz-utils zstd \
   dpkg-dev file groff-base git \
   slurmctld slurmd slurm-client munge iproute2 hostname procps openssh-client
-"$root/launch/build.sh" -DSHARDFIT_TESTS=ON "$@"
+# The programs that write the tests' Parquet, Feather and AnnData files.
+"$root/launch/python_packages.sh" --no-compile pandas polars duckdb anndata
+"$root/launch/arrow.sh" -DSHARDFIT_TESTS=ON "$@"
 
 # shellcheck source=tests/mpi_environment.sh
 source "$root/tests/mpi_environment.sh"

@@ -14,7 +14,7 @@
 
 namespace shardfit {
 
-enum class Format { libsvm, table, idx, hdf5 };
+enum class Format { libsvm, table, idx, hdf5, arff, parquet, feather };
 
 /// What becomes of a table's row that has an empty cell.
 enum class Missing { error, drop, mean, category };

@@ -35,7 +35,7 @@ std::optional<char> separator_option(const Arguments& arguments) {
 
 OptionGroup data_options() {
   return {
-      "Input (LIBSVM, CSV/TSV, IDX or HDF5; a COLUMN is a name, or a position from 1)",
+      "Input (a table, AnnData, LIBSVM, IDX or HDF5; a COLUMN is a name, or a position from 1)",
       {{"labels", "FILE", "the label file of IDX images"},
        {"target", "COLUMN", "the column of a table to predict (default: the last)"},
        {"weight", "COLUMN", "the column of row weights (default: every row weighs 1)"},

@@ -9,6 +9,7 @@
 
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
+#include "io/hdf5/frame_column.hpp"
 #include "io/rows/labels.hpp"
 #include "io/table/memory_source.hpp"
 #include "kernels/row.hpp"
@@ -18,6 +19,12 @@ namespace shardfit::io {
 namespace {
 
 constexpr std::int64_t kBatchEntries = 1 << 20;
+
+/// A reader, and the format whose options it takes.
+struct ReaderChoice {
+  std::unique_ptr<Reader> (*open)(Reading&);
+  Format options;
+};
 
 void check_options_apply(const Reading& reading, Format format) {
   const ReadOptions& options = reading.options;
@@ -38,7 +45,7 @@ void check_options_apply(const Reading& reading, Format format) {
         {!options.hash.empty(), "hash"},
         {std::ranges::count(options.base_levels, "first") < std::ssize(options.base_levels),
          "base-level"}}) {
-    only_for(Format::table, given, option, "a CSV or TSV table");
+    only_for(Format::table, given, option, "a table");
   }
 }
 
@@ -47,8 +54,25 @@ Format format_of(const Reading& reading) {
   const Format found = reading.files.all()[0].format;
   if (found != Format::libsvm || options.format) return found;
   // A table of one column has no separator to be known by.
-  const bool one_column = reading.model && reading.model->table.features.size() == 1;
+  const bool one_column = reading.model && reading.model->table.features.size() == 1 &&
+                          reading.model->table.target >= 0;
   return options.separator || one_column ? Format::table : found;
+}
+
+/// Collective.
+ReaderChoice choose_reader(const Reading& reading) {
+  constexpr std::array kByFormat{
+      ReaderChoice{open_libsvm, Format::libsvm}, ReaderChoice{open_table, Format::table},
+      ReaderChoice{open_idx, Format::idx},       ReaderChoice{open_hdf5, Format::hdf5},
+      ReaderChoice{open_arff, Format::table},    ReaderChoice{open_arrow, Format::table},
+      ReaderChoice{open_arrow, Format::table}};
+  const Format format = format_of(reading);
+  bool anndata = false;
+  if (format == Format::hdf5) {
+    reading.world.agree([&] { anndata = is_anndata(Hdf5File::open(reading.files.all()[0].path)); });
+  }
+  return reading.world.any(anndata) ? ReaderChoice{open_anndata, Format::table}
+                                    : kByFormat.at(static_cast<std::size_t>(format));
 }
 
 std::int64_t entries_of(const Shard& shard) { return entries(shard.view().rows); }
@@ -58,10 +82,9 @@ std::int64_t entries_of(const Shard& shard) { return entries(shard.view().rows);
 DataSource::DataSource(const Communicator& world, const std::vector<std::string>& paths,
                        const ReadOptions& options, std::optional<Schema> model)
     : reading_{world, InputFiles(world, paths, options), options, std::move(model)} {
-  const Format format = format_of(reading_);
-  check_options_apply(reading_, format);
-  constexpr std::array kOpeners{open_libsvm, open_table, open_idx, open_hdf5};
-  reader_ = kOpeners.at(static_cast<std::size_t>(format))(reading_);
+  const ReaderChoice choice = choose_reader(reading_);
+  check_options_apply(reading_, choice.options);
+  reader_ = choice.open(reading_);
 }
 
 DataSource::DataSource(const Communicator& world, const Columns& table, const ReadOptions& options,

@@ -1,7 +1,7 @@
 #!/bin/bash
 # Fuzzes shardfit's own parsers under AddressSanitizer and UBSan.
 #
-#   tests/fuzz/run.sh [SECONDS_EACH [libsvm|table|idx]...]
+#   tests/fuzz/run.sh [SECONDS_EACH [libsvm|table|arff|idx]...]
 #
 # The corpus, and any input that fails, stay in build/fuzz.
 set -euo pipefail
@@ -10,21 +10,21 @@ root=$(cd "$(dirname "$0")/../.." && pwd)
 work=${SHARDFIT_BUILD:-$root/build}/fuzz
 seconds=${1:-600}
 targets=("${@:2}")
-((${#targets[@]} > 0)) || targets=(libsvm table idx)
+((${#targets[@]} > 0)) || targets=(libsvm table arff idx)
 "$root/launch/packages.sh" build clang libclang-rt-dev pkg-config
-mkdir -p "$work"/corpus/{libsvm,table,idx}
+mkdir -p "$work"/corpus/{libsvm,table,arff,idx}
 cd "$work"
 
 read -ra includes <<<"$(pkg-config --cflags hdf5-openmpi ompi-c)"
 read -ra libraries <<<"$(pkg-config --libs hdf5-openmpi ompi-c icu-uc fmt zlib liblzma libzstd) -lbz2"
 flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no-link"
-  -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX
+  -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -DSHARDFIT_LIBRARY_FOLDER=\"lib\"
   -I"$root/src" -I"$root/include" "${includes[@]}")
 
 # The readers as one unit, which compiles several times faster than their files one by one.
 if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
-  printf '#include "%s"\n' "$root"/src/{messages,mpi,data,io/files,io/rows,io/table,io/csv}/*.cpp \
-    "$root"/src/io/{*_reader,data_*,hdf5/hdf5*,hdf5/part*}.cpp >readers.cpp
+  printf '#include "%s"\n' "$root"/src/{messages,mpi,data,io/files,io/rows,io/table,io/csv,io/arff}/*.cpp \
+    "$root"/src/io/{*_reader,data_*,hdf5/{hdf5,part,csc,frame}*,arrow/*,anndata/*}.cpp >readers.cpp
   clang++ "${flags[@]}" -c readers.cpp
 fi
 
@@ -33,6 +33,9 @@ printf 'ham 1:1 2:2\nspam 1:3 2:4' >corpus/libsvm/words
 printf 'Title\n\na;"b ""c""";y\n1,5;K\xf6ln;1.200\n?;"x\ny";(3)\n-2;z;4%%\n' >corpus/table/untidy
 printf '\xff\xfea\0\t\0b\0\n\0001\0\t\0002\0' >corpus/table/wide
 cp "$root/tests/formats/table.csv" corpus/table/
+printf '%s\n' '% note' '@relation r' "@attribute 'a b' real [0,1]" "@attribute c {x,'y\\'s'," ' "1"}' \
+  '@attribute d date yyyy' '@attribute y {0,1}' '@data' '1.5,x,2020,0' "? 'y\\'s' ? 1, {2}" \
+  '{0 -2e1, 1 "1", 2 2021} % more' >corpus/arff/mixed
 printf '\x08\x03\0\0\0\x02\0\0\0\x01\0\0\0\x02abcd' >corpus/idx/bytes
 printf '\x0d\x02\0\0\0\x01\0\0\0\x01\x3f\x80\0\0' >corpus/idx/floats
 

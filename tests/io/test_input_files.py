@@ -2,6 +2,7 @@
 
 import csv
 import subprocess
+import zipfile
 
 import numpy as np
 import pytest
@@ -119,3 +120,16 @@ def test_real_tables_saved_another_way_give_the_same_model(tmp_path, public_data
         save_another_way(rows, tmp_path / "saved", encoding, separator)
         model = fit(tmp_path, tmp_path / "saved", *options.split())
         np.testing.assert_array_equal(model.coef, expected)
+
+
+@pytest.mark.parametrize("member", ["[Content_Types].xml", "xl/workbook.xml", "mimetype", None])
+def test_a_spreadsheets_own_file_is_to_be_saved_as_csv(tmp_path, member):
+    book = tmp_path / "book"
+    book.write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1".ljust(4096, b"\0"))  # .xls
+    if member:
+        with zipfile.ZipFile(book, "w") as archive:
+            archive.writestr(
+                member, "application/vnd.oasis.opendocument.spreadsheet" * (member == "mimetype")
+            )
+    message = refusal("shardfit", "fit", book, "--loss", "squared")
+    assert "a spreadsheet's own file: save the sheet as CSV" in message

@@ -19,20 +19,37 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::vector<std::string> parts_of(const std::string& folder) {
-  std::vector<std::string> parts;
+/// Adds the files of a folder, and of its subfolders that are named key=value.
+void collect_parts(const std::string& folder, std::vector<std::string>& parts) {
   std::error_code error;
   for (fs::directory_iterator entry(folder, error), end; !error && entry != end;
        entry.increment(error)) {
     const std::string path = entry->path();
-    if (entry->path().filename().string().find_first_of("._") == 0) continue;
+    const std::string name = entry->path().filename();
+    // Such a folder also holds the rows that were since changed or deleted.
+    demand(
+        name != "_delta_log" && name != ".hoodie",
+        "{}: is a Delta or Hudi table, whose files are not all current: save it as plain Parquet",
+        folder);
     std::error_code failure;
-    if (!entry->is_regular_file(failure)) {
+    const bool keyed = name.find('=') != std::string::npos && entry->is_directory(failure);
+    if (name.starts_with('.') || (name.starts_with('_') && !keyed)) continue;
+    if (keyed) {
+      collect_parts(path, parts);
+    } else if (!entry->is_regular_file(failure)) {
       throw InputError(path + ": is not a file, so it cannot be a part of the data set");
+    } else if (entry->file_size(failure) != 0) {
+      parts.push_back(path);
+    } else if (entry->path().extension() == ".parquet" || entry->path().extension() == ".feather") {
+      throw InputError(path + ": the file is empty, so it was cut off");
     }
-    if (entry->file_size(failure) != 0) parts.push_back(path);
   }
   if (error) throw refusal("{}: {}", folder, error.message());
+}
+
+std::vector<std::string> parts_of(const std::string& folder) {
+  std::vector<std::string> parts;
+  collect_parts(folder, parts);
   if (parts.empty()) throw InputError(folder + ": the folder holds no data");
   std::ranges::sort(parts);
   return parts;
@@ -45,11 +62,6 @@ void copy_pipe(const std::string& path, OutputFile& copy) {
   while (pipe.read(block.data(), std::ssize(block)).gcount() > 0) {
     copy.write({block.data(), static_cast<std::size_t>(pipe.gcount())});
   }
-}
-
-const char* format_name(Format format) {
-  constexpr std::array kNames{"LIBSVM text", "a table", "IDX", "HDF5"};
-  return kNames.at(static_cast<std::size_t>(format));
 }
 
 void share_files(const Communicator& world, std::vector<InputFile>& files) {
@@ -75,6 +87,21 @@ void share_files(const Communicator& world, std::vector<InputFile>& files) {
 }
 
 }  // namespace
+
+const char* format_name(Format format) {
+  constexpr std::array kNames{"LIBSVM text", "a table", "IDX",    "HDF5",
+                              "ARFF",        "Parquet", "Feather"};
+  return kNames.at(static_cast<std::size_t>(format));
+}
+
+std::vector<std::string> InputFile::subfolders() const {
+  std::vector<std::string> names;
+  if (folder.empty()) return names;
+  for (const fs::path& part : fs::path(name.substr(folder.size())).parent_path().relative_path()) {
+    names.push_back(part);
+  }
+  return names;
+}
 
 InputFiles::InputFiles(const Communicator& world, const std::vector<std::string>& paths,
                        const ReadOptions& options) {
@@ -109,7 +136,12 @@ void InputFiles::add(const std::string& path, const ReadOptions& options) {
   if (fs::is_directory(status)) {
     for (const std::string& part : parts_of(path)) {
       files_.push_back(probe(part, part, options));
-      files_.back().folder = path;
+      InputFile& file = files_.back();
+      file.folder = path;
+      demand(file.subfolders().empty() || file.format == Format::parquet ||
+                 file.format == Format::feather,
+             "{}: is {}, and only Parquet and Feather are read from key=value subfolders", part,
+             format_name(file.format));
     }
   } else if (fs::is_regular_file(status)) {
     // A name such as /dev/stdin means another file in each process.

@@ -19,13 +19,19 @@ struct InputFile {
   Format format = Format::libsvm;
   std::string encoding{};  ///< Empty unless the text needs decoding.
   char newline = '\n';
+
+  /// The key=value folders between `folder` and the file.
+  [[nodiscard]] std::vector<std::string> subfolders() const;
 };
+
+const char* format_name(Format format);
 
 /// Looks at the start of a file to tell its format, encoding and line ends. Not collective.
 InputFile probe(const std::string& path, const std::string& name, const ReadOptions& options);
 
 /// The files of one data set, as rank 0 finds them. A folder stands for its files in name order,
-/// but for empty ones and those whose names start with '.' or '_'.
+/// but for empty ones and those whose names start with '.' or '_'. Parquet and Feather parts
+/// may lie in subfolders named key=value.
 class InputFiles {
  public:
   /// Collective.

@@ -2,6 +2,7 @@
 #include <array>
 #include <filesystem>
 #include <fstream>
+#include <optional>
 
 #include "io/files/byte_stream.hpp"
 #include "io/files/input_files.hpp"
@@ -43,14 +44,51 @@ bool starts_as_idx(std::string_view head) {
          "\x08\x09\x0B\x0C\x0D\x0E"sv.find(head[2]) != kNowhere && head[3] >= 1 && head[3] <= 4;
 }
 
+/// Arrow's streaming form starts with a marker and the length of its schema, a multiple of 8.
+bool starts_as_arrow_stream(std::string_view head) {
+  return head.size() >= 8 && head.starts_with("\xFF\xFF\xFF\xFF") && head[4] % 8 == 0 &&
+         head[7] == '\0';
+}
+
+/// The binary formats that are read, or nothing.
+std::optional<Format> binary_format(std::string_view head) {
+  if (starts_as_hdf5(head)) return Format::hdf5;
+  if (starts_as_idx(head)) return Format::idx;
+  // Text may start with these letters too, but not with a control character after them.
+  const auto starts_with_mark = [&](std::string_view mark) {
+    const std::string_view rest = head.substr(std::min(mark.size(), head.size()), 16);
+    const auto is_binary = [](char byte) {
+      return byte >= 0 && byte < ' ' && byte != '\t' && byte != '\n' && byte != '\r';
+    };
+    return head.starts_with(mark) && (rest.empty() || std::ranges::any_of(rest, is_binary));
+  };
+  if (starts_with_mark("PAR1") || starts_with_mark("PARE")) return Format::parquet;
+  if (starts_with_mark("ARROW1") || starts_as_arrow_stream(head)) {
+    return Format::feather;
+  }
+  return std::nullopt;
+}
+
 /// What a file is, if it is of a well-known format that cannot be read; else empty.
 std::string_view foreign_format(std::string_view head) {
+  constexpr std::string_view kWorkbook = "a spreadsheet's own file: save the sheet as CSV";
   if (head.starts_with("PK\x03\x04")) {
-    return "a zip archive or a workbook: unpack it, or save the sheet as CSV";
+    // The names of an archive's members are not compressed.
+    for (const std::string_view mark : {"[Content_Types].xml", "xl/w", "xl/_rels", "docProps/",
+                                        "opendocument.spreadsheet", "Index/Document.iwa"}) {
+      if (head.find(mark) != kNowhere) return kWorkbook;
+    }
+    return "a zip archive: unpack it, or if it is a workbook, save the sheet as CSV";
   }
-  if (head.starts_with("\xD0\xCF\x11\xE0")) return "a workbook: save the sheet as CSV";
+  if (head.starts_with("\xD0\xCF\x11\xE0")) return kWorkbook;
+  if (head.substr(0, 8).find("<?xml") != kNowhere &&
+      (head.find("urn:schemas-microsoft-com:office:spreadsheet") != kNowhere ||
+       head.find("opendocument.spreadsheet") != kNowhere)) {
+    return kWorkbook;
+  }
+  if (head.starts_with("FEA1\0"sv))
+    return "in version 1 of Feather: save it again with pyarrow or R's arrow";
   if (head.starts_with("\x93NUMPY")) return "a NumPy array: save it as /X of an HDF5 file";
-  if (head.starts_with("PAR1\x15")) return "a Parquet file: save it as CSV or HDF5";
   if (head.size() > 262 && head.substr(257).starts_with("ustar")) return "a tar archive: unpack it";
   return "";
 }
@@ -81,6 +119,20 @@ bool has_pairs(std::string_view line) {
     if (!paired && (words > 0 || !label)) return false;
   }
   return paired;
+}
+
+/// Whether the first line that is no comment declares a relation or an attribute.
+bool starts_as_arff(const InputFile& file) {
+  constexpr std::int64_t kMostBytes = 4 << 20;
+  LineReader lines(file, {0, file.size});
+  for (std::string_view line; lines.offset() < kMostBytes && lines.next(line);) {
+    const std::string text = normalized(line.substr(0, kHeadBytes));
+    line = trimmed(text);
+    if (line.empty() || line.starts_with('%')) continue;
+    const std::string word = loose_name(line.substr(0, line.find_first_of(" \t'\"")));
+    return word == "@relation" || word == "@attribute";
+  }
+  return false;
 }
 
 /// Lets the first lines vote, so that neither a title nor a damaged row decides.
@@ -117,13 +169,10 @@ InputFile probe(const std::string& path, const std::string& name, const ReadOpti
   if (foreign_format(head).empty() && has_long_user_block(path)) head = kHdf5Signature;
   if (head.empty()) throw InputError(name + ": the file is empty");
 
-  if (starts_as_hdf5(head)) {
-    if (stream.compressed()) throw InputError(name + ": is a compressed HDF5 file: unpack it");
-    file.format = Format::hdf5;
-    return file;
-  }
-  if (starts_as_idx(head)) {
-    file.format = Format::idx;
+  if (const std::optional<Format> format = binary_format(head)) {
+    file.format = *format;
+    demand(!stream.compressed() || file.format == Format::idx,
+           "{}: is a compressed {} file: unpack it", name, format_name(file.format));
     return file;
   }
   file.encoding = options.encoding.empty() ? wide_encoding(head) : options.encoding;
@@ -138,9 +187,14 @@ InputFile probe(const std::string& path, const std::string& name, const ReadOpti
   file.newline = newline_of(head);
   if (const std::size_t zero = head.find('\0'); zero != kNowhere) {
     Place{&file, 0, std::ranges::count(head.substr(0, zero), file.newline)}.refuse(
-        "a zero byte: the file is damaged, or is not LIBSVM text, CSV, IDX or HDF5");
+        "a zero byte: the file is damaged, or is not LIBSVM text, CSV, ARFF, IDX, HDF5, Parquet or "
+        "Feather");
   }
-  file.format = options.format ? *options.format : text_format(file);
+  if (options.format) {
+    file.format = *options.format;
+  } else {
+    file.format = starts_as_arff(file) ? Format::arff : text_format(file);
+  }
   return file;
 }
 

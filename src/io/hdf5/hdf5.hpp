@@ -47,10 +47,14 @@ class Hdf5File {
 
   [[nodiscard]] bool has(const std::string& name) const;
   [[nodiscard]] bool is_group(const std::string& name) const;
+  /// The names in a group, in order.
+  [[nodiscard]] std::vector<std::string> members(const std::string& group) const;
   [[nodiscard]] std::vector<std::int64_t> shape(const std::string& name) const;
   /// The first extent of an array: its number of rows.
   [[nodiscard]] std::int64_t length(const std::string& name) const;
   [[nodiscard]] Element element(const std::string& name) const;
+  /// Whether its integers are NumPy's booleans.
+  [[nodiscard]] bool holds_booleans(const std::string& name) const;
 
   /// Fills `values` with whole rows, from `first_row` on, whatever their numeric type in the file.
   template <Hdf5Number T>

@@ -10,6 +10,8 @@
 
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
+#include "io/hdf5/frame_column.hpp"
+#include "io/rows/feature_order.hpp"
 #include "io/rows/schema.hpp"
 
 namespace shardfit::io {
@@ -63,12 +65,33 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
     schema_ = schema_from_json(file_.text_attribute("schema"), path);
     if (schema_.columns != layout_.columns) file_.refuse("/X and the attribute 'schema' disagree");
     layout_.row_arrays[kFolds] = !predicting && file_.has("folds");
+  } else {
+    read_names();
   }
-  if (!predicting && !file_.has("y")) file_.refuse("it has no /y, the targets");
+  if (!predicting && !file_.has("y") && !is_anndata(file_))
+    file_.refuse("it has no /y, the targets");
   if (file_.has("y")) check_one_a_row("y");
   layout_.for_each_row_array([&](const RowArray& array) {
     if (array.viewed != &Data::targets) check_one_a_row(array.stored_name);
   });
+}
+
+void Hdf5Part::read_names() {
+  const std::int64_t columns = schema_.columns;
+  if (is_anndata(file_)) {
+    schema_ = schema_of_names(frame_index(file_, "var", columns));
+    return;
+  }
+  const std::string name = "feature_names";
+  if (!file_.has(name) || file_.is_group(name) || file_.element(name) != Hdf5File::Element::text ||
+      !schema_.image_shape.empty() || columns > kMostTableColumns) {
+    return;
+  }
+  std::vector<std::int64_t> shape = file_.shape(name);
+  std::erase(shape, 1);
+  if (shape == std::vector{columns} || (shape.empty() && columns == 1)) {
+    schema_ = schema_of_names(file_.read_texts(name, {0, file_.length(name)}));
+  }
 }
 
 void Hdf5Part::open_sparse() {
@@ -85,7 +108,8 @@ void Hdf5Part::open_sparse() {
   }
   for (const char* mark : {"encoding-type", "h5sparse_format", "format"}) {
     if (file_.has_attribute(mark, "X") && file_.text_attribute(mark, "X").starts_with("csc")) {
-      file_.refuse("/X is stored by columns (CSC): save X.tocsr()");
+      if (!is_anndata(file_)) file_.refuse("/X is stored by columns (CSC): save X.tocsr()");
+      by_columns_ = true;
     }
   }
   if (!file_.has_attribute("shape", "X")) file_.refuse("the sparse /X has no attribute 'shape'");
@@ -96,9 +120,11 @@ void Hdf5Part::open_sparse() {
   schema_ = schema_of_array(shape, file_.path());
   rows_ = shape[0];
   entries_ = file_.length("X/data");
-  if (file_.length("X/indptr") - 1 != rows_) {
-    file_.refuse(fmt::format("/X/indptr has {} entries, not one more than the {} rows: is it CSR?",
-                             file_.length("X/indptr"), rows_));
+  if (const std::int64_t lines = shape[by_columns_ ? 1 : 0];
+      file_.length("X/indptr") - 1 != lines) {
+    file_.refuse(fmt::format("/X/indptr has {} entries, not one more than the {} {}",
+                             file_.length("X/indptr"), lines,
+                             by_columns_ ? "columns" : "rows: is it CSR?"));
   }
   if (file_.length("X/indices") != entries_) {
     file_.refuse(fmt::format("/X/data has {} entries but /X/indices has {}", entries_,
@@ -132,6 +158,11 @@ bool Hdf5Part::has_text_labels() const {
 
 std::int64_t Hdf5Part::entries_before(std::int64_t row) const {
   if (!layout_.sparse) return row * layout_.columns;
+  if (by_columns_) {
+    const double share = static_cast<double>(row) / static_cast<double>(rows_);
+    return row == rows_ ? entries_
+                        : static_cast<std::int64_t>(share * static_cast<double>(entries_));
+  }
   std::int64_t offset = 0;
   file_.read<std::int64_t>("X/indptr", row, {&offset, 1});
   if (offset < 0 || offset > entries_) {
@@ -156,8 +187,12 @@ std::int64_t Hdf5Part::row_at(std::int64_t cost) const {
   return candidates.first;
 }
 
-void Hdf5Part::read(Range rows, Shard& shard, Reading& reading) const {
-  if (layout_.float32) {
+void Hdf5Part::read(Range rows, std::int64_t end, Shard& shard, Reading& reading) {
+  const std::int64_t rows_before = shard.rows;
+  if (by_columns_) {
+    if (!csc_) csc_.emplace(layout_, rows_, entries_, Range{rows.first, end});
+    csc_->read(file_, rows, shard);
+  } else if (layout_.float32) {
     read_values(rows, shard, shard.floats);
   } else {
     read_values(rows, shard, shard.doubles);
@@ -175,7 +210,7 @@ void Hdf5Part::read(Range rows, Shard& shard, Reading& reading) const {
           weighs ? "a weight is a finite number, 0 or more" : "it must be a finite number"));
     }
   });
-  shard.rows += rows.size();
+  shard.rows = rows_before + rows.size();
 }
 
 Range Hdf5Part::read_offsets(Range rows, Shard& shard) const {

@@ -62,5 +62,9 @@ std::unique_ptr<Reader> open_libsvm(Reading& reading);
 std::unique_ptr<Reader> open_table(Reading& reading);
 std::unique_ptr<Reader> open_idx(Reading& reading);
 std::unique_ptr<Reader> open_hdf5(Reading& reading);
+std::unique_ptr<Reader> open_anndata(Reading& reading);
+std::unique_ptr<Reader> open_arff(Reading& reading);
+/// Parquet and Feather.
+std::unique_ptr<Reader> open_arrow(Reading& reading);
 
 }  // namespace shardfit::io

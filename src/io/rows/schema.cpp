@@ -135,6 +135,8 @@ void check_like_model(const Schema& schema, const Schema& model, const std::stri
                   model.columns);
   }
   if (!schema.table.features.empty() && !model.table.features.empty() &&
+      std::min(schema.table.target, model.table.target) >= 0 &&
+      !(schema.table.header && model.table.header) &&
       !have_same_features(schema.table, model.table)) {
     throw InputError(name +
                      ": was converted from a table with other columns or categories than the "

@@ -21,11 +21,12 @@ enum class Role { feature, target, weight, offset, exposure, fold };
 
 /// What a format says that a column holds.
 enum class Stored {
-  untyped,     ///< Text that may be numbers, as in CSV: the survey decides.
-  numbers,     ///< Of any type.
-  text,        ///< Also booleans, as "False" and "True", and dates, as in ISO 8601.
-  categories,  ///< Text of a type that declares its values: never an id, and NA is a value.
-  unreadable,  ///< Such as lists. It is never selected: the user is told to drop it.
+  untyped,             ///< Text that may be numbers, as in CSV: the survey decides.
+  numbers,             ///< Of any type.
+  text,                ///< Also booleans, as "False" and "True", and dates, as in ISO 8601.
+  categories,          ///< Text of a type that declares its values: never an id, and NA is a value.
+  numeric_categories,  ///< The same if all values are numbers. As a target, they stay numbers.
+  unreadable,          ///< Such as lists. It is never selected: the user is told to drop it.
 };
 
 /// The columns of one file.

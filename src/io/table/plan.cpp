@@ -10,6 +10,7 @@
 #include "io/files/text.hpp"
 #include "io/rows/column_names.hpp"
 #include "io/table/cells.hpp"
+#include "io/table/matrix_model.hpp"
 #include "messages/message.hpp"
 
 namespace shardfit::io {
@@ -55,7 +56,7 @@ class Planner {
   TablePlan run() {
     plan_.first = first_;
     plan_.predicting = options_.predicting;
-    if (reading_.model) plan_.table = reading_.model->table;
+    if (reading_.model) plan_.table = expected_table(reading_, first_);
     const bool fill = options_.predicting && plan_.table.fill_missing;
     plan_.missing = options_.missing.value_or(fill ? Missing::mean : Missing::error);
     if (plan_.table.features.empty()) {
@@ -239,6 +240,9 @@ class Planner {
     if (position < 0) return;
     field.stored =
         position < first_.width() ? first_.stored[position] : first_.apart.at(field.role).stored;
+    if (field.stored == Stored::numeric_categories) {
+      field.stored = field.role == Role::target ? Stored::untyped : Stored::categories;
+    }
     const bool declared = field.stored == Stored::categories;
     if (declared && !reading_.model && !field.column.hashed) field.marks_are_values = true;
     if (field.content != Content::unknown) return;
