@@ -45,7 +45,7 @@ void check_options_apply(const Reading& reading, Format format) {
         {!options.hash.empty(), "hash"},
         {std::ranges::count(options.base_levels, "first") < std::ssize(options.base_levels),
          "base-level"}}) {
-    only_for(Format::table, given, option, "a table");
+    only_for(Format::table, given, option, "a CSV file or another table");
   }
 }
 
