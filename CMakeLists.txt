@@ -4,6 +4,7 @@ project(shardfit VERSION 0.1.0 LANGUAGES C CXX
         DESCRIPTION "Regularized linear models on rows sharded over MPI ranks")
 
 option(SHARDFIT_MPI "Build with MPI; without it, ranks are threads or callbacks" ON)
+option(SHARDFIT_PYTHON "Build the Python binding, as pip does" OFF)
 option(SHARDFIT_TESTS "Build the tests and the kernel benchmark" OFF)
 option(SHARDFIT_WERROR "Treat compiler warnings as errors" OFF)
 option(SHARDFIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
@@ -140,6 +141,9 @@ set_target_properties(shardfit_data PROPERTIES OUTPUT_NAME shardfit-data)
 target_link_libraries(shardfit_data PRIVATE shardfit_cli shardfit_core)
 
 include(launch/arrow.cmake)
+if(SHARDFIT_PYTHON)
+  add_subdirectory(src/python)
+endif()
 if(SHARDFIT_INSTALL)
   include(launch/install.cmake)
 endif()

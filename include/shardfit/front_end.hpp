@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -33,6 +34,8 @@ SHARDFIT_API std::vector<std::string> solver_names();
 SHARDFIT_API std::vector<SettingInfo> solver_settings();
 /// The instruction set that the kernels use on this processor.
 SHARDFIT_API std::string kernel_target();
+/// The most threads that are worth using on a matrix with so many stored entries and columns.
+SHARDFIT_API std::int64_t suitable_threads(std::int64_t entries, std::int64_t columns);
 
 /// Throws the InputError that a fit would, as far as that is known before the data is read.
 SHARDFIT_API void check_request(const Problem& problem, const Options& options);

@@ -18,10 +18,12 @@ venv=$SHARDFIT_BENCH_DIR/venv
 
 update=false
 needs_shardfit=true
+needs_wheel=$(($# == 0))
 for word in "$@"; do
   case $word in
     --update) update=true ;;
     --only-peers | --help | -h) needs_shardfit=false ;;
+    python-* | figures) needs_wheel=1 ;;
   esac
 done
 
@@ -70,6 +72,11 @@ if $needs_shardfit &&
 fi
 install_debian_packages || echo "Some Debian packages did not install; going on without them." >&2
 install_python_packages
+if ((needs_wheel)); then
+  wheels="$SHARDFIT_BUILD/python/dist"
+  compgen -G "$wheels/*.whl" >/dev/null || "$root/launch/wheel.sh" >&2
+  "$venv/bin/pip" install --quiet --no-index --no-deps --force-reinstall -f "$wheels" shardfit >&2
+fi
 
 # Every entrant gets the BLAS kernels that OpenBLAS picks for this CPU.
 unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE

@@ -34,10 +34,10 @@ def test_no_include_points_upward():
     assert all((SOURCE / layer).is_dir() for layer in LAYERS)
 
 
-def test_the_command_line_and_the_public_headers_use_nothing_private():
+def test_the_front_ends_and_the_public_headers_use_nothing_private():
     for path, text in FILES.items():
-        if path.parent.name == "cli":
-            assert {name.split("/")[0] for name in includes(text)} <= {"cli", "shardfit"}, path
+        if (door := path.parent.name) in ("cli", "python"):
+            assert {name.split("/")[0] for name in includes(text)} <= {door, "shardfit"}, path
     for path, text in PUBLIC.items():
         assert all(name.startswith("shardfit/") for name in includes(text)), path
         assert set(re.findall(r"#include <(.*[./].*)>", text)) <= {"mpi.h"}, path
