@@ -103,11 +103,7 @@ void DualSweeps::step(Index row, Round& sums) {
 
 void DualSweeps::sweep(std::span<const std::int32_t> order, Round& sums) {
   for (std::size_t t = 0; t < order.size(); ++t) {
-    if (t + 2 < order.size() && order[t + 2] != order[t + 1] + 1) {
-      const Row ahead = row_of(rows_.rows(), order[t + 2]);
-      prefetch_row(
-          {ahead.values, ahead.indices, std::min(ahead.size, 32), ahead.sparse, ahead.float32});
-    }
+    if (t + 2 < order.size()) prefetch_row(row_of(rows_.rows(), order[t + 2]));
     width_ > 1 ? step<true>(order[t], sums) : step<false>(order[t], sums);
   }
 }
