@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,116 +18,11 @@ import h5py
 import numpy as np
 import plot_trace
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
+from redo_experiments import PAPERS, TUNED, Array, Panel, as_given
 
-Array = NDArray[np.float64]
 GOAL = 1e-10
-
-
-def as_given(x: Array) -> Array:
-    return x
-
-
-def standardized(x: Array) -> Array:
-    """Centred columns of unit variance, and a column of ones."""
-    return np.column_stack([(x - x.mean(axis=0)) / x.std(axis=0), np.ones(len(x))])
-
-
-def unit_rows(x: Array) -> Array:
-    return np.asarray(x / np.linalg.norm(x, axis=1, keepdims=True))
-
-
-def unit_longest_row(x: Array) -> Array:
-    return np.asarray(x / np.linalg.norm(x, axis=1).max())
-
-
-def unit_columns_and_longest_row(x: Array) -> Array:
-    return unit_longest_row(x / np.abs(x).max(axis=0))
-
-
-@dataclass(frozen=True)
-class Panel:
-    """One problem, without intercept, and the methods that run on it."""
-
-    data: str
-    prepare: Callable[[Array], Array]
-    problem: str
-    solvers: dict[str, str]
-    passes: int
-    options: str = "--tol 1e-11 --tune-step"
-
-    @property
-    def title(self) -> str:
-        return f"{self.data}, {self.problem.replace('--loss ', '').replace('--', '')}"
-
-
-def named(names: str) -> dict[str, str]:
-    return {name: name for name in names.split()}
-
-
-def kahale() -> list[Panel]:
-    averaged = "sgd:schedule=constant:snapshot=average"
-    return [
-        Panel(
-            data,
-            standardized,
-            f"--loss squared --l2 {mean_norm / ratio:g}/n",
-            {
-                "qsvrg, the paper's m": f"qsvrg:epoch-length={ratio}n",
-                "qsvrg": "qsvrg",
-                "sag": "sag:sampling=importance:step=1/L",
-                "svrg": "svrg:sampling=importance:step=0.1/L",
-                "lsvrg": f"lsvrg:step={1 / 6}/L",
-                "sgd, uniform": f"{averaged}:step=0.25/L",
-                "sgd, importance": f"{averaged}:step=1/L:sampling=importance",
-            },
-            passes,
-            "--tol 1e-11",
-        )
-        for data, mean_norm, budgets in (
-            ("sonar", 61, (150, 400, 1200)),
-            ("madelon", 501, (100, 300, 800)),
-        )
-        for ratio, passes in zip((1, 10, 100), budgets, strict=True)
-    ]
-
-
-def le_roux() -> list[Panel]:
-    solvers = named("sag iag gd") | {
-        "agd": "agd:restart=none",
-        "sgd, constant": "sgd:schedule=constant",
-        "sgd, decaying": "sgd",
-    }
-    return [
-        Panel(data, as_given, f"--loss {loss} --l2 1/n", solvers, 75)
-        for loss in ("logistic", "huber-hinge")
-        for data in ("a9a", "mushrooms", "rcv1_part")
-    ]
-
-
-def shang() -> list[Panel]:
-    solvers = named("svrg-sd saga-sd svrg-sdi saga-sdi svrg saga katyusha catalyst") | {
-        "svrg-sd, no theta": "svrg-sd:decrease-steps=0"
-    }
-    return [
-        Panel("ijcnn1", unit_rows, "--loss squared --l2 1e-4", solvers, 30),
-        Panel("ijcnn1", unit_rows, "--loss squared --l1 1e-4", solvers, 30, "--tune-step"),
-        Panel("mushrooms", unit_rows, "--loss squared --l2 1e-5", solvers, 150),
-    ]
-
-
-def wang() -> list[Panel]:
-    solvers = named("mbsvrp mbsvrp-2 acc-mbsvrp svrg saga katyusha sdca acc-svrg lbfgs")
-    columns = unit_columns_and_longest_row
-    return [
-        Panel("svmguide3", unit_longest_row, "--loss logistic --l2 0.01/n", solvers, 400),
-        Panel("space_ga", columns, "--loss squared --l2 0.01/n", solvers, 500),
-        Panel("cod-rna_std", unit_longest_row, "--loss logistic --l2 0.01/n", solvers, 100),
-        Panel("cadata", columns, "--loss squared --l2 0.01/n", solvers, 150),
-    ]
-
-
-PAPERS = {"kahale": kahale, "le-roux": le_roux, "shang": shang, "wang": wang}
+# The rows and columns of Wang and Zhang's generated data sets.
+SYNTHETIC = {"synthetic-c": (10_000, 1_000), "synthetic-r": (20_000, 2_000)}
 
 
 @dataclass(frozen=True)
@@ -150,15 +44,23 @@ class Lab:
         if name == "sonar":
             cells = np.loadtxt(self.data / "csv" / "sonar.csv", delimiter=",", dtype=str)
             return cells[:, :-1].astype(float), np.where(cells[:, -1] == "M", 1.0, -1.0)
+        if name == "covtype_tenth":
+            x, y = self.read("covtype_binary")
+            return x[::10], 2 * y[::10] - 3
         path = self.scratch / "converted.h5"
-        self.call("shardfit-data", "convert", self.data / f"{name}.svm.xz", "-o", path)
+        if name in SYNTHETIC:
+            rows, columns = SYNTHETIC[name]
+            source = ["generate", name, "--rows", rows, "--columns", columns]
+        else:
+            source = ["convert", self.data / f"{name}.svm.xz"]
+        self.call("shardfit-data", *source, "-o", path)
         with h5py.File(path) as file:
             stored, y = file["X"], file["y"][()]
             if isinstance(stored, h5py.Dataset):
                 return stored[()], y
             x = np.zeros(stored.attrs["shape"])
-            rows = np.repeat(np.arange(len(x)), np.diff(stored["indptr"]))
-            x[rows, stored["indices"][()]] = stored["data"]
+            owners = np.repeat(np.arange(len(x)), np.diff(stored["indptr"]))
+            x[owners, stored["indices"][()]] = stored["data"]
             return x, y
 
     def data_file(self, panel: Panel) -> Path:
@@ -176,13 +78,25 @@ class Lab:
         problem = [self.data_file(panel), *panel.problem.split(), "--no-intercept"]
         summary, trace = self.scratch / "optimum.json", self.scratch / "trace.csv"
         self.call("shardfit", "fit", *problem, "--tol", 1e-13, "--summary", summary)
-        race = ["--solvers", ",".join(panel.solvers.values()), "--max-passes", panel.passes]
-        table = self.call(
-            "shardfit", "compare", *problem, *race, *panel.options.split(), "--trace", trace
-        )
-        found = plot_trace.read_trace(trace)
-        curves = {name: found[solver] for name, solver in panel.solvers.items()}
-        return json.loads(summary.read_text())["objective"], curves, table
+        optimum = json.loads(summary.read_text())["objective"]
+        items = [item for items in panel.solvers.values() for item in items.split("|")]
+        found, table = {}, ""
+        for ending, flags in (("", []), (TUNED, ["--tune-step"])):
+            labels = [i.removesuffix(ending) for i in items if i.endswith(TUNED) == bool(flags)]
+            if labels:
+                race = ["--solvers", ",".join(labels), "--max-passes", panel.passes, *flags]
+                race += [*panel.options.split(), "--trace", trace]
+                table += self.call("shardfit", "compare", *problem, *race)
+                found |= {k + ending: curve for k, curve in plot_trace.read_trace(trace).items()}
+
+        def merit(curve: plot_trace.Curve) -> tuple[float, float]:
+            return passes_to_goal(curve, optimum) or np.inf, min(curve.objective)
+
+        curves = {
+            name: min((found[item] for item in choices.split("|")), key=merit)
+            for name, choices in panel.solvers.items()
+        }
+        return optimum, curves, table
 
 
 def passes_to_goal(curve: plot_trace.Curve, optimum: float) -> float | None:
@@ -199,8 +113,8 @@ def outcome(curve: plot_trace.Curve, optimum: float) -> str:
 
 
 def redo(panels: list[Panel], lab: Lab, output: Path) -> None:
-    across = 2 if len(panels) == 4 else 3
-    down = len(panels) // across
+    across = min(len(panels), 3 if len(panels) % 3 == 0 else 4)
+    down = -(-len(panels) // across)
     figure = Figure(figsize=(3.6 * across + 1.8, 3 * down))
     names = list(panels[0].solvers)
     lines = [["problem", "budget", *names], ["---"] * (len(names) + 2)]
@@ -225,6 +139,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paper", choices=PAPERS)
     parser.add_argument(
+        "--tuned", action="store_true", help="tune each step that the paper fixes or picks coarsely"
+    )
+    parser.add_argument("--only", nargs="+", metavar="TEXT", help="problems whose title has a TEXT")
+    parser.add_argument(
         "--data",
         type=Path,
         default=os.environ.get("SHARDFIT_DATA"),
@@ -240,10 +158,17 @@ def main() -> int:
     arguments = parser.parse_args()
     if arguments.data is None:
         parser.error("name the folder of data sets with --data or SHARDFIT_DATA")
+    panels = [
+        panel.with_tuned_steps() if arguments.tuned else panel
+        for panel in PAPERS[arguments.paper]()
+        if any(text in panel.title for text in arguments.only or [""])
+    ]
+    if not panels:
+        parser.error("no problem's title has any text of --only")
     with tempfile.TemporaryDirectory() as scratch:
         lab = Lab(arguments.programs.resolve(), arguments.data, Path(scratch))
         try:
-            redo(PAPERS[arguments.paper](), lab, arguments.output or Path(f"{arguments.paper}.png"))
+            redo(panels, lab, arguments.output or Path(f"{arguments.paper}.png"))
         except (RuntimeError, OSError) as error:
             print(f"redo_paper.py: error: {error}", file=sys.stderr)
             return 1

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Redoes the SNVRG paper's comparison of five methods on LeNet, with Fashion-MNIST as the data.
 
-Every method gets six trials, and the one with the least training loss is then run in full. Finished
+Every method gets six trials, and the one with the least training loss is then run in full. The
+nested methods run once more, for as many epochs of base batches as the others had passes. Finished
 runs are kept in the output folder and are not repeated. See docs/papers.md.
 """
 
@@ -107,6 +108,30 @@ class Experiment:
             points.append(Point(fit["passes"], fit["objective"], 100 * (1 - test["accuracy"])))
         return points
 
+    def after_epochs(self, options: str, epochs: int) -> Point | None:
+        """The end of a run whose base batches alone add up to so many passes."""
+        passes = round(epochs * passes_in_an_epoch(options))
+        decay = max(round(0.8 * passes), 1)
+        name = self.name(options, decay)
+        model = self.folder / f"{name}.model.h5"
+        fit = self.fit(options, passes, decay, "-o", model)
+        if fit["status"] == "diverged":
+            return None
+        test = self.summary(f"{name}_{passes}_test", "predict", model, self.data("t10k"))
+        return Point(fit["passes"], fit["objective"], 100 * (1 - test["accuracy"]))
+
+
+def passes_in_an_epoch(options: str) -> float:
+    """Each level adds two gradients of B / b^l rows at all but one of every b of its turns."""
+    words = options.split()
+    levels = {"scsg": 1, "snvrg": 2}.get(words[1], 0)
+    ratio = int(words[words.index("--batch-ratio") + 1]) if levels else 1
+    return 1 + 2 * levels * (ratio - 1) / ratio
+
+
+def cells(point: Point | None) -> str:
+    return f"{point.loss:.3f}, {point.test_error:.1f}%" if point else "diverged"
+
 
 def draw(curves: dict[str, list[Point]], path: Path) -> None:
     figure = Figure(figsize=(8, 3.2), layout="constrained")
@@ -149,13 +174,11 @@ def main() -> None:
     best = {solver: experiment.tune(solver, arguments.trial_passes) for solver in GRIDS}
     curves = {solver: experiment.curve(best[solver], arguments.passes) for solver in GRIDS}
     draw(curves, arguments.folder / "snvrg.png")
-    print("| Options | Training loss | Test error |\n|---|---|---|")
+    print("Training loss and test error:\n| Options | Equal passes | Equal epochs |\n|---|---|---|")
     for solver, points in curves.items():
-        finished = len(points) == arguments.passes
-        cells = (
-            f"{points[-1].loss:.3f} | {points[-1].test_error:.1f}%" if finished else "diverged |"
-        )
-        print(f"| `{best[solver]}` | {cells} |")
+        last = points[-1] if len(points) == arguments.passes else None
+        by_epochs = experiment.after_epochs(best[solver], arguments.passes)
+        print(f"| `{best[solver]}` | {cells(last)} | {cells(by_epochs)} |")
 
 
 if __name__ == "__main__":

@@ -30,6 +30,9 @@ struct FiniteSum {
   double smoothness = 0;
   /// Any text that tells this sum and its data from others: a checkpoint must have the same.
   std::string identity{};
+  /// Each of this rank's rows' own constant, or on all ranks empty. qsvrg then draws rows in
+  /// proportion to them, and its L is their mean.
+  std::span<const double> row_smoothness{};
 };
 
 struct Minimum {
@@ -39,7 +42,8 @@ struct Minimum {
 };
 
 /// Minimizes F from rank 0's `start` until the gradient's norm is at most `options.tolerance` or
-/// the passes are spent. The solver is auto, snvrg, snvrg-pl, scsg, sgd, momentum or adam.
+/// the passes are spent. The solver is auto, snvrg, snvrg-pl, scsg, sgd, momentum or adam; or, if
+/// every f_i is a convex quadratic, qsvrg.
 /// Collective. Throws InputError or RunError on all ranks, also if `evaluate` throws on one.
 SHARDFIT_API Minimum minimize(const Session& session, const FiniteSum& sum,
                               std::span<const double> start, const Options& options = {});

@@ -11,14 +11,12 @@
 #include "cli/fit_input.hpp"
 #include "cli/fit_options.hpp"
 #include "cli/signals.hpp"
+#include "cli/step_search.hpp"
 #include "cli/trace.hpp"
 #include "shardfit/front_end.hpp"
 
 namespace shardfit::cli {
 namespace {
-
-/// The steps of --tune-step, over L for a linear model.
-constexpr std::array kStepGrid{3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001};
 
 /// An item of --solvers, such as sag:sampling=importance.
 struct Entrant {
@@ -32,13 +30,10 @@ struct Attempt {
   Summary summary{};
   std::vector<Progress> epochs{};
 
-  /// Fewer passes to converge; failing that, a lower objective.
-  [[nodiscard]] bool beats(const Attempt& other) const {
-    const auto merit = [](const Summary& run) {
-      if (run.status == Status::converged) return std::tuple(0, run.passes, run.objective);
-      return std::tuple(run.status == Status::diverged ? 2 : 1, 0.0, run.objective);
-    };
-    return merit(summary) < merit(other.summary);
+  /// Fewer passes to converge, and then a smaller gap; failing that, a lower objective.
+  [[nodiscard]] Merit merit() const {
+    if (summary.status == Status::converged) return {0, summary.passes, summary.gap.value_or(0)};
+    return {summary.status == Status::diverged ? kHopeless : 1, 0, summary.objective};
   }
 };
 
@@ -112,23 +107,28 @@ class Contest {
     Attempt best = attempt(entrant.options);
     if (!tunes_ || entrant.options.settings.contains("step")) return best;
     const bool linear = problem_.model == "linear" || problem_.model == "lda";
-    for (const double step : kStepGrid) {
-      if (best.summary.status == Status::interrupted) break;
-      Options options = entrant.options;
-      options.settings["step"] = fmt::format("{}{}", step, linear ? "/L" : "");
-      if (best.summary.status == Status::converged) options.max_passes = best.summary.passes;
+    // Runs go on while they could still be the best of the search, which leaves out the default.
+    Options options = entrant.options;
+    search_steps([&](double step) -> Merit {
+      if (best.summary.status == Status::interrupted) return {kHopeless, 0, 0};
+      options.settings["step"] = fmt::format("{:g}{}", step, linear ? "/L" : "");
       try {
         Attempt other = attempt(options);
+        const Merit merit = other.merit();
+        if (other.summary.status == Status::converged) {
+          options.max_passes = std::min(options.max_passes, other.summary.passes);
+        }
         if (other.summary.status == Status::interrupted) {
           best.summary.status = Status::interrupted;
-        } else if (other.beats(best)) {
+        } else if (merit < best.merit()) {
           best = std::move(other);
         }
+        return merit;
       } catch (const InputError&) {
         // The entrant was admitted, so it is this step, or any step, that it does not take.
-        continue;
+        return {kHopeless, 0, 0};
       }
-    }
+    });
     return best;
   }
 
@@ -219,7 +219,8 @@ Command compare_command() {
                                 "saga,svrg:step=0.1/L:inner=local. From {}",
                                 fmt::join(solver_names(), ", "))},
                    {"tune-step", "",
-                    "also try the steps 3/L, 1/L, 0.3/L, ... 0.001/L (for nets, 3 to 0.001), and "
+                    "also search for the best step, from 3/L, 1/L, 0.3/L, ... (for nets, 3, 1, "
+                    "...) to within 15%, and "
                     "keep the run with the fewest passes or else the lowest objective"},
                    {"inner", "MODE", "local or root, as for fit (default root)"},
                    {"init", "MODEL.h5", "start each solver from this model (default: from zero)"},

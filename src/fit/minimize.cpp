@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -5,6 +6,7 @@
 #include "fit/loop/outer_loop.hpp"
 #include "fit/loop/sum_iteration.hpp"
 #include "messages/message.hpp"
+#include "methods/finite_sum/methods.hpp"
 #include "methods/registry.hpp"
 #include "shardfit/finite_sum.hpp"
 
@@ -18,6 +20,10 @@ class UserSum final : public LocalSum {
 
   [[nodiscard]] Index rows() const override { return own_.size(); }
   [[nodiscard]] Index dimension() const override { return sum_.dimension; }
+  [[nodiscard]] std::span<const double> row_smoothness() const override {
+    const std::span<const double> all = sum_.row_smoothness;
+    return all.empty() ? all : all.subspan(own_.first, own_.size());
+  }
 
   double add(const Vector& x, std::span<const Index> batch, double factor,
              double* gradient) override {
@@ -44,6 +50,13 @@ void check_own_sum(const FiniteSum& sum, const Options& options) {
   if (sum.rows > 0 && !sum.evaluate) throw InputError("the finite sum has no evaluate function");
   if (!std::isfinite(sum.smoothness) || sum.smoothness < 0) {
     throw refusal("a finite sum's smoothness must be 0 or more, not {}", sum.smoothness);
+  }
+  const std::span<const double> constants = sum.row_smoothness;
+  demand(constants.empty() || std::ssize(constants) == sum.rows,
+         "the finite sum has {} rows but {} values of row_smoothness", sum.rows, constants.size());
+  for (const double constant : constants) {
+    demand(std::isfinite(constant) && constant >= 0, "a row's smoothness must be 0 or more, not {}",
+           constant);
   }
   if (options.initial) {
     throw InputError("minimize takes no Options::initial: pass the point as its start");
@@ -88,10 +101,18 @@ Minimum minimize_on_rank(const Session& session, const FiniteSum& sum,
   if (rows == 0) throw InputError("the finite sum has no rows");
 
   Settings settings(options.settings);
-  const SumProfile profile{.smoothness = ranks.max(sum.smoothness)};
-  SumIteration iteration(
-      {ranks, options, settings, stop, nonconvex_method(options.solver, profile), profile},
-      std::make_unique<UserSum>(sum, own), shared_start(ranks, sum.dimension, start));
+  const bool has_constants = ranks.any(!sum.row_smoothness.empty());
+  demand(!has_constants || !ranks.any(sum.rows > 0 && sum.row_smoothness.empty()),
+         "only some ranks give row_smoothness");
+  const double largest = sum.row_smoothness.empty() ? 0 : std::ranges::max(sum.row_smoothness);
+  const SumProfile profile{.smoothness = ranks.max(std::max(sum.smoothness, largest))};
+  // Only the caller can know that a sum is quadratic, so no model of ours has this method.
+  const NamedSumMethod method = options.solver == "qsvrg"
+                                    ? NamedSumMethod{"qsvrg", make_quadratic_svrg}
+                                    : nonconvex_method(options.solver, profile);
+  SumIteration iteration({ranks, options, settings, stop, method, profile},
+                         std::make_unique<UserSum>(sum, own),
+                         shared_start(ranks, sum.dimension, start));
   settings.refuse_unread(options.solver);
 
   Result result{.summary = {.rows = rows, .columns = sum.dimension}};

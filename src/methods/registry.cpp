@@ -47,7 +47,8 @@ std::vector<SettingInfo> stochastic_settings() {
       {"step", "X", "step size: a number, or one like 0.3/L (default: from the data)"},
       {"epoch-length", "N", "rows drawn in an epoch: a number, or one like 2n (default: n or 2n)"},
       {"sampling", "KIND",
-       say("uniform, importance or curvature (default: curvature with `inner local`, else the "
+       say("uniform, importance or curvature (default: curvature with `inner local` or softmax, "
+           "else the "
            "paper's)")},
       {"deal", "KIND",
        say("with `inner local`: deal out all rows at random, a sample, or none (default: all)")},
@@ -56,6 +57,8 @@ std::vector<SettingInfo> stochastic_settings() {
       {"schedule", "KIND", "sgd on a convex problem: a decaying (default) or constant step"},
       {"first-pass", "KIND", "sag: start with sag (default) or with a pass of averaged sgd"},
       {"group-size", "N", "sag: keep one gradient for each fixed group of so many rows"},
+      {"combine", "KIND",
+       "sdca: join the ranks' epochs by a subspace step (default), or add them as CoCoA+ does"},
       {"sigma", "X", "the sd and sdi methods: 1 less the momentum (default: the paper's)"},
       {"convexity", "KIND",
        "svrg-sd, svrg-sdi, katyusha: the strong or the general case (default: strong with l2)"},

@@ -5,6 +5,7 @@ import shutil
 import h5py
 import pytest
 from cluster.jobs import read_whole
+from sklearn.datasets import load_svmlight_file
 from support.programs import ROOT, fit, refusal
 
 # Written in format version 1 by a fit of `rows` with PROBLEM and --solver svrg --max-passes 8.
@@ -48,7 +49,7 @@ def test_a_version_1_checkpoint_resumes(ranks, rows, tmp_path):
 
 def drop_a_piece(state):
     del state[
-        {b"svrg": "move_4", b"newton": "margins", b"sdca": "duals"}[state.file.attrs["method"]]
+        {b"svrg": "move_4", b"newton": "margins", b"sdca": "move_4"}[state.file.attrs["method"]]
     ]
 
 
@@ -81,9 +82,24 @@ def test_a_solver_whose_state_has_changed_restarts(solver, change, ranks, rows, 
     at_once = resume(rows, state, solver, *words, 1, ranks=ranks, expect=3)
     assert "another release" in at_once["detail"]
     assert at_once["passes"] >= first["passes"]
-    if solver != "sdca":  # Its point follows from its state.
-        assert at_once["objective"] == pytest.approx(first["objective"], rel=1e-13)
+    assert at_once["objective"] == pytest.approx(first["objective"], rel=1e-13)
     assert resume(rows, state, solver, *words, 1e5, ranks=ranks)["status"] == "converged"
+
+
+@pytest.mark.parametrize("settings", [["svrg"], ["sdca", "--combine", "add"]])
+def test_rows_that_were_dealt_out_are_stored_in_the_order_of_the_input(settings, rows, tmp_path):
+    state = tmp_path / "state.h5"
+    words = [*settings, "--no-intercept", "--max-passes"]
+    first = resume(rows, state, *words, 8, ranks=3, expect=3)
+    x, _ = load_svmlight_file(str(rows))
+    with h5py.File(state) as file:
+        saved = {name: piece[()] for name, piece in file["state"].items()}
+    assert saved["margins"] == pytest.approx(x @ saved["w"][:3], abs=1e-12)
+    if "duals" in saved:
+        assert saved["w"][:3] == pytest.approx(-saved["duals"] @ x / 24 / 0.001, abs=1e-10)
+    at_once = resume(rows, state, *words, 1, "--threads", 2, expect=3)
+    assert at_once["objective"] == pytest.approx(first["objective"], rel=1e-13)
+    assert resume(rows, state, *words, 1e5, ranks=2)["status"] == "converged"
 
 
 def test_a_later_format_is_refused(rows, tmp_path):

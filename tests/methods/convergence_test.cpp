@@ -136,6 +136,7 @@ TEST(MpiSettings, EachVariantReachesTheOptimum) {
       {"saga", {{"sampling", "importance"}}},
       {"sag", {{"batch", "4"}}},
       {"sag", {{"sampling", "importance"}}},
+      {"sag", {{"group-size", "7"}}},
       {"sag", {{"first-pass", "sgd"}}},
       {"svrg-sd", {{"decrease-steps", "20"}, {"factor-rank", "2"}}},
       {"svrg-sd", {{"decrease-steps", "20"}, {"convexity", "general"}}},
@@ -145,12 +146,14 @@ TEST(MpiSettings, EachVariantReachesTheOptimum) {
       {"acc-mbsvrp", {{"kappa", "0.1"}, {"batch", "10"}}},
       {"dane", {{"batch", "50"}, {"damping", "0.3"}}},
       {"sdca", {{"sampling", "importance"}}},
+      {"sdca", {{"combine", "add"}}},
       {"agd", {{"restart", "none"}}},
       {"lbfgs", {{"memory", "2"}}}};
   const Table table = random_table("squared", 120, 6);
   for (const auto& [solver, settings] : variants) {
     for (const Inner inner : modes_of(solver)) {
       if (settings.contains("first-pass") && inner == Inner::local) continue;
+      if (settings.contains("combine") && inner == Inner::root) continue;
       Trial trial = trial_of(solver, inner, "squared", 0.02);
       trial.options.settings = settings;
       expect_optimal(trial, table, reference_fit(trial, table));

@@ -63,6 +63,31 @@ TEST(LeRoux, SagAndIagAreEquation9) {
   p.expect_points("iag", {}, literal_sag(p, 0.5 / kTinyRows / p.smoothness(), 1, true));
 }
 
+TEST(LeRoux, SagKeepsOneGradientForEachGroupAsInSection6) {
+  const Literal p("logistic", 0.02);
+  // Groups of at most 5 rows are three of 4 rows, and of at most 7 two of 6.
+  for (const auto& [most, groups] : {std::pair<int, Index>{5, 3}, {7, 2}, {1, 12}}) {
+    std::vector<Vector> y(groups, Literal::zero());
+    std::set<Index> seen;
+    Vector x = Literal::zero();
+    std::vector<Vector> points;
+    for (Index epoch = 0; epoch < kTinyEpochs; ++epoch) {
+      Draws draws(epoch);
+      for (Index k = 0; k < groups; ++k) {
+        const Index group = draws.next(groups);
+        std::vector<Vector> gradients;
+        for (Index i = group; i < kTinyRows; i += groups) gradients.push_back(p.gradient(i, x));
+        y[group] = mean_of(gradients);
+        seen.insert(group);
+        const double n_over_m = static_cast<double>(groups) / static_cast<double>(seen.size());
+        x = (1 - 2 * p.l2) * x - 2 * n_over_m * mean_of(y);
+      }
+      points.push_back(x);
+    }
+    p.expect_points("sag", {{"group-size", std::to_string(most)}, {"step", "2"}}, points);
+  }
+}
+
 TEST(LeRoux, TheFirstPassOfProposition2IsAveragedSgd) {
   const Literal p("logistic", 0.02);
   Draws draws(0);

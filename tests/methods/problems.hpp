@@ -21,6 +21,7 @@ struct Table {
   std::vector<double> values{};  ///< Row after row.
   std::vector<double> targets{};
   std::vector<double> weights{};
+  std::vector<double> offsets{};
 
   [[nodiscard]] Index rows() const { return std::ssize(targets); }
   [[nodiscard]] Vector row(Index i) const {
@@ -62,8 +63,9 @@ struct Trial {
   Problem problem;
   Options options;
   Storage storage = Storage::dense;
-  Index epochs = -1;   ///< Stop after so many.
-  bool alone = false;  ///< Each rank fits all rows by itself.
+  Index epochs = -1;                 ///< Stop after so many.
+  bool alone = false;                ///< Each rank fits all rows by itself.
+  std::optional<Session> session{};  ///< In place of either.
 
   /// On this rank's rows `range`.
   [[nodiscard]] Outcome run(const Table& table, Range range) const {
@@ -84,6 +86,7 @@ struct Trial {
                                                        offsets.data(), count, table.columns),
               std::span(table.targets).subspan(range.first, count)};
     if (!table.weights.empty()) data.weights = std::span(table.weights).subspan(range.first, count);
+    if (!table.offsets.empty()) data.offsets = std::span(table.offsets).subspan(range.first, count);
 
     Outcome outcome;
     std::atomic<bool> enough = false;
@@ -93,7 +96,8 @@ struct Trial {
       outcome.objectives.push_back(progress.objective);
       enough = progress.epoch == epochs;
     };
-    outcome.result = fit(alone ? Session() : world().session(), data, problem, watched);
+    outcome.result =
+        fit(session.value_or(alone ? Session() : world().session()), data, problem, watched);
     return outcome;
   }
 

@@ -55,9 +55,31 @@ def test_tuning_keeps_the_step_with_the_fewest_passes(data):
     each, _ = compare(data, ",".join(f"sag:step={step}" for step in steps))
     passes = {r["step"]: float(r["passes"]) for r in each.values() if r["status"] == "converged"}
     tuned, epochs = compare(data, "sag,lbfgs,svrg-sd:decrease-steps=5", "--tune-step", ranks=2)
-    assert float(tuned["sag"]["passes"]) == passes[tuned["sag"]["step"]] == min(passes.values())
+    assert float(tuned["sag"]["passes"]) <= min(passes.values())
+    again, _ = compare(data, f"sag:step={tuned['sag']['step']}")
+    assert [row["passes"] for row in again.values()] == [tuned["sag"]["passes"]]
     assert tuned["lbfgs"]["step"] == "default"
     assert [int(row["epoch"]) for row in epochs["sag"]] == list(range(len(epochs["sag"])))
+
+
+def test_tuning_goes_past_the_grid_and_between_its_steps(tmp_path):
+    """One long row sets L, so the best step is many times 1/L."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=(2000, 40)) * np.logspace(0, -2, 40)
+    x[0] = 10
+    y = np.sign(x[:, 0] + random.normal(size=len(x)))
+    y[0] = 1
+    data = programs.write_hdf5(tmp_path / "long.h5", x, y)
+
+    def rows(*words):
+        line = ["compare", data, "--loss", "logistic", "--max-passes", 150, "--solvers", *words]
+        return [row.split() for row in programs.run("shardfit", *line).stdout.splitlines()[1:]]
+
+    grid = rows(",".join(f"svrg:step={step}/L" for step in (3, 10, 30, 100, 300, 1000)))
+    [(_, status, step, passes, *_)] = rows("svrg", "--tune-step")
+    assert status == "converged"
+    assert float(step.removesuffix("/L")) > 10
+    assert float(passes) < min(float(row[3]) for row in grid if row[1] == "converged")
 
 
 @pytest.mark.parametrize(
@@ -89,8 +111,8 @@ def test_the_plot_names_a_bad_line(tmp_path):
 
 
 @pytest.mark.parametrize("solver", ["mbsvrp", "mbsvrp-2", "acc-mbsvrp"])
-def test_a_default_step_that_no_batch_can_save_is_cut(solver, tmp_path):
-    """On rows that share a direction, eta times Newton's step overshoots whatever the batch."""
+def test_the_default_eta_does_not_overshoot(solver, tmp_path):
+    """On rows that share a direction, the printed eta of 4 overshoots whatever the batch."""
     random = np.random.default_rng(0)
     x = 1.0 * (random.random(size=(30_000, 12)) < 0.7)
     y = np.sign(x[:, 0] - x[:, 1] + 2 * random.normal(size=len(x)))

@@ -9,8 +9,9 @@ from sklearn.datasets import load_svmlight_file
 from support import programs
 
 sys.path.insert(0, str(programs.ROOT / "data_tools"))
+import redo_experiments
 import redo_paper
-from redo_paper import Panel
+from redo_experiments import Panel
 
 
 def expect_passes(lab, data, prepare, problem, optimum, expected):
@@ -48,7 +49,7 @@ def test_ridge_on_sonar(lab, l2, ratio, optimum, passes):
     )
     expected = dict(zip(solvers, passes, strict=True))
     expect_passes(
-        lab, "sonar", redo_paper.standardized, f"--loss squared --l2 {l2}", optimum, expected
+        lab, "sonar", redo_experiments.standardized, f"--loss squared --l2 {l2}", optimum, expected
     )
 
 
@@ -65,7 +66,7 @@ def test_ridge_on_ijcnn1(lab):
         "sag:step=0.03/L": 22,
     }
     problem = "--loss squared --l2 1e-4"
-    expect_passes(lab, "ijcnn1", redo_paper.unit_rows, problem, 0.1290243104039662, expected)
+    expect_passes(lab, "ijcnn1", redo_experiments.unit_rows, problem, 0.1290243104039662, expected)
 
 
 def test_lasso_on_ijcnn1(lab):
@@ -76,7 +77,7 @@ def test_lasso_on_ijcnn1(lab):
         "katyusha:step=0.1/L": 12,
     }
     problem = "--loss squared --l1 1e-4"
-    expect_passes(lab, "ijcnn1", redo_paper.unit_rows, problem, 0.1297416641047508, expected)
+    expect_passes(lab, "ijcnn1", redo_experiments.unit_rows, problem, 0.1297416641047508, expected)
 
 
 def test_ill_conditioned_logistic_regression(lab):
@@ -88,14 +89,14 @@ def test_ill_conditioned_logistic_regression(lab):
         "katyusha": 150,
     }
     problem = "--loss logistic --l2 0.01/n"
-    prepare = redo_paper.unit_longest_row
+    prepare = redo_experiments.unit_longest_row
     expect_passes(lab, "svmguide3", prepare, problem, 0.4917359780723328, expected)
 
 
 def test_ill_conditioned_ridge(lab):
     expected = {"mbsvrp": 75, "svrg:step=1/L": 486, "saga:step=1/L": 324, "katyusha": 228}
     problem = "--loss squared --l2 0.01/n"
-    prepare = redo_paper.unit_columns_and_longest_row
+    prepare = redo_experiments.unit_columns_and_longest_row
     expect_passes(lab, "space_ga", prepare, problem, 0.009274815764105805, expected)
 
 
@@ -110,4 +111,5 @@ def test_svrg_on_rows_sorted_by_label_needs_few_more_epochs_on_more_ranks(public
         assert fit.summary["objective"] == pytest.approx(0.323349173261, rel=1e-6)
         epochs[ranks] = fit.summary["epochs"]
     assert epochs[1] <= 14
-    assert epochs[8] <= 2 * epochs[1]
+    assert epochs[2] <= 1.3 * epochs[1]
+    assert epochs[8] <= 1.6 * epochs[1]

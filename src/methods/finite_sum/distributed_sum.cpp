@@ -25,6 +25,7 @@ DistributedSum::DistributedSum(const Communicator& communicator, LocalSum& local
       stop_(stop),
       total_rows_(communicator.sum(local.rows())),
       sampler_(seed, sampling, total_rows_, own_rows(communicator, local.rows())),
+      weighted_(communicator, seed, local.row_smoothness()),
       slice_rows_(std::max(kRowsInASlice, 4 * least_batch) * communicator.size()),
       message_(local.dimension() + 2) {}
 
@@ -35,6 +36,11 @@ DistributedSum::Gradient DistributedSum::gradient(const Draw& draw, const Vector
 DistributedSum::Gradient DistributedSum::difference(const Draw& draw, const Vector& x,
                                                     const Vector& reference) {
   return counted(draw, {.x = &x, .reference = &reference});
+}
+
+DistributedSum::Gradient DistributedSum::weighted_difference(const Draw& draw, const Vector& x,
+                                                             const Vector& reference) {
+  return counted(draw, {.x = &x, .reference = &reference, .weighted = mean_smoothness() > 0});
 }
 
 double DistributedSum::measure(const Draw& draw, const Vector& x, bool with_gradient) {
@@ -51,7 +57,7 @@ DistributedSum::Gradient DistributedSum::counted(const Draw& draw, const Request
 }
 
 double DistributedSum::sum_batch(const Draw& draw, const Request& request) {
-  sampler_.draw(draw, rows_);
+  request.weighted ? weighted_.draw(draw, rows_) : sampler_.draw(draw, rows_);
   auto message = message_.tail(request.with_gradient ? message_.size() : 2);
   message.setZero();
   double& values = message_[dimension()];
@@ -60,8 +66,15 @@ double DistributedSum::sum_batch(const Draw& draw, const Request& request) {
   const Index slices = (draw.size + slice_rows_ - 1) / slice_rows_;
   for (Index slice = 0; slice < slices; ++slice) {
     const Range part = even_share(std::ssize(rows_), slice, slices);
-    values += sum_slice(std::span(rows_).subspan(part.first, part.size()), request,
-                        1 / static_cast<double>(draw.size));
+    const std::span<const Index> rows = std::span(rows_).subspan(part.first, part.size());
+    const double factor = 1 / static_cast<double>(draw.size);
+    if (request.weighted) {
+      for (const Index& row : rows) {
+        values += sum_slice({&row, 1}, request, factor * weighted_.weight(row));
+      }
+    } else {
+      values += sum_slice(rows, request, factor);
+    }
     rows_since_poll_ += std::max(draw.size / slices, slice_rows_ / kMostBatchesInASlice);
     if (request.may_stop && rows_since_poll_ >= slice_rows_) {
       rows_since_poll_ = 0;

@@ -5,6 +5,7 @@
 
 #include "methods/finite_sum/batch_sampler.hpp"
 #include "methods/finite_sum/local_sum.hpp"
+#include "methods/finite_sum/weighted_sampler.hpp"
 #include "mpi/stop_request.hpp"
 
 namespace shardfit {
@@ -30,11 +31,15 @@ class DistributedSum {
 
   [[nodiscard]] Index total_rows() const { return total_rows_; }
   [[nodiscard]] Index dimension() const { return local_.dimension(); }
+  /// Of LocalSum::row_smoothness; 0 without it.
+  [[nodiscard]] double mean_smoothness() const { return weighted_.mean_mass(); }
 
   /// For the methods: counted, and may throw BatchOverflow or EpochAbandoned.
   Gradient gradient(const Draw& draw, const Vector& x);
   /// mean_i [grad f_i(x) - grad f_i(reference)]
   Gradient difference(const Draw& draw, const Vector& x, const Vector& reference);
+  /// An estimate of the same, from rows drawn by their smoothness if that is known.
+  Gradient weighted_difference(const Draw& draw, const Vector& x, const Vector& reference);
 
   /// For checks: not counted. Returns the batch's mean value, and can fill `last_gradient`.
   double measure(const Draw& draw, const Vector& x, bool with_gradient);
@@ -48,6 +53,7 @@ class DistributedSum {
     const Vector* reference = nullptr;
     bool with_gradient = true;
     bool may_stop = true;
+    bool weighted = false;
   };
 
   Gradient counted(const Draw& draw, const Request& request);
@@ -59,6 +65,7 @@ class DistributedSum {
   const StopRequest& stop_;
   Index total_rows_;
   BatchSampler sampler_;
+  WeightedSampler weighted_;
   Index slice_rows_;  ///< Over all ranks.
   Index rows_since_poll_ = 0;
   std::vector<Index> rows_;

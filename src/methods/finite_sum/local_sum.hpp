@@ -13,6 +13,8 @@ class LocalSum {
 
   [[nodiscard]] virtual Index rows() const = 0;
   [[nodiscard]] virtual Index dimension() const = 0;
+  /// Each row's own smoothness constant, or on all ranks none.
+  [[nodiscard]] virtual std::span<const double> row_smoothness() const { return {}; }
 
   /// Returns the sum of f_i(x) over a batch that is not empty. Unless `gradient` is null, adds
   /// `factor` times the sum of their gradients to it.

@@ -14,6 +14,9 @@ std::unique_ptr<SumMethod> make_scsg(const SumContext& context);
 /// Algorithm 3: stages of Algorithm 2, each from a random iterate of the one before.
 std::unique_ptr<SumMethod> make_snvrg_pl(const SumContext& context);
 
+/// Kahale's Q-SVRG, for a sum of quadratics.
+std::unique_ptr<SumMethod> make_quadratic_svrg(const SumContext& context);
+
 // The methods that step along one minibatch's gradient g.
 
 /// x -= step g

@@ -50,7 +50,13 @@ void overrule(const char* name, const std::vector<Index>& given, std::vector<Ind
 /// The ratio that takes the base batch down to the batch of one step.
 Index default_ratio(const SumContext& context, Index base_batch, Index levels) {
   if (context.profile.is_net()) return 2;
-  const double whole = static_cast<double>(base_batch) / static_cast<double>(context.step_batch());
+  // Wide sparse rows ask for a large batch, to outweigh a step's work on all of x. But rows beyond
+  // some part of 1 / alignment allow no longer step, and only add to the passes.
+  constexpr double kUsefulPart = 0.5;
+  const double useful =
+      std::max(kUsefulPart / context.profile.alignment, static_cast<double>(context.step_batch(1)));
+  const double whole =
+      static_cast<double>(base_batch) / std::min(static_cast<double>(context.step_batch()), useful);
   return std::max<Index>(std::llround(std::pow(whole, 1 / static_cast<double>(levels))), 2);
 }
 

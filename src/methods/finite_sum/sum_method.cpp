@@ -7,13 +7,12 @@
 
 namespace shardfit {
 
-Index SumContext::step_batch() const {
+Index SumContext::step_batch(Index least) const {
   const Index rows = sum.total_rows();
   // A net needs rows enough for fast matrix products, and a few steps in each pass.
   if (profile.is_net()) return std::min(std::clamp<Index>(rows / 16, 16, 128), rows);
   const auto fourth_root = static_cast<Index>(std::pow(static_cast<double>(rows), 0.25));
-  return std::min(std::max({Index{4}, fourth_root, profile.least_batch}),
-                  std::max<Index>(rows / 4, 1));
+  return std::min(std::max({Index{4}, fourth_root, least}), std::max<Index>(rows / 4, 1));
 }
 
 // 1 / (F's smoothness + the variance of the batches' smoothness), in units of 1 / L.

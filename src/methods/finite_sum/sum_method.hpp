@@ -27,7 +27,8 @@ struct SumContext {
   std::uint64_t seed;
 
   /// The default size of the batch behind one step.
-  [[nodiscard]] Index step_batch() const;
+  [[nodiscard]] Index step_batch() const { return step_batch(profile.least_batch); }
+  [[nodiscard]] Index step_batch(Index least) const;
   /// The step that is stable when `noise_terms` independent batches of `batch` rows add noise.
   [[nodiscard]] Step stable_step(Index batch, Index noise_terms = 1) const;
 };
@@ -43,6 +44,8 @@ class SumMethod {
   [[nodiscard]] virtual bool uses_all_rows() const = 0;
   /// Whether its default step is a theorem's, which holds for a constant step.
   [[nodiscard]] virtual bool has_proven_step() const { return false; }
+  /// Whether it draws rows by their smoothness, where that is known, so that L is their mean.
+  [[nodiscard]] virtual bool draws_by_smoothness() const { return false; }
 
   /// Collective. Does the least work after which the method can stop.
   virtual void advance(SumIterate& iterate, double step) = 0;

@@ -59,9 +59,10 @@ void SumRun::start(Vector x, double value) {
   first_value_ = value;
   last_value_ = value;
   const Step step = given_step_.value_or(method_->default_step());
-  const bool estimates = step.over_smoothness && profile_.smoothness == 0;
-  step_ =
-      step.resolve(estimates ? estimate_row_smoothness(*sum_, iterate_.x) : profile_.smoothness);
+  const bool by_mean = method_->draws_by_smoothness() && sum_->mean_smoothness() > 0;
+  const double known = by_mean ? sum_->mean_smoothness() : profile_.smoothness;
+  const bool estimates = step.over_smoothness && known == 0;
+  step_ = step.resolve(estimates ? estimate_row_smoothness(*sum_, iterate_.x) : known);
   evaluations_ = sum_->tally.evaluations;
 }
 

@@ -66,6 +66,12 @@ class Dane final : public Method {
     return true;
   }
 
+  /// The curvature changes on the way, most of all for softmax, so the damping falls again.
+  void review(const Point& /*before*/, const Point& /*after*/, double /*smoothness*/) override {
+    constexpr double kEasing = 1.25;
+    set_growth(std::max(growth() / kEasing, 1.0));
+  }
+
  private:
   /// 0 stands for each row of the pool once.
   [[nodiscard]] Index batch_size(const Epoch& epoch) const {

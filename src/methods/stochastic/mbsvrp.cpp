@@ -6,8 +6,11 @@
 //   w <- w - step (hess f_i(y) (w - y)       + damping (w - y) + eta v)         (option II)
 //
 // and goes on from y = w + nu (w - w_previous). With l1 the small steps are proximal (equation 13).
-// The paper's eta = step and damping = 1 / sqrt(b) presume rows of norm 1 at most, so both are
-// multiplied by the rows' squared norm. Algorithm 2 puts Catalyst around it.
+// Algorithm 2 puts Catalyst around it.
+//
+// With a step of the user's, the coefficients are the paper's. Otherwise: see `usual_coefficients`.
+#include <fmt/format.h>
+
 #include "methods/stochastic/inner/catalyst.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
@@ -37,11 +40,9 @@ class Mbsvrp final : public Method {
   Vector epoch(const Epoch& epoch) override {
     const Pull pull = pull_for(epoch);
     const Index batch = batch_size(epoch);
-    const double length = step_for(smoothness(epoch) + pull.weight);
-    const double scale = squared_row_scale(epoch);
-    const double eta = length * scale;
-    const double damping = damping_.value_or(scale / std::sqrt(static_cast<double>(batch)));
-    const double root = std::min(std::sqrt((assumed_convexity(epoch) + pull.weight) * length), 1.0);
+    const auto [length, eta, damping, root] = is_step_given()
+                                                  ? printed_coefficients(epoch, batch, pull.weight)
+                                                  : usual_coefficients(epoch, batch, pull.weight);
     const double momentum = (1 - root) / (1 + root);
     const StepRule rule = StepRule::gradient(length, l2(), pull.weight + damping);
     if (!penalty().is_smooth()) iterate_ = make_iterate(objective(), eta * threshold(), false);
@@ -69,16 +70,22 @@ class Mbsvrp final : public Method {
     return w;
   }
 
-  /// As printed the method can diverge at any step, which a larger batch cures. But a large batch
-  /// solves the subproblem well, making eta times Newton's step: then it is eta that must shrink.
-  bool retreat(bool overrule) override {
-    if (is_local() || batch_ ||
-        growth() * kLeastBatch >= static_cast<double>(objective().total_rows())) {
-      return Method::retreat(overrule);
-    }
-    if (growth() >= kAmpleGrowth && Method::retreat(overrule)) return true;
-    set_growth(2 * growth());
-    return true;
+  void review(const Point& before, const Point& after, double /*smoothness*/) override {
+    const Vector move = after.w - before.w;
+    const Vector change = objective().smooth_gradient(after) - objective().smooth_gradient(before);
+    const double curvature = move.dot(change) / move.squaredNorm();
+    if (std::isnormal(curvature) && curvature > 0) seen_convexity_ = curvature;
+  }
+
+  [[nodiscard]] std::string describe() const override {
+    if (is_step_given()) return Method::describe();
+    return fmt::format("eta {:.3g}{}, {}", step_scale(), step_scale() < 1 ? " after cuts" : "",
+                       describe_sampling());
+  }
+
+  void tuning_state(Archive& archive) override {
+    Method::tuning_state(archive);
+    archive.scalar("seen_convexity", seen_convexity_);
   }
 
   void carried_state(Archive& archive) override {
@@ -87,7 +94,43 @@ class Mbsvrp final : public Method {
 
  private:
   static constexpr double kLeastBatch = 40;
-  static constexpr double kAmpleGrowth = 8;
+  /// Times L / sqrt(b). Less lengthens the steps along flat directions, and adds to their noise.
+  static constexpr double kUsualDamping = 0.5;
+
+  struct Coefficients {
+    double step;
+    double eta;
+    double damping;
+    double root;  ///< nu = (1 - root) / (1 + root)
+  };
+
+  /// The paper's eta = step and damping = 1 / sqrt(b) presume rows of norm 1 at most, so both are
+  /// multiplied by the rows' squared norm.
+  [[nodiscard]] Coefficients printed_coefficients(const Epoch& epoch, Index batch,
+                                                  double pull) const {
+    const double length = step_for(smoothness(epoch) + pull);
+    const double scale = squared_row_scale(epoch);
+    return {length, length * scale,
+            damping_.value_or(scale / std::sqrt(static_cast<double>(batch))),
+            std::min(std::sqrt((assumed_convexity(epoch) + pull) * length), 1.0)};
+  }
+
+  /// The small steps lead to eta times Newton's step, so eta is 1, and halved whenever F rises.
+  /// Along a flat direction they add up to a gradient step of eta times `reach`. The momentum is
+  /// Nesterov's for that step and for the curvature along the last epoch's move, which is often
+  /// far above l2. More would only keep noise alive, as would any that outlasts the epoch.
+  [[nodiscard]] Coefficients usual_coefficients(const Epoch& epoch, Index batch,
+                                                double pull) const {
+    const double constant = smoothness(epoch) + pull;
+    const auto rows = static_cast<double>(batch);
+    const double damping = damping_.value_or(kUsualDamping * constant / std::sqrt(rows));
+    const double length = 1 / (constant + damping);
+    const double reach = (1 - std::pow(1 - length * damping, rows)) / damping;
+    const double eta = step_scale();
+    const double root = std::sqrt(eta * reach * (std::max(convexity(), seen_convexity_) + pull));
+    return {length, eta, damping,
+            std::clamp(root, 1 / static_cast<double>(steps(epoch, batch)), 1.0)};
+  }
 
   /// Theorem 22's gamma, with min(d, sqrt(n)) for the effective dimension.
   Pull pull_for(const Epoch& epoch) {
@@ -103,8 +146,7 @@ class Mbsvrp final : public Method {
     const double root = std::cbrt(smoothness(epoch) / assumed_convexity(epoch));
     const double usual =
         std::max(std::min(root, static_cast<double>(layout().columns)), kLeastBatch);
-    return std::min(batch_.value_or(std::llround(growth() * usual)),
-                    epoch.rows.sampler().pool_size());
+    return std::min(batch_.value_or(std::llround(usual)), epoch.rows.sampler().pool_size());
   }
 
   [[nodiscard]] double squared_row_scale(const Epoch& epoch) const {
@@ -157,6 +199,7 @@ class Mbsvrp final : public Method {
   bool second_order_;
   std::optional<Index> batch_;
   std::optional<double> damping_;
+  double seen_convexity_ = 0;
   std::optional<Catalyst> catalyst_;
   std::unique_ptr<Iterate> iterate_;
   Vector margins_;

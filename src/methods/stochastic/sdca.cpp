@@ -4,8 +4,12 @@
 //   a_i <- loss'(t),   where t + q loss'(t) = x_i.w + q a_i   and   q = share_i |x_i|^2 / l2.
 //
 // A column's penalty factor divides its entries in w and once in |x_i|^2.
-// The local mode is CoCoA+ (Ma et al., 2015): each of P ranks steps on its own rows as if its
-// changes to w counted P times, which makes it safe to add them all up.
+//
+// The local mode solves each rank's corrected problem by such steps, before the subspace step. Or
+// it is CoCoA+ (Ma et al., 2015): each of P ranks steps on its own rows as if its changes to w
+// counted P times, which makes it safe to add them all up, and slow where rows outnumber columns.
+#include <utility>
+
 #include "messages/message.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
@@ -40,6 +44,84 @@ double best_dual(const Loss& loss, double target, double margin, double dual, do
   }
   return derivative;
 }
+
+/// The step on one row, where each column's l2 is increased by `damping`.
+class DualStep {
+ public:
+  DualStep(const Objective& objective, double damping)
+      : loss_(objective.loss()), strength_(objective.penalty().l2 + damping) {
+    const Penalty& penalty = objective.penalty();
+    if (penalty.is_uniform()) return;
+    column_scales_ = strength_ / (penalty.l2 * penalty.terms->factors.array() + damping);
+  }
+
+  /// Divides a gradient by the columns' strengths.
+  [[nodiscard]] Vector over_strengths(Vector gradient) const {
+    gradient.head(column_scales_.size()).array() *= column_scales_.array();
+    return gradient / strength_;
+  }
+
+  /// The row counts `times` its share.
+  void take(const Sample& sample, double margin, double times, double& dual, Vector& w) {
+    Row row = sample.row;
+    double norm = 0;
+    if (column_scales_.size() == 0) {
+      norm = squared_norm(row);
+    } else {
+      scaled_.clear();
+      for_each_entry(row, [&](Index j, double x) {
+        scaled_.push_back(x * column_scales_[j]);
+        norm += x * scaled_.back();
+      });
+      row = {scaled_.data(), row.indices, row.size, row.sparse, false};
+    }
+    const double reach = times * sample.share / strength_;
+    const double best = best_dual(loss_, sample.target, margin, dual, reach * norm);
+    kernels::add_row(row, reach * (std::exchange(dual, best) - best), w.data());
+  }
+
+ private:
+  const Loss& loss_;
+  double strength_;
+  Vector column_scales_;  ///< Empty for all ones.
+  std::vector<double> scaled_;
+};
+
+/// SDCA on the pool's rows, each less its gradient at the snapshot s and plus that of F, and on
+/// damping/2 |w - s|^2. A row joins when it is first drawn: all at once, they would throw w far
+/// off.
+class CorrectedSdca final : public Method {
+ public:
+  explicit CorrectedSdca(const SolverContext& context)
+      : Method(context, {.step = 0, .keeps_table = true}) {}
+
+  Vector epoch(const Epoch& epoch) override {
+    // Times L over the rows. Less moves further, but leaves the subproblem less well solved.
+    constexpr double kStrength = 0.5;
+    const Index rows = epoch.rows.sampler().pool_size();
+    const double strength = kStrength * smoothness(epoch) / static_cast<double>(rows);
+    DualStep dual_step(objective(), std::max(strength, convexity()) / step_scale() - convexity());
+    const Vector pull = dual_step.over_strengths(objective().smooth_gradient(epoch.snapshot));
+
+    Vector duals = epoch.rows.anchors();
+    std::vector<bool> has_joined(rows);
+    double joined = 0;  // Their share. The point is w - joined pull.
+    Vector w = epoch.snapshot.w;
+    const Index count = steps(epoch);
+    epoch.rows.open({count, 1, false, &duals});
+    for (Index done = 0; done < count; ++done) {
+      const Sample& sample = epoch.rows.next()[0];
+      if (!has_joined[sample.slot]) joined += sample.share;
+      has_joined[sample.slot] = true;
+      const double margin = kernels::dot(sample.row, w.data()) + sample.offset -
+                            joined * kernels::dot(sample.row, pull.data());
+      dual_step.take(sample, margin, 1, duals[sample.slot], w);
+    }
+    return w - joined * pull;
+  }
+
+  [[nodiscard]] std::string describe() const override { return describe_sampling(); }
+};
 
 class Sdca final : public Solver {
  public:
@@ -94,37 +176,15 @@ class Sdca final : public Solver {
   Vector ascend(const Vector& start) {
     const auto count =
         static_cast<Index>(std::ceil(sampler_.pool_fraction() * static_cast<double>(length_)));
-    const double scale = copies_ * sampler_.pool_share() / objective_.penalty().l2;
+    const double scale = copies_ * sampler_.pool_share();
     Vector w = start;
     rows_.open({count, 1, false, &duals_});
     for (Index step = 0; step < count; ++step) {
       const Sample& sample = rows_.next()[0];
-      double& dual = duals_[sample.slot];
-      const Row row = over_factors(sample.row);
       const double margin = kernels::dot(sample.row, w.data()) + sample.offset;
-      const double best = best_dual(objective_.loss(), sample.target, margin, dual,
-                                    scale * sample.share * product(sample.row, row));
-      kernels::add_row(row, scale * sample.share * (dual - best), w.data());
-      dual = best;
+      dual_step_.take(sample, margin, scale, duals_[sample.slot], w);
     }
     return (w - start) / copies_;
-  }
-
-  /// The row with each entry over its column's factor. It lasts until the next call.
-  Row over_factors(const Row& row) {
-    const ColumnTerms* terms = objective_.penalty().terms;
-    if (terms == nullptr) return row;
-    divided_.clear();
-    for_each_entry(row, [&](Index j, double x) { divided_.push_back(x / terms->factors[j]); });
-    return {divided_.data(), row.indices, row.size, row.sparse, false};
-  }
-
-  /// Of two rows with the same columns.
-  static double product(const Row& row, const Row& other) {
-    if (row.values == other.values) return squared_norm(row);
-    double sum = 0;
-    for (Index at = 0; at < row.size; ++at) sum += value_of(row, at) * value_of(other, at);
-    return sum;
   }
 
   const Objective& objective_;
@@ -134,7 +194,7 @@ class Sdca final : public Solver {
   RowStream rows_;
   double copies_;  ///< P
   Vector duals_;
-  std::vector<double> divided_;
+  DualStep dual_step_{objective_, 0};
   Index epochs_ = 0;
 };
 
@@ -143,6 +203,10 @@ class Sdca final : public Solver {
 std::unique_ptr<Solver> methods::sdca(const SolverContext& context) {
   if (context.options.initial) {
     throw refusal("sdca starts from its dual values, not from `init`: use saga, svrg or auto");
+  }
+  if (context.options.inner == Inner::local &&
+      context.settings.choice("combine", {"subspace", "add"}) != "add") {
+    return in_inner_mode(context, std::make_unique<CorrectedSdca>(context));
   }
   return std::make_unique<Sdca>(context);
 }

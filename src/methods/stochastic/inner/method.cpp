@@ -22,7 +22,7 @@ Method::Method(const SolverContext& context, const MethodTraits& traits)
       traits_(traits),
       l2_range_(range_of_l2(context.objective.penalty())),
       local_(context.options.inner == Inner::local) {
-  const std::optional<Step> given = context.settings.step();
+  const std::optional<Step> given = traits.step > 0 ? context.settings.step() : std::nullopt;
   step_given_ = given.has_value();
   // The mean of several ranks' epochs has less noise than one, which allows a longer step.
   const double boost = std::min(std::sqrt(objective_.communicator().size()), 2.0);
@@ -41,9 +41,11 @@ Method::Method(const SolverContext& context, const MethodTraits& traits)
   const std::vector<std::string> names = sampling_names();
   if (const auto name = context.settings.choice("sampling", names)) {
     traits_.sampling = static_cast<Sampling>(std::ranges::find(names, *name) - names.begin());
-  } else if (local_ || objective_.outputs() > 1) {
-    // No paper has softmax, whose bound on the curvature is far above that of most rows.
+  } else if (local_) {
     traits_.sampling = traits.local_sampling;
+  } else if (objective_.outputs() > 1) {
+    // No paper has softmax, whose bound on the curvature is far above that of most rows.
+    traits_.sampling = Sampling::curvature;
   }
 }
 

@@ -19,7 +19,7 @@ struct Epoch {
 
 /// What a method tells the inner modes about itself, and its defaults.
 struct MethodTraits {
-  double step = 1;          ///< Times 1/L.
+  double step = 1;          ///< Times 1/L; 0 for a method that has no such setting.
   double local_step = 1;    ///< The same for the local mode, where the subspace step guards it.
   double epoch_length = 2;  ///< Rows drawn, over n; 0 for a method that has no such setting.
   Sampling sampling = Sampling::uniform;  ///< The paper's.
