@@ -1,6 +1,7 @@
 #include "io/hdf5/frame_column.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>
