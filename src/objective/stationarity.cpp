@@ -46,16 +46,21 @@ Resistance resistance_to(const Objective& objective, const Vector& change) {
 }
 
 bool is_separated(const Objective& objective, const Point& point) {
-  for (Index at = 0; objective.penalty().is_bounded() && at < point.w.size(); ++at) {
-    if (at % objective.stride() == objective.columns()) continue;
-    const Interval bounds = objective.penalty().of(at % objective.stride()).bounds;
-    if (point.w[at] != 0 && std::isfinite(point.w[at] > 0 ? bounds.most : bounds.least))
-      return false;
+  const Penalty& penalty = objective.penalty();
+  if (penalty.is_uniform() && !objective.communicator().any(!objective.data().offsets.empty())) {
+    return penalty.is_zero() && resistance_to(objective, point.margins).most < 0;
   }
-  const Vector offsets = as_vector(objective.data().offsets);
-  return resistance_to(objective,
-                       offsets.size() > 0 ? Vector(point.margins - offsets) : point.margins)
-             .most < 0;
+  Vector free = point.w;
+  objective.for_each_coefficient_run({0, free.size()}, [&](Index first, Index count) {
+    for (Index at = first; at < first + count; ++at) {
+      const ColumnPenalty own = penalty.of(at - first);
+      const double end = free[at] > 0 ? own.bounds.most : own.bounds.least;
+      if (own.l2 > 0 || own.l1 > 0 || std::isfinite(end)) free[at] = 0;
+    }
+  });
+  Vector margins;
+  objective.multiply(free, margins);
+  return resistance_to(objective, margins).most < 0;
 }
 
 double negligible_loss(const Objective& objective) {

@@ -17,7 +17,8 @@ struct Resistance {
 
 Resistance resistance_to(const Objective& objective, const Vector& change);
 
-/// Whether every row would like the model scaled up, and no bound is in the way.
+/// Whether every row would like the part of the model scaled up that no penalty or bound holds
+/// back. With offsets, factors or bounds it takes a pass.
 bool is_separated(const Objective& objective, const Point& point);
 
 /// The mean loss that rounding cannot tell from zero.

@@ -65,6 +65,17 @@ TEST(MpiFreeColumns, ACategoryWithoutEventsConverges) {
   EXPECT_LT(result.model.coefficients[4], -8);
 }
 
+TEST(MpiFreeColumns, OneThatSeparatesTheClassesIsUnboundedUnlessABoundHoldsIt) {
+  test::Table table = test::random_table("logistic", 60, 3);
+  table.x.col(1) = table.y;
+  Problem problem{.loss = "logistic", .factors = {1, 0, 1}};
+  EXPECT_EQ(table.fit(problem).summary.status, Status::unbounded);
+  problem.upper = {INFINITY, 30, INFINITY};
+  const Result held = table.fit(problem);
+  EXPECT_EQ(held.summary.status, Status::converged);
+  EXPECT_NEAR(held.model.coefficients[1], 30, 1e-5);
+}
+
 TEST(MpiLinearPieces, QuantilesOfGroupsAreFoundWithoutAPenalty) {
   test::Table table{.x{22, 1}, .y = Vector(22)};
   for (Index i = 0; i < 22; ++i) {

@@ -198,6 +198,12 @@ void expect_honest_convergence(bool general, std::uint64_t first, std::uint64_t 
     Options options{.time_limit = 60, .certify_every_epoch = seed % 2 == 0};
     options.on_progress = [&](const Progress& at) { trace.push_back(at); };
     const auto [model, summary] = drawn.table.fit(drawn.problem, options, drawn.sparse);
+    if (summary.status == Status::unbounded) {
+      // Only unpenalized columns can take F to zero.
+      EXPECT_GT(std::ranges::count(drawn.problem.factors, 0.0), 0);
+      EXPECT_LT(summary.objective, 1e-4 * trace.front().objective);
+      continue;
+    }
     EXPECT_EQ(to_string(summary.status), "converged")
         << summary.gap.value() / summary.objective << " after " << summary.epochs << " epochs of "
         << summary.detail;

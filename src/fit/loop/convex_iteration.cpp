@@ -1,7 +1,7 @@
 #include "fit/loop/convex_iteration.hpp"
 
 #include "io/hdf5/checkpoint.hpp"
-#include "objective/gap.hpp"
+#include "objective/dual_pinning.hpp"
 #include "objective/linear_model.hpp"
 #include "objective/stationarity.hpp"
 
@@ -14,6 +14,8 @@ constexpr int kIdleEpochsToStall = 10;
 constexpr double kLeastGap = 1e-14;
 /// F this many times its first value means divergence.
 constexpr double kHopelessRise = 1e8;
+/// Under this part of its first value, unpenalized columns may be taking F to zero.
+constexpr double kSuspectFall = 1e-4;
 /// Raise it when a piece of any solver's state keeps its name but changes its meaning or shape.
 /// Older checkpoints then give only their point, as they do when they lack a piece.
 constexpr int kStateRevision = 1;
@@ -111,6 +113,10 @@ void ConvexIteration::judge() {
     standing_.verdict = Status::converged;
   } else if (!has_gap()) {
     standing_.verdict = judge_without_penalty();
+  } else if (point_.value < kSuspectFall * first_value_ &&
+             objective_.loss().traits().may_be_unbounded && has_free_columns(objective_) &&
+             is_separated(objective_, point_)) {
+    standing_.verdict = Status::unbounded;
   }
   if (stalled && !standing_.verdict) standing_.verdict = Status::stalled;
 }

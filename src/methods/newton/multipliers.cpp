@@ -168,7 +168,9 @@ class Multipliers final : public Step {
     ++steps_;
     lowered_ = lowered_ || (steps_ > 1 && fall > kSumError * before);
     if (stuck) return 0;
-    if (solver_->was_cut_short()) return kUnbounded;
+    // Once the certificate has failed twice, the inner ladder gets to try all its rungs.
+    const bool persists = accuracy_ < multipliers::kAccuracy * multipliers::kTightening;
+    if (persists || solver_->was_cut_short()) return kUnbounded;
     if (fall <= kSumError * before) return 0;
     // Falls that shrink slowly have a long way to go.
     const double left = rate < 1 ? fall * rate / (1 - rate) : kUnbounded;
