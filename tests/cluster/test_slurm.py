@@ -18,7 +18,6 @@ from cluster.jobs import (
     send,
     wait_until,
 )
-from cluster.slurm import running_slurm, why_unavailable
 from support.programs import BIN, ROOT, fit
 
 LAUNCHERS = ("srun", "mpirun")
@@ -34,14 +33,6 @@ PROBLEM = (
     "1e9",
 )
 ENDED = {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT"}
-
-
-@pytest.fixture(scope="module")
-def slurm():
-    if reason := why_unavailable():
-        pytest.skip(reason)
-    with running_slurm() as started:
-        yield started
 
 
 class BatchJob:

@@ -9,7 +9,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 import shardfit
-from samples import ROOT, policies, problem, run, script
+from samples import PROGRAMS, ROOT, policies, problem, run, script
+from support.tutorial import PYTHON, TABLE, steps
 
 WHEEL = os.environ.get("SHARDFIT_WHEEL")
 # What every Linux has, and so what a wheel may leave out.
@@ -24,6 +25,11 @@ def examples(page):
 
 def test_the_readme_s_first_example_runs(tmp_path):
     assert "converged" in script(examples("README.md")[0], cwd=tmp_path)
+
+
+def test_the_tutorial_s_python_part_runs(tmp_path):
+    for step in steps(TABLE, PYTHON):
+        step.run(tmp_path, PROGRAMS)
 
 
 def test_the_manual_s_examples_run():
