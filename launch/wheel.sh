@@ -31,4 +31,5 @@ rm -rf "$work/plain"
 python -m build --quiet --no-isolation --sdist --outdir "$top/dist" "$root"
 python -m build --no-isolation --wheel --outdir "$work/plain" "${settings[@]}" "$root"
 rm -f "$top"/dist/*-cp"${tag#*-}"-*.whl
-auditwheel repair --wheel-dir "$top/dist" "$work"/plain/*.whl
+LD_LIBRARY_PATH=$blas${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH} \
+  auditwheel repair --wheel-dir "$top/dist" "$work"/plain/*.whl

@@ -8,7 +8,10 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import process_routing
 
+from .._columns import factorize
 from .._types import Array, Floats, Keywords
+
+USUAL_FOLDS = 5
 
 
 def split(
@@ -24,7 +27,11 @@ def split(
         raise ValueError(
             f"passing {sorted(params)} to `fit` is only supported if enable_metadata_routing=True"
         )
-    splitter = check_cv(estimator.cv, y, classifier=is_classifier(estimator))
+    cv = estimator.cv
+    if cv is None and is_classifier(estimator):
+        # Stratified folds need some class to have a row for each.
+        cv = int(np.clip(np.bincount(factorize(y)[0]).max(), 2, USUAL_FOLDS))
+    splitter = check_cv(cv, y, classifier=is_classifier(estimator))
     rows = np.arange(len(y))
     folds = [(rows[train], rows[test]) for train, test in splitter.split(X, y, **for_splitter)]
     if not folds:
