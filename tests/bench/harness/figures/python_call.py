@@ -8,7 +8,7 @@ from ..problem import Matrix, Model, Problem
 from ..programs import ProgramFailed
 from ..results import Figure
 from ..search import TARGET
-from ..workloads import WORKLOADS
+from ..workloads import CORE
 from ._python import as_peer, child_for, timed
 
 
@@ -22,7 +22,7 @@ def _fit(problem: Problem, x: Matrix) -> Model:
 
 def measure(context: Context) -> Iterator[Figure]:
     peer, ratios = as_peer(_fit), {}
-    for name, workload in WORKLOADS.items():
+    for name, workload in CORE.items():
         problem = workload.load(data := context.data(name))
         calls: list[float] = []
         solves: list[float] = []

@@ -14,7 +14,7 @@ from ..programs import ProgramFailed
 from ..promise import most_promising
 from ..results import Figure, fastest
 from ..search import TARGET
-from ..workloads import WORKLOADS
+from ..workloads import CORE
 from ._python import child_for, estimator_for, estimator_peer, timed
 
 AIM = 5  # a workload is left out if --peer-limit is too short to show this ratio
@@ -24,7 +24,7 @@ TURNS = 2  # no further solver is started after so many horizons
 
 def _race(context: Context, name: str) -> Figure:
     what = f"Speed of the estimator over scikit-learn's fastest solver, {name}"
-    workload = WORKLOADS[name]
+    workload = CORE[name]
     problem = workload.load(context.data(name))
     with child_for(context, estimator_peer(estimator_for), problem) as child:
         seconds, model = timed(context, child)
@@ -54,7 +54,7 @@ def _race(context: Context, name: str) -> Figure:
 
 def measure(context: Context) -> Iterator[Figure]:
     ratios = []
-    for name in WORKLOADS:
+    for name in CORE:
         yield (figure := _race(context, name))
         ratios += [figure.value] if figure.value else []
     yield Figure(
