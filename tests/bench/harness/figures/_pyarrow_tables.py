@@ -30,18 +30,13 @@ def write(file: Path) -> None:
 
 
 def seconds_to_read(file: Path, threads: int, unused: str) -> float:
-    """Of the first whole read in this process, with its code loaded and the file cached."""
+    """Of a second read, which finds the file cached and can use the memory of the first."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
     pa.set_cpu_count(threads)
     names = [
         name for name in pq.read_schema(file).names if not (unused and name.startswith(unused))
     ]
-    with file.open("rb") as content:
-        while content.read(1 << 20):
-            pass
-    tiny = pa.BufferOutputStream()
-    pq.write_table(pa.table({"x": [1.0], "text": ["a"]}), tiny)
-    pq.read_table(pa.BufferReader(tiny.getvalue()))
+    pq.read_table(file, columns=names, use_threads=threads > 1)
     start = time.perf_counter()
     table = pq.read_table(file, columns=names, use_threads=threads > 1)
     seconds = time.perf_counter() - start
