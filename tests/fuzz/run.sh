@@ -21,11 +21,19 @@ flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no
   -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -DOMPI_SKIP_MPICXX -DSHARDFIT_LIBRARY_FOLDER=\"lib\"
   -I"$root/src" -I"$root/include" "${includes[@]}")
 
-# The readers as one unit, which compiles several times faster than their files one by one.
+# A folder as one unit compiles several times faster than its files one by one. Only the parsers
+# need to be fast, and dealing rows out is no part of reading.
 if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
-  printf '#include "%s"\n' "$root"/src/{messages,mpi,data,io/files,io/rows,io/table,io/csv,io/arff}/*.cpp \
-    "$root"/src/io/{*_reader,data_*,hdf5/{hdf5,part,csc,frame}*,arrow/*,anndata/*}.cpp >readers.cpp
-  clang++ "${flags[@]}" -c readers.cpp
+  mkdir -p units
+  for folder in messages mpi data io io/{files,rows,table,csv,arff,hdf5,arrow,anndata}; do
+    unit=units/${folder##*/}
+    printf '#include "%s"\n' "$root/src/$folder"/*.cpp | grep -v /deal.cpp >"$unit.cpp"
+    case $folder in
+      mpi | io/hdf5 | io/arrow | io/anndata) echo -O0 -fno-sanitize=all -c "$unit.cpp" -o "$unit.o" ;;
+      *) echo -c "$unit.cpp" -o "$unit.o" ;;
+    esac
+  done | xargs -L 1 -P "$(nproc)" clang++ "${flags[@]}"
+  ld -r units/*.o -o readers.o
 fi
 
 printf '# note\n+1 qid:2 3:-2.5e1 1:.5\r\n-1\n1 0:4 # more\n' >corpus/libsvm/numbers

@@ -110,7 +110,8 @@ void Encoder::code_numbers(std::size_t k, FieldCells& cells, RowMask mask) {
   const std::span<const double> numbers = codings_[k].numbers = cells.numbers();
   const double sum = std::reduce(numbers.begin(), numbers.end());
   records_[k].sum += sum;
-  for (std::int64_t row = 0; !std::isfinite(sum) && row < cells.size(); ++row) {
+  codings_[k].finite = std::isfinite(sum);
+  for (std::int64_t row = 0; !codings_[k].finite && row < cells.size(); ++row) {
     if (is_masked(mask, row)) continue;
     if (std::isnan(numbers[row])) note_missing(k);
     met_fault_ |= std::isinf(numbers[row]);
@@ -147,6 +148,15 @@ void Encoder::code_text(std::size_t k, FieldCells& cells, RowMask mask) {
   });
   coding.features.assign(codes.begin(), codes.end());
   const auto count = static_cast<std::int32_t>(column.categories.size());
+  std::uint32_t highest = 0;  // A negative code counts as a high one.
+  for (const std::int32_t code : codes) {
+    highest = std::max(highest, static_cast<std::uint32_t>(code));
+  }
+  if (column.base_level < 0 && highest < column.categories.size()) {
+    const std::int32_t first = coding.first_feature;
+    for (std::int32_t& feature : coding.features) feature += first;
+    return;
+  }
   for (std::int64_t row = 0; row < cells.size(); ++row) {
     std::int32_t& feature = coding.features[row];
     if (feature == kUnseen) {
@@ -176,6 +186,13 @@ void Encoder::append_dense(Shard& shard, RowMask mask) const {
     const Coding& coding = codings_[k];
     const double mean = plan_.fields[k].column.mean;
     double* next = shard.doubles.data() + before;
+    if (coding.finite && mask.empty()) {
+      next += coding.first_feature;
+      for (std::size_t row = 0; row < stored_rows_.size(); ++row) {
+        next[row * width] = coding.numbers[row];
+      }
+      continue;
+    }
     for (const std::int32_t row : stored_rows_) {
       double* const values = std::exchange(next, next + width);
       if (is_masked(mask, row)) continue;
@@ -192,12 +209,16 @@ void Encoder::append_dense(Shard& shard, RowMask mask) const {
 }
 
 void Encoder::append_sparse(Shard& shard, RowMask mask) {
-  const auto put = [&](std::int32_t feature, double value) {
-    if (feature < 0 || value == 0) return;
-    shard.indices.push_back(feature);
-    shard.doubles.push_back(value);
-  };
+  // Each entry is written and then kept or not, since a branch on it could not be predicted.
+  row_features_.resize(2 * feature_fields_ + 1);
+  row_values_.resize(row_features_.size());
   for (const std::int32_t row : stored_rows_) {
+    std::size_t kept = 0;
+    const auto put = [&](std::int32_t feature, double value) {
+      row_features_[kept] = feature;
+      row_values_[kept] = value;
+      kept += static_cast<std::size_t>(feature >= 0) & static_cast<std::size_t>(value != 0);
+    };
     hashed_.clear();
     for (std::size_t k = 0; k < feature_fields_ && !is_masked(mask, row); ++k) {
       const Coding& coding = codings_[k];
@@ -216,11 +237,13 @@ void Encoder::append_sparse(Shard& shard, RowMask mask) {
     std::ranges::sort(hashed_);
     for (std::size_t k = 0; k < hashed_.size(); ++k) {
       if (k > 0 && hashed_[k] == hashed_[k - 1]) {
-        ++*(shard.doubles.end() - 1);
+        ++row_values_[kept - 1];
       } else {
         put(hashed_[k], 1);
       }
     }
+    shard.indices.append({row_features_.data(), kept});
+    shard.doubles.append({row_values_.data(), kept});
     shard.offsets.push_back(std::ssize(shard.doubles));
   }
 }

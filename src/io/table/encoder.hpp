@@ -47,6 +47,7 @@ class Encoder {
     std::optional<Spellings> spellings{};
     std::string respelling{};
     std::span<const double> numbers{};     ///< NaN where missing. Empty for text.
+    bool finite = false;                   ///< Whether all `numbers` are.
     std::vector<std::int32_t> features{};  ///< Of text: the one that each row sets to 1, or -1.
   };
 
@@ -69,6 +70,8 @@ class Encoder {
   std::vector<Record> records_;
   std::vector<std::int32_t> stored_rows_;  ///< The rows of the piece that the shard gets.
   std::vector<std::int32_t> hashed_;
+  std::vector<std::int32_t> row_features_;  ///< The entries of a sparse row.
+  std::vector<double> row_values_;
   std::string key_;
   std::int64_t rows_left_out_ = 0;
   bool met_fault_ = false;

@@ -85,7 +85,7 @@ void check(const arrow::Status& status) {
 
 std::int64_t batch_rows(std::size_t columns) {
   // Larger batches leave the cache; smaller ones pay Arrow's cost for each array more often.
-  constexpr std::int64_t kCells = 1 << 18;
+  constexpr std::int64_t kCells = 1 << 20;
   constexpr std::int64_t kFewestRows = 1 << 10;
   return std::max(kCells / std::max<std::int64_t>(static_cast<std::int64_t>(columns), 1),
                   kFewestRows);
@@ -167,13 +167,15 @@ Cells ColumnCells::coded(const arrow::DictionaryArray& array) {
   const std::shared_ptr<arrow::Array> indices = cast(*array.indices(), arrow::int32());
   const std::int32_t* first = indices->data()->GetValues<std::int32_t>(1);
   codes_.assign(first, first + indices->length());
-  for (std::int64_t row = 0; row < indices->length(); ++row) {
-    if (indices->IsNull(row)) {
-      codes_[row] = -1;
-    } else if (codes_[row] < 0 || codes_[row] >= std::ssize(texts_)) {
-      throw std::runtime_error("a value is outside its column's dictionary");
-    }
+  const std::int64_t nulls = indices->null_count();
+  for (std::int64_t row = 0; nulls > 0 && row < indices->length(); ++row) {
+    if (indices->IsNull(row)) codes_[row] = -1;
   }
+  std::int64_t strays = -nulls;
+  for (const std::int32_t code : codes_) {
+    strays += static_cast<std::uint32_t>(code) >= texts_.size() ? 1 : 0;
+  }
+  if (strays > 0) throw std::runtime_error("a value is outside its column's dictionary");
   return {.texts = texts_, .codes = codes_, .dictionary = dictionary_number_};
 }
 

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -29,23 +30,26 @@ def write(file: Path) -> None:
     unfinished.replace(file)
 
 
-def seconds_to_read(file: Path, threads: int, unused: str) -> float:
-    """Of a second read, which finds the file cached and can use the memory of the first."""
+def seconds_to_read(file: Path, threads: int, unused: str) -> Iterator[float]:
+    """Of two reads. The first gets its memory from the system, and the second reuses it."""
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
     pa.set_cpu_count(threads)
     names = [
         name for name in pq.read_schema(file).names if not (unused and name.startswith(unused))
     ]
-    pq.read_table(file, columns=names, use_threads=threads > 1)
-    start = time.perf_counter()
-    table = pq.read_table(file, columns=names, use_threads=threads > 1)
-    seconds = time.perf_counter() - start
-    assert table.num_rows == ROWS
-    return seconds
+    tiny = pa.BufferOutputStream()
+    pq.write_table(pa.table({"x": [1.0], "text": ["a"]}), tiny)
+    pq.read_table(pa.BufferReader(tiny.getvalue()))  # loads the code
+    for _ in range(2):
+        start = time.perf_counter()
+        table = pq.read_table(file, columns=names, use_threads=threads > 1)
+        yield time.perf_counter() - start
+        assert table.num_rows == ROWS
+        del table
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "write":
         write(Path(sys.argv[2]))
     else:
-        print(seconds_to_read(Path(sys.argv[2]), int(sys.argv[3]), sys.argv[4]))
+        print(*seconds_to_read(Path(sys.argv[2]), int(sys.argv[3]), sys.argv[4]))

@@ -1,9 +1,9 @@
 """Parquet to memory, against pyarrow's read_table on the same columns and cores."""
 
 import importlib.metadata
+import statistics
 import sys
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from ..context import Context
@@ -35,8 +35,8 @@ def _our_seconds(context: Context, file: Path, unused: str, ranks: int) -> float
     return float(context.programs.fit(file, options, ranks).summary["seconds"]["load"])
 
 
-def _their_seconds(file: Path, unused: str, threads: int) -> float:
-    return float(run([*HELPER, "read", file, str(threads), unused]))
+def _their_seconds(file: Path, unused: str, threads: int) -> list[float]:
+    return [float(word) for word in run([*HELPER, "read", file, str(threads), unused]).split()]
 
 
 def measure(context: Context) -> Iterator[Figure]:
@@ -49,11 +49,15 @@ def measure(context: Context) -> Iterator[Figure]:
             file.parent.mkdir(parents=True, exist_ok=True)
             run([*HELPER, "write", file])
         for cores in (1, CORES):
-            theirs = context.median(partial(_their_seconds, file, unused, cores))
-            ours = context.median(partial(_our_seconds, context, file, unused, cores))
+            runs = [
+                (_our_seconds(context, file, unused, cores), *_their_seconds(file, unused, cores))
+                for _ in range(min(context.repeats, 3))
+            ]
+            ours, first, second = map(statistics.median, zip(*runs, strict=True))
             yield Figure(
                 f"Time to load Parquet over pyarrow's, {case}, {cores} of {CORES} cores "
                 "(target: at most 1.5x)",
-                ours / theirs,
-                detail=f"{ours:.3g} s against {theirs:.3g} s",
+                ours / first,
+                detail=f"{ours:.3g} s against {first:.3g} s; "
+                f"{ours / second:.3g}x its second read, {second:.3g} s",
             )
