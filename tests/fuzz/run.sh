@@ -22,12 +22,12 @@ flags=(-std=c++20 -O1 -gline-tables-only "-fsanitize=address,undefined,fuzzer-no
   -I"$root/src" -I"$root/include" "${includes[@]}")
 
 # A folder as one unit compiles several times faster than its files one by one. Only the parsers
-# need to be fast, and dealing rows out is no part of reading.
+# need to be fast. Dealing rows out and checkpoints are no part of reading.
 if [[ ! -f readers.o || -n $(find "$root"/src/{io,mpi,data} -newer readers.o) ]]; then
   mkdir -p units
   for folder in messages mpi data io io/{files,rows,table,csv,arff,hdf5,arrow,anndata}; do
     unit=units/${folder##*/}
-    printf '#include "%s"\n' "$root/src/$folder"/*.cpp | grep -v /deal.cpp >"$unit.cpp"
+    printf '#include "%s"\n' "$root/src/$folder"/*.cpp | grep -vE '/(deal|checkpoint)[^/]*$' >"$unit.cpp"
     case $folder in
       mpi | io/hdf5 | io/arrow | io/anndata) echo -O0 -fno-sanitize=all -c "$unit.cpp" -o "$unit.o" ;;
       *) echo -c "$unit.cpp" -o "$unit.o" ;;

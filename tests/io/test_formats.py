@@ -1,5 +1,6 @@
 """One table, saved by pandas, Polars, DuckDB and anndata, and as Spark and Weka save it."""
 
+import csv
 import json
 import resource
 import shutil
@@ -143,16 +144,18 @@ def predict_scores(folder, model, data):
     return scores
 
 
-def test_folds_come_from_obs_and_survive_converting(tmp_path, saved):
-    def folds(name, *words):
-        data, out = saved / "special" / name, tmp_path / "converted.h5"
-        words += ("--target", "cost", "--fold-column", "clinic")
-        run("shardfit-data", "convert", data, *words, "-o", out)
-        with h5py.File(out) as file:
-            return file["folds"][()].tolist(), file["y"][()].tolist()
+def test_folds_come_from_obs(tmp_path, saved):
+    def steps(name, *words):
+        words += ("--loss", "squared", "--target", "cost", "--l1-ratio", 0, *EXACT)
+        out = tmp_path / "trace.csv"
+        run("shardfit", "path", saved / "special" / name, *words, "--count", 3, "--trace", out)
+        steps = csv.DictReader(out.read_text().splitlines())
+        return [float(step["validation_loss"]) for step in steps][:3]
 
-    assert folds("roles.h5ad") == folds("roles.csv")
-    assert folds("roles.h5ad")[0][:6] == [0, 1, 2, 3, 4, 0]
+    drop = ["--drop", "wood,sealed,day,visits,share,years,grade"]
+    by_clinic = steps("roles.h5ad", "--fold-column", "clinic", "--threads", 2)
+    assert by_clinic == pytest.approx(steps("roles.csv", "--fold-column", "clinic", *drop))
+    assert by_clinic != pytest.approx(steps("roles.h5ad", "--folds", 5))
 
 
 def test_anndata_needs_a_target_from_obs(saved):
