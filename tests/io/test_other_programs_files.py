@@ -163,7 +163,8 @@ def test_a_signal_removes_the_copy_of_a_pipe(tmp_path, number):
     with subprocess.Popen(
         command("shardfit", "fit", "-", *EXACT),
         stdin=subprocess.PIPE,
-        env=os.environ | {"TMPDIR": str(tmp_path)},
+        # UCX, which some MPIs load, would take SIGHUP for a request to log more.
+        env=os.environ | {"TMPDIR": str(tmp_path), "UCX_DEBUG_SIGNO": "0"},
         preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as process:
         wait_until(lambda: any(tmp_path.iterdir()), "the copy")
