@@ -58,6 +58,9 @@ std::string hdf5_cause() {
   H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, collect, &cause);
   const auto mentions = [&](const char* word) { return cause.find(word) != std::string::npos; };
   if (mentions("checksum")) return "the file is damaged: a checksum does not match";
+  if (mentions("filter returned failure")) {  // HDF5 2 does not say which.
+    return "the file is damaged: a checksum does not match, or a chunk cannot be unpacked";
+  }
   if (mentions("truncated file")) return "the file is cut off";
   if (mentions("signature not found")) return "not an HDF5 file";
   if (mentions("required filter")) return cause + ": save the array with gzip or no compression";
