@@ -3,6 +3,7 @@
 #include "methods/stochastic/steps/heavy_ball.hpp"
 
 #include <cmath>
+#include <utility>
 
 namespace shardfit {
 namespace {
@@ -66,8 +67,11 @@ inline HeavyBallIterate::Prox HeavyBallIterate::prox_of(Index column) const {
 }
 
 inline void HeavyBallIterate::step(Entry& entry, Prox prox, double slope) const {
-  const double next = prox.shrink * soft_threshold(entry.value - step_ * slope, prox.threshold) +
-                      momentum_ * (entry.value - entry.previous);
+  const double moved = entry.value - step_ * slope;
+  // The soft threshold, without a branch on the sign.
+  const double size = std::max(std::abs(moved) - prox.threshold, 0.0);
+  const double next =
+      prox.shrink * std::copysign(size, moved) + momentum_ * (entry.value - entry.previous);
   entry.sum += entry.value;
   entry.previous = entry.value;
   entry.value = std::abs(next) < kNegligible ? 0 : next;
@@ -125,7 +129,19 @@ void HeavyBallIterate::catch_up_all() {
   all_caught_up_ = now_;
 }
 
+// Dense rows leave no coefficient behind.
+double HeavyBallIterate::dense_margin(const Row& row) const {
+  // Two sums in turn, so that an addition need not wait for the one before.
+  double older = entries_.back().value;
+  double newer = 0;
+  for_each_entry(row, [&](Index column, double value) {
+    older = std::exchange(newer, older + value * entries_[column].value);
+  });
+  return older + newer;
+}
+
 double HeavyBallIterate::margin(const Row& row) {
+  if (!row.sparse) return dense_margin(row);
   if (now_ - all_caught_up_ >= longest_lag_) catch_up_all();
   double product = entries_.back().value;
   for_each_entry(row, [&](Index column, double value) {
@@ -135,7 +151,7 @@ double HeavyBallIterate::margin(const Row& row) {
   return product;
 }
 
-void HeavyBallIterate::advance(const Row& row, double once, double lasting) {
+[[gnu::flatten]] void HeavyBallIterate::advance(const Row& row, double once, double lasting) {
   const auto take = [&](Entry& entry, Prox prox, double value) {
     step(entry, prox, entry.drift + once * value);
     entry.drift += lasting * value;

@@ -67,6 +67,7 @@ class HeavyBallIterate {
   void catch_up(Entry& entry, Index column) const;
   /// Takes several of the missed steps under l1, if it can tell that they are all alike.
   bool leap(Entry& entry) const;
+  [[nodiscard]] double dense_margin(const Row& row) const;
   void catch_up_all();
   Vector read(double Entry::*part);
 
