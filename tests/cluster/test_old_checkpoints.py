@@ -99,7 +99,9 @@ def test_rows_that_were_dealt_out_are_stored_in_the_order_of_the_input(settings,
         assert saved["w"][:3] == pytest.approx(-saved["duals"] @ x / 24 / 0.001, abs=1e-10)
     at_once = resume(rows, state, *words, 1, "--threads", 2, expect=3)
     assert at_once["objective"] == pytest.approx(first["objective"], rel=1e-13)
-    assert resume(rows, state, *words, 1e5, ranks=2)["status"] == "converged"
+    optimum = fit(tmp_path, rows, *PROBLEM, "--no-intercept").summary["objective"]
+    last = resume(rows, state, *words, 1100, ranks=2, expect=None)
+    assert last["objective"] == pytest.approx(optimum, rel=1e-6)
 
 
 def test_a_later_format_is_refused(rows, tmp_path):
