@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cstring>
+#include <utility>
 
 #include "io/files/limits.hpp"
 
@@ -67,8 +69,10 @@ bool RecordReader::split(std::string& text) {
     while (at != end && (*at == ' ' || (*at == '\t' && separator != '\t'))) ++at;
     if (at != end && *at == '"') {
       if (!take_quoted(at, end)) return false;
-    } else {
-      take_plain(at, end);
+    } else if (at == end || *at != '\'' || !take_single_quoted(at, end)) {
+      const char* const first = std::exchange(at, end_of_cell(at, end));
+      const bool bare = first != at && *first > ' ' && at[-1] > ' ';
+      cells_.push_back(bare ? std::string_view(first, at) : trimmed({first, at}));
     }
     std::string_view& cell = cells_.back();
     if (cell.starts_with('\'') && is_formula(cell.substr(1))) cell.remove_prefix(1);
@@ -80,31 +84,23 @@ bool RecordReader::split(std::string& text) {
 }
 
 char* RecordReader::end_of_cell(char* at, char* end) const {
-  const char separator = marks_.separator;
-  const char other = separator == ' ' ? '\t' : separator;
-  while (at != end && *at != separator && *at != other) ++at;
-  return at;
+  if (marks_.separator == ' ') {
+    return std::find_if(at, end, [](char byte) { return byte == ' ' || byte == '\t'; });
+  }
+  void* const found = std::memchr(at, marks_.separator, end - at);
+  return found == nullptr ? end : static_cast<char*>(found);
 }
 
-void RecordReader::take_plain(char*& at, char* end) {
-  const char* const first = at;
-  at = end_of_cell(at, end);
-  const auto is_closed = [first](const char* last) {
-    const std::string_view cell = trimmed({first, last});
-    return cell.size() > 1 && cell.ends_with('\'');
-  };
-  if (first != at && *first == '\'') {
-    char* last = at;
-    while (marks_.single_quotes && last != end && !is_closed(last))
-      last = end_of_cell(last + 1, end);
-    if (is_closed(last)) {
-      at = last;
-      const std::string_view cell = trimmed({first, last});
+bool RecordReader::take_single_quoted(char*& at, char* end) {
+  for (char* last = end_of_cell(at, end);; last = end_of_cell(last + 1, end)) {
+    const std::string_view cell = trimmed({at, last});
+    if (cell.size() > 1 && cell.ends_with('\'')) {
       cells_.push_back(trimmed(cell.substr(1, cell.size() - 2)));
-      return;
+      at = last;
+      return true;
     }
+    if (last == end || !marks_.single_quotes) return false;
   }
-  cells_.push_back(trimmed({first, at}));
 }
 
 bool RecordReader::take_quoted(char*& at, char* end) {

@@ -42,7 +42,8 @@ class RecordReader {
   /// Takes the quotes off in place. False if the text ends inside quotes.
   bool split(std::string& text);
   bool take_quoted(char*& at, char* end);
-  void take_plain(char*& at, char* end);
+  /// False if the quote is not closed, and so is text.
+  bool take_single_quoted(char*& at, char* end);
   [[nodiscard]] char* end_of_cell(char* at, char* end) const;
   void join_lines(std::string_view first_line, std::string& joined);
 

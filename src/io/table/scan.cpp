@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "io/files/decimal.hpp"
 #include "io/files/text.hpp"
 
 namespace shardfit::io {
@@ -49,6 +50,7 @@ std::span<const double> FieldCells::numbers() {
   }
   for (std::int64_t row = 0; row < count_; ++row) {
     const std::string_view cell = text(row);
+    if (field_->decimal == '.' && read_decimal(cell, numbers_[row])) continue;
     const std::optional<double> number =
         cell.empty() ? std::nullopt : cell_number(cell, field_->decimal);
     numbers_[row] = number ? *number : is_missing_number(cell) ? NAN : INFINITY;
