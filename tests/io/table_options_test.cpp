@@ -42,6 +42,13 @@ TEST_F(MpiTableOptions, GiveColumnsTheirRoles) {
                       "different columns"));
 }
 
+TEST_F(MpiTableOptions, RememberTheOffsetOfAFitThatStartsFromAModel) {
+  const Schema first =
+      read(kPolicies, {.target = "claims", .drop = {"5-6"}, .exposure = "years"}).schema;
+  const DataSet again(world().session(), {write(kPolicies)}, {.offset = "shift"}, first);
+  EXPECT_EQ(read_like(again.schema(), kPolicies).offsets, (Numbers{0.5, 0, -1}));
+}
+
 TEST_F(MpiTableOptions, LeaveOutBaseLevels) {
   const auto with = [&](const Texts& levels) {
     return read(kPolicies, {.target = "claims", .drop = {"1", "4-5"}, .base_levels = levels});

@@ -140,7 +140,20 @@ class Planner {
       } else if (const std::int64_t known = table.*setting.position; known >= 0 && remembered) {
         add_field(table.names[known], known, setting.role).of_model = true;
       }
+      if (is_offset && new_offsets && !options_.predicting) remember_for_new_model(setting);
     }
+  }
+
+  /// A fit that starts from a model keeps that one's schema, but for its offsets.
+  void remember_for_new_model(const RoleSetting& setting) {
+    if (!reading_.model || reading_.model->table.features.empty()) return;
+    TableSchema& table = reading_.model->table;
+    const std::int64_t position = chosen(setting);
+    table.*setting.position = -1;
+    if (position < 0) return;
+    table.*setting.position =
+        std::ranges::find(table.names, names_[position]) - table.names.begin();
+    if (table.*setting.position == std::ssize(table.names)) table.names.push_back(names_[position]);
   }
 
   void plan_afresh() {
