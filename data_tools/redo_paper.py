@@ -80,7 +80,8 @@ class Lab:
         self.call("shardfit", "fit", *problem, "--tol", 1e-13, "--summary", summary)
         optimum = json.loads(summary.read_text())["objective"]
         items = [item for items in panel.solvers.values() for item in items.split("|")]
-        found, table = {}, ""
+        found: dict[str, plot_trace.Curve] = {}
+        table = ""
         for ending, flags in (("", []), (TUNED, ["--tune-step"])):
             labels = [i.removesuffix(ending) for i in items if i.endswith(TUNED) == bool(flags)]
             if labels:
