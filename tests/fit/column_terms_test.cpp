@@ -76,6 +76,22 @@ TEST(MpiFreeColumns, OneThatSeparatesTheClassesIsUnboundedUnlessABoundHoldsIt) {
   EXPECT_NEAR(held.model.coefficients[1], 30, 1e-5);
 }
 
+TEST(MpiLopsidedColumns, RawCountsBesideManyIndicatorsTakeFewPasses) {
+  std::mt19937_64 engine(1);
+  std::lognormal_distribution<> count(3, 1.5);
+  test::Table table{.x{800, 3000}, .y = Vector(800)};
+  table.x.setZero();
+  for (Index i = 0; i < 800; ++i) {
+    double* row = &table.x(i, 0);
+    for (Index j = 0; j < 6; ++j) row[j] = std::floor(count(engine));
+    for (int k = 0; k < 20; ++k) row[6 + engine() % 2994] = 1;
+    table.y[i] = row[0] > count(engine) ? 1 : 0;
+  }
+  const Summary summary = table.fit({.loss = "logistic"}, {}, true).summary;
+  EXPECT_EQ(summary.status, Status::converged);
+  EXPECT_LT(summary.passes, 100);
+}
+
 TEST(MpiLinearPieces, QuantilesOfGroupsAreFoundWithoutAPenalty) {
   test::Table table{.x{22, 1}, .y = Vector(22)};
   for (Index i = 0; i < 22; ++i) {

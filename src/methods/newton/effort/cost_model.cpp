@@ -1,5 +1,7 @@
 #include "methods/newton/effort/cost_model.hpp"
 
+#include <numeric>
+
 #include "objective/gram.hpp"
 
 namespace shardfit::newton {
@@ -25,6 +27,26 @@ void CostModel::measure_hardness(const Objective& objective) {
   const double smoothness = std::isfinite(bound) ? bound : prior::kUnknownSmoothness;
   const double penalty = objective.penalty().l2 * rows_;
   hardness_ = objective.communicator().max(penalty > 0 ? smoothness * norm / penalty : 1 / kTiny);
+  if (penalty > 0 && dominant_.empty()) find_dominant_columns(statistics.variances);
+}
+
+void CostModel::find_dominant_columns(const Vector& variances) {
+  const double total = variances.sum();
+  if (variances.size() <= 2 * lopsided::kMostColumns ||
+      variances.maxCoeff() <= lopsided::kLeastPart * total)
+    return;
+  std::vector<Index> order(variances.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::partial_sort(order, order.begin() + lopsided::kMostColumns, std::greater(),
+                            [&](Index j) { return variances[j]; });
+  double rest = total;
+  Index count = 0;
+  while (count < lopsided::kMostColumns && variances[order[count]] > lopsided::kLeastPart * rest) {
+    rest -= variances[order[count++]];
+  }
+  if (lopsided::kLeastWeight * rest > total) return;
+  dominant_.assign(order.begin(), order.begin() + count);
+  light_part_ = std::max(rest, 0.0) / total;
 }
 
 Shape CostModel::whole(bool coupled) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "methods/newton/effort/tuning.hpp"
 #include "objective/objective.hpp"
@@ -42,6 +43,10 @@ class CostModel {
   void measure_hardness(const Objective& objective);
   /// The ratio of a typical row's largest curvature to the l2 term's.
   [[nodiscard]] double hardness() const { return hardness_; }
+  /// The few columns that make up nearly all of the rows' norms, if there are such.
+  [[nodiscard]] const std::vector<Index>& dominant_columns() const { return dominant_; }
+  /// The hardness without them.
+  [[nodiscard]] double light_hardness() const { return light_part_ * hardness_; }
   /// Whether an inexact step may fling a few rows so far that many steps must bring them back.
   [[nodiscard]] bool is_brittle() const {
     return (sparse_ || kinked_) && hardness_ > sampling::kBrittleHardness && hardness_ < 1 / kTiny;
@@ -83,6 +88,7 @@ class CostModel {
   [[nodiscard]] bool packs_rows() const;
 
  private:
+  void find_dominant_columns(const Vector& variances);
   [[nodiscard]] double hessian_row(const Shape& shape) const;
   [[nodiscard]] double factorization(Index size, Index blocks = 1) const;
   [[nodiscard]] double shard_bytes() const { return entries_ * entry_bytes_ / ranks_; }
@@ -98,6 +104,8 @@ class CostModel {
   bool kinked_;
   bool quadratic_;
   double hardness_ = 0;
+  std::vector<Index> dominant_;
+  double light_part_ = 1;
 };
 
 }  // namespace shardfit::newton

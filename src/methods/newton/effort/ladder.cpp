@@ -177,7 +177,7 @@ double Ladder::smooth_prior(Rung rung) const {
   switch (rung.kind) {
     case Kind::diagonal: {
       const double passes =
-          prior::kLeastPasses + prior::kPassesARootOfHardness * std::sqrt(costs_.hardness());
+          prior::kLeastPasses + prior::kPassesARootOfHardness * std::sqrt(costs_.light_hardness());
       const double most =
           prior::kMostTallPasses * std::max(1.0, prior::kTallRows / rows_a_parameter);
       return slowdown * std::min(passes, most) * pass;
@@ -197,9 +197,12 @@ double Ladder::smooth_prior(Rung rung) const {
     case Kind::dual_descent: {
       if (rows_a_parameter > prior::kMostRowsAParameter || !penalized || choices_.softened) break;
       const double ranks = objective_.communicator().size();
-      const double sweeps = std::min(
+      double sweeps = std::min(
           prior::kLeastSweeps + prior::kSweepsACubeRootOfHardness * std::cbrt(costs_.hardness()),
           prior::kMostSweeps);
+      if (!costs_.dominant_columns().empty() && rows > descent::kMostBlockRows) {
+        sweeps += prior::kPassesARootOfHardness * std::sqrt(costs_.hardness());
+      }
       return slowdown * (objective_.rows().is_sparse() ? 1 : slowdown) * sweeps *
                  costs_.dual_sweep(costs_.gathers_rows()) *
                  (rows_a_parameter > 1 ? prior::kTallSlowdown : 1) *

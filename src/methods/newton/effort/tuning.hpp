@@ -96,6 +96,16 @@ constexpr double kMultiplierFits = 4;  ///< The method of multipliers, in fits o
 constexpr double kSoftenedSlowdown = 30;  ///< Of the diagonal in its rounds, where few rows bend.
 }  // namespace prior
 
+/// A few columns in raw units beside many indicators make all rows alike, which stops dual descent
+/// and delays the plain gap, and which a diagonal undoes.
+namespace lopsided {
+/// A column dominates with this part of the variance of itself and all smaller ones.
+constexpr double kLeastPart = 0.05;
+constexpr Index kMostColumns = 200;
+/// They count only if together they outweigh the rest by this factor.
+constexpr double kLeastWeight = 20;
+}  // namespace lopsided
+
 /// When the ladder leaves a rung.
 namespace ladder {
 /// Another rung must promise to take under this part of the present one's outlook.

@@ -9,6 +9,7 @@
 #include "methods/newton/hessian/row_space.hpp"
 #include "methods/newton/solves/secant_pairs.hpp"
 #include "methods/newton/solves/step.hpp"
+#include "objective/gap.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -72,6 +73,7 @@ class QuasiNewton final : public Step {
 
   [[nodiscard]] std::optional<double> gap(const Point& point, double estimate, double goal,
                                           bool thorough) const override {
+    if (kind_ == Kind::diagonal && estimate > goal) return pinned_gap(point, goal);
     if (kind_ != Kind::factor || !preconditioner_ || outdated_) return std::nullopt;
     const auto newton_step = [&](const Preconditioner& factor, const Vector& loss_gradient) {
       Vector step = -objective_.smooth_gradient(point.w, loss_gradient);
@@ -127,6 +129,25 @@ class QuasiNewton final : public Step {
   }
   [[nodiscard]] Vector::SegmentReturnType own(Vector& v) const {
     return v.segment(share_.first, share_.size());
+  }
+
+  /// The plain gap squares the slopes of dominant columns, long after they have ceased to matter.
+  [[nodiscard]] std::optional<double> pinned_gap(const Point& point, double goal) const {
+    const std::vector<Index>& dominant = workspace_.costs.dominant_columns();
+    if (dominant.empty() || pace_.fall == 0 || pace_.fall > goal) return std::nullopt;
+    Vector product = point.gradient;
+    for (Index k = 0; k < objective_.outputs(); ++k) {
+      auto run = product.segment(k * objective_.stride(), objective_.stride());
+      run.head(objective_.columns()) -= run[objective_.columns()] * objective_.statistics().means;
+      for (const Index j : dominant) {
+        run[j] = -objective_.penalty().of(j).l2 * point.w[k * objective_.stride() + j];
+      }
+    }
+    if (!(penalty_gap(objective_, point.w, product) < descent::kMargin * goal)) return std::nullopt;
+    const double slack = descent::kMargin * goal /
+                         static_cast<double>(2 * std::ssize(dominant) * objective_.outputs());
+    return duality_gap(objective_, point, {Vector::Zero(point.derivatives.size()), point.gradient},
+                       false, slack);
   }
 
   /// This rank's share of the gradient of F.
