@@ -170,6 +170,7 @@ Request::Request(Call made, const nb::dict& keywords) : call(made) {
   call == kFit ? check_request(problem, options) : check_path_request(problem, path, options);
   check_companions(*this, keywords);
   reading.numeric_targets = !describe_loss(problem).has_classes;
+  if (!problem.standard_errors.empty()) reading.base_levels.emplace_back("first");
 }
 
 std::vector<std::string> keyword_names(Call call) {

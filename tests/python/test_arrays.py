@@ -239,4 +239,4 @@ def test_a_fit_that_ends_short_warns_and_one_that_diverges_raises():
     assert model.summary["status"] == "max-passes"
     assert model.trace[-1]["objective"] < model.trace[0]["objective"]
     with pytest.raises(RuntimeError, match="diverged"):
-        shardfit.fit(X, SCORE, "squared", solver="svrg", step=1e6)
+        shardfit.fit(X, SCORE, "squared", solver="svrg", inner="root", step=1e6)

@@ -117,6 +117,14 @@ def test_max_iter_and_warm_start_are_honoured():
         assert model.fit(X, THREE).summary_["objective"] < first
 
 
+def test_a_fold_may_train_on_one_class():
+    order = np.argsort(TWO)
+    first = np.flatnonzero(~TWO[order])
+    folds = [(first[10:], first[:10]), (np.arange(0, 400, 2), np.arange(1, 400, 2))]
+    model = linear_model.LogisticRegressionCV(Cs=2, cv=folds).fit(X[order], TWO[order])
+    assert model.scores_[True][0].tolist() == [1, 1]
+
+
 def test_a_class_without_weight_gets_no_probability():
     labels = np.where(np.arange(len(X)) < 5, "aa", THREE)
     model = linear_model.LogisticRegression().fit(X, labels, sample_weight=labels != "aa")

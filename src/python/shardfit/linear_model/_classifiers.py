@@ -1,5 +1,6 @@
 """Logistic regression and the linear support vector machine."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -64,6 +65,8 @@ def l1_ratio_of(penalty: str | None, l1_ratio: float | None) -> float:
     """`penalty`, which newer releases of scikit-learn leave out, overrides the ratio."""
     if penalty == "elasticnet" and l1_ratio is None:
         raise ValueError("`penalty='elasticnet'` needs an l1 ratio")
+    if penalty in ("l1", "l2", None) and l1_ratio and l1_ratio != (penalty == "l1"):
+        warnings.warn(f"`penalty={penalty!r}` overrides the l1 ratio {l1_ratio}", stacklevel=3)
     return float(penalty == "l1" if penalty in ("l1", "l2", None) else l1_ratio or 0)
 
 
@@ -81,6 +84,8 @@ class LogisticRegression(linear_model.LogisticRegression):
         X, y = checked(self, X, y)
         rows = LogisticRows(self, X, y, checked_weights(sample_weight, len(y)))
         task = rows.task()
+        if self.penalty is None and self.C != 1:
+            warnings.warn("`penalty=None` overrides `C`", stacklevel=2)
         strength = 0 if self.penalty is None else 1 / (self.C * task.total_weight)
         l1_ratio = l1_ratio_of(self.penalty, self.l1_ratio)
         solution = Solver(self).fit(task, strength, l1_ratio, warm_start_of(self))

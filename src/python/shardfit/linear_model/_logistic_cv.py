@@ -10,7 +10,7 @@ from sklearn.metrics import get_scorer, make_scorer
 
 from .._types import Array, Floats, Keywords
 from ._classifiers import LogisticRegression, LogisticRows, l1_ratio_of, store_classifier
-from ._solver import Solver
+from ._solver import Solver, Task
 from ._splits import split
 from ._validation import checked, checked_weights
 
@@ -22,6 +22,14 @@ def _accuracies(X: Any, codes: Array, weights: Floats | None, parameters: Floats
     scores = (X @ flat[:, :-1].T + flat[:, -1]).reshape(-1, steps, outputs)
     guesses = scores[..., 0] > 0 if outputs == 1 else scores.argmax(axis=2)
     return np.asarray(np.average(guesses == codes[:, None], axis=0, weights=weights))
+
+
+def _certain_of(only: int, task: Task, steps: int) -> tuple[Floats, Floats]:
+    """What stands for a path on rows of one class, whose optimum is at infinity; and its passes."""
+    parameters = np.zeros((steps, task.outputs, task.matrix.shape[1] + 1))
+    is_it = np.arange(task.classes)[-task.outputs :] == only
+    parameters[..., -1] = np.where(is_it, -1, 1) * np.log(np.finfo(np.float64).eps)
+    return parameters, np.zeros(steps)
 
 
 def _scorer_for_all(scoring: Any, classes: Array) -> Any:
@@ -56,7 +64,10 @@ class LogisticRegressionCV(linear_model.LogisticRegressionCV):
         def validate(solver: Solver, job: tuple[Array, Array, float]) -> tuple[Floats, ...]:
             train, test, l1_ratio = job
             task = rows.task(train)
-            parameters, passes = solver.path(task, 1 / (self.Cs_ * task.total_weight), l1_ratio)
+            if len(seen := np.flatnonzero(np.bincount(rows.codes[train], task.weights))) == 1:
+                parameters, passes = _certain_of(seen[0], task, len(self.Cs_))
+            else:
+                parameters, passes = solver.path(task, 1 / (self.Cs_ * task.total_weight), l1_ratio)
             parameters = rows.as_fitted(parameters)
             extras = {name: _of_rows(value, test, len(y)) for name, value in for_scorer.items()}
             return parameters, self._scores(X[test], rows.codes[test], extras, parameters), passes
