@@ -115,8 +115,6 @@ std::unique_ptr<Iteration> make_lda_iteration(const Job& job) {
   if (job.options.solver != "auto" && job.options.solver != "qsvrg") {
     throw refusal("`solver {}` does not fit `model lda`: use qsvrg or auto", job.options.solver);
   }
-  demand(job.penalty.is_uniform(),
-         "`model lda` cannot take penalty factors or bounds: use `loss softmax`");
   if (!job.penalty.is_smooth()) {
     throw refusal("`model lda` cannot take `l1`: use `l2`, or `loss softmax` with `l1`");
   }

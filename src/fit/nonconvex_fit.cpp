@@ -119,8 +119,6 @@ void pose_net(const Job& job, PosedSum& posed) {
 }  // namespace
 
 std::unique_ptr<Iteration> make_nonconvex_iteration(const Job& job) {
-  demand(job.problem.model == "linear" || job.penalty.is_uniform(),
-         "`model {}` cannot take penalty factors or bounds: use `model linear`", job.problem.model);
   demand(!job.penalty.is_bounded(), "bounds need a convex loss, such as `loss logistic`");
   if (!job.penalty.is_smooth()) {
     throw refusal("`l1` needs a linear model with a convex loss: use `l2` instead");

@@ -100,7 +100,7 @@ void check_request(const Problem& problem, const Options& options) {
   check_strength("l1", problem.l1);
   check_standard_errors_request(problem);
   demand(problem.model == "linear" || !has_column_settings(problem),
-         "penalty factors and bounds need `model linear`");
+         "`model {}` cannot take penalty factors or bounds: use `model linear`", problem.model);
   for (const std::string& name : loss_names()) {
     const LossParameter parameter = loss_traits(name).parameter;
     if (parameter.value == nullptr) continue;

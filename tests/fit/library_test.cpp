@@ -38,7 +38,7 @@ TEST(MpiLibrary, ABadValueInTheLastShardIsRefusedOnEveryRank) {
 
 TEST(MpiLibrary, BadOptionsAreRefused) {
   const test::Table table = test::random_table("logistic", 20, 3);
-  expect_refusal(table, {"hinge"}, {}, "squared-hinge");
+  expect_refusal(table, {"ramp"}, {}, "squared-hinge");
   expect_refusal(table, {"logistic", Strength{-1}}, {}, "`l2`");
   expect_refusal(table, {"logistic"}, {.solver = "fast"}, "unknown `solver`");
   expect_refusal(table, {"logistic"}, {.settings = {{"step", "1"}}}, "auto does not use `step`");
