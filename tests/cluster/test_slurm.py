@@ -18,7 +18,7 @@ from cluster.jobs import (
     send,
     wait_until,
 )
-from support.programs import BIN, ROOT, fit
+from support.programs import BIN, ROOT, fit, mpi_kind
 
 LAUNCHERS = ("srun", "mpirun")
 # A second or two of work, in epochs that are long enough to be caught in.
@@ -164,7 +164,9 @@ def test_plain_srun_runs_one_task_and_refuses_more(slurm, data, tmp_path):
 def test_a_command_in_an_srun_shell_runs_alone_unless_it_is_launched(plugin, slurm, data, tmp_path):
     shutil.copy(data, tmp_path / "data.h5")
     command = f"'{BIN}/shardfit' fit data.h5 --loss logistic --quiet --summary"
-    typed = f"{command} alone.json; mpirun -n 2 {command} launched.json; exit"
+    for_mpich = "env -u PMIX_NAMESPACE SLURM_MPI_TYPE=none SLURM_OVERLAP=1"
+    prefix = for_mpich if mpi_kind().family == "MPICH" else ""
+    typed = f"{command} alone.json; {prefix} mpirun -n 2 {command} launched.json; exit"
     # Task 0 has the terminal, and there the shell does job control as an interactive one would.
     script = f'if [ "$SLURM_PROCID" = 0 ]; then set -m; {typed}; fi'
     line = ["srun", f"--mpi={plugin}", "-n", "2", "--pty", "bash", "-c", script]
@@ -175,6 +177,6 @@ def test_a_command_in_an_srun_shell_runs_alone_unless_it_is_launched(plugin, slu
         try:
             shell.wait(PATIENCE)
         finally:
-            shell.terminate()
+            shell.kill()
     for name, ranks in [("alone", 1), ("launched", 2)]:
         assert json.loads((tmp_path / f"{name}.json").read_text())["ranks"] == ranks

@@ -82,6 +82,9 @@ def test_fetch_content(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("dpkg-shlibdeps"), reason="needs dpkg-dev")
+@pytest.mark.skipif(
+    os.environ.get("SHARDFIT_PACKAGES") == "none", reason="the build is not on Debian's libraries"
+)
 def test_the_debian_packages_name_what_they_need(tmp_path):
     shell("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path, cwd=tmp_path)
     (programs,), (dev,) = tmp_path.glob("shardfit_*.deb"), tmp_path.glob("shardfit-dev_*.deb")
