@@ -46,7 +46,17 @@ FitInput load_fit_input(const Session& world, const Arguments& arguments, const 
     like = std::move(initial.schema);
   });
 
-  DataSet data(world, arguments.positional, reading, like);
+  DataSet data = [&] {
+    try {
+      return DataSet(world, arguments.positional, reading, like);
+    } catch (const InputError& error) {
+      // Elsewhere binomial is the name of the logistic loss too.
+      const bool labels =
+          std::string_view(error.what()).find("numbers as targets") != std::string_view::npos;
+      if (problem.loss != "binomial" || !labels) throw;
+      throw InputError("binomial takes shares, and --loss logistic two labels: " + error.message());
+    }
+  }();
   Schema schema = data.schema();
   if (world.is_root()) {
     print_warnings(data.warnings());

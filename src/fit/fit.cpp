@@ -52,7 +52,7 @@ Result fit_rows(const Session& session, const Data& data, const Problem& problem
     } else {
       run_job(job, *make_nonconvex_iteration(job), result);
     }
-    if (with_errors) add_standard_errors(job, objective, result);
+    (with_errors ? add_standard_errors : polish_if_cheap)(job, objective, result);
     if (!result.model.is_net()) review_model(job, objective, result);
     job.to_original_columns(result.model);
     return result;

@@ -1,6 +1,7 @@
 #include "fit/review.hpp"
 
 #include "objective/linear_model.hpp"
+#include "objective/polish.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit {
@@ -73,6 +74,30 @@ void review_model(const Job& job, const Objective& objective, Result& result) {
   if (settled && job.loss->traits().parameter.value == &Problem::delta) {
     review_delta(job, objective, result.model);
   }
+}
+
+void polish_if_cheap(const Job& job, const Objective& objective, Result& result) {
+  // Products for the Hessian and its factor: a fraction of a second.
+  constexpr double kMostWork = 3e8;
+  const auto rows = static_cast<double>(objective.total_rows());
+  const double row = static_cast<double>(objective.outputs()) *
+                     (static_cast<double>(objective.total_entries()) / rows + 1);
+  if (!job.penalty.is_zero() || job.penalty.is_bounded() || job.options.solver != "auto" ||
+      job.problem.model != "linear" || job.loss->traits().dispersion == Dispersion::none ||
+      result.summary.status != Status::converged || job.options.tolerance > Options{}.tolerance ||
+      objective.columns() == 0 || rows * row * row + std::pow(objective.size(), 3) > kMostWork) {
+    return;
+  }
+  const Information information(objective);
+  Point point = evaluated(objective, result.model);
+  const ScaledFactor hessian(
+      mean_curvature(objective, information, point, objective.curvatures(point)));
+  if (job.communicator.any(!hessian.dependences().empty()) ||
+      !polish(objective, information, hessian, point))
+    return;
+  store_parameters(point.w, result.model);
+  result.summary.objective = point.value;
+  result.summary.solve_seconds = job.communicator.max(job.stop.elapsed());
 }
 
 // A column matters if its cosine with the rows' derivatives is large, and beyond chance: n cos^2 is

@@ -9,6 +9,10 @@ namespace shardfit {
 /// the residuals.
 void review_model(const Job& job, const Objective& objective, Result& result);
 
+/// Takes a small unpenalized fit by `auto` to its optimum's last digits, since its coefficients are
+/// likely to be read, and compared with those of other programs.
+void polish_if_cheap(const Job& job, const Objective& objective, Result& result);
+
 /// Warns if a path's penalties held back a column that matters, because others are far wider.
 void review_column_scales(const Job& job, const Objective& objective, const Model& model);
 

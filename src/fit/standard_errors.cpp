@@ -6,7 +6,8 @@
 #include "methods/registry.hpp"
 #include "objective/information.hpp"
 #include "objective/linear_model.hpp"
-#include "objective/softmax_loss.hpp"
+#include "objective/polish.hpp"
+#include "objective/stationarity.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit {
@@ -14,6 +15,11 @@ namespace {
 
 /// Every rank holds a few dense matrices of this order, 200 MB each.
 constexpr Index kMostErrorParameters = 5000;
+
+void warn_of_no_errors(const Job& job) {
+  if (!job.options.on_warning) return;
+  job.options.on_warning("the fit did not reach an optimum, so it has no standard errors");
+}
 
 InputError collinearity(const Job& job, const std::vector<std::string>& findings) {
   const bool categories = std::ranges::any_of(job.schema().table.features, [](const auto& column) {
@@ -25,10 +31,9 @@ InputError collinearity(const Job& job, const std::vector<std::string>& findings
                     (categories ? say(", or a category with `base-level first`") : ""));
 }
 
-ScaledFactor factor_or_refuse(const Job& job, const Information& information,
-                              const Matrix& matrix) {
+void refuse_if_singular(const Job& job, const Information& information,
+                        const ScaledFactor& factor) {
   constexpr Index kMostNamed = 12;
-  ScaledFactor factor(matrix);
   job.communicator.agree([&] {
     if (factor.dependences().empty()) return;
     const FeatureNamer namer(job.schema());
@@ -53,21 +58,6 @@ ScaledFactor factor_or_refuse(const Job& job, const Information& information,
     }
     throw collinearity(job, findings);
   });
-  return factor;
-}
-
-/// The mean of the rows' second derivatives, given those of a loss with one output.
-Matrix mean_curvature(const Objective& objective, const Information& information,
-                      const Point& point, const Vector& curvatures) {
-  const Index classes = objective.outputs();
-  return information.sum(information.outputs(), [&](Index i, Index k, Index l) {
-    if (classes == 1) return curvatures[i];
-    const auto probability = [&](Index output) {
-      return losses::Softmax::probability(&point.derivatives[i * classes], objective.target(i),
-                                          output);
-    };
-    return probability(k) * ((k == l ? 1 : 0) - probability(l));
-  });
 }
 
 /// A curvature is linear in the response, so its expectation is that at the expected response.
@@ -81,28 +71,6 @@ Vector expected_curvatures(const Objective& objective, const Point& point) {
   Vector curvatures(count);
   loss.curvature(point.margins.data(), slopes.data(), means.data(), count, curvatures.data());
   return curvatures;
-}
-
-/// Newton's steps with one Hessian, for as long as they shrink. A solver stops on the objective,
-/// which leaves the coefficients only half their digits.
-void polish(const Objective& objective, const Information& information, const ScaledFactor& hessian,
-            Point& point) {
-  constexpr int kMostSteps = 20;
-  constexpr double kRounding = 1e-12;
-  double last_gain = std::numeric_limits<double>::infinity();
-  for (int steps = 0; steps < kMostSteps; ++steps) {
-    const Vector gradient = information.pull(point.gradient);
-    Vector step = hessian.solve(gradient);
-    objective.communicator().broadcast(step);
-    const double gain = objective.communicator().max(gradient.dot(step));
-    if (!(gain > kRounding * kRounding * point.value && gain < last_gain / 2)) return;
-    Point trial;
-    trial.w = point.w - information.push(step);
-    objective.evaluate(trial);
-    if (!(trial.value <= point.value * (1 + 1000 * kRounding))) return;
-    point = std::move(trial);
-    last_gain = gain;
-  }
 }
 
 /// The mean loss of the intercepts alone, or of the offsets alone where there are none.
@@ -194,30 +162,34 @@ void check_standard_errors(const Job& job, const Objective& objective) {
   demand(job.weighted_rows >= least_rows,
          "`standard-errors` needs at least {} rows here, and there are {}", least_rows,
          job.weighted_rows);
-  factor_or_refuse(job, information, information.sum(1, [](Index, Index, Index) { return 1.0; }));
+  refuse_if_singular(job, information,
+                     ScaledFactor(information.sum(1, [](Index, Index, Index) { return 1.0; })));
 }
 
 void add_standard_errors(const Job& job, const Objective& objective, Result& result) {
   auto& [model, summary] = result;
   if (summary.status != Status::converged && summary.status != Status::stalled) {
-    if (job.options.on_warning) {
-      job.options.on_warning("the fit did not reach an optimum, so it has no standard errors");
-    }
-    return;
+    return warn_of_no_errors(job);
   }
   const Information information(objective);
   const Index outputs = objective.outputs();
   Point point;
   point.w = parameters_of(model, outputs, objective.has_intercept());
   objective.evaluate(point);
-  const auto factor_of = [&](const Vector& curvatures) {
-    return factor_or_refuse(job, information,
-                            mean_curvature(objective, information, point, curvatures));
-  };
-  ScaledFactor factor = factor_of(objective.curvatures(point));
-  polish(objective, information, factor, point);
+  ScaledFactor factor(mean_curvature(objective, information, point, objective.curvatures(point)));
+  // Rows that are fitted perfectly on the way to infinity lose their curvature.
+  const bool flat = job.communicator.any(!factor.dependences().empty()) &&
+                    point.loss <= negligible_loss(objective);
+  if (!flat) refuse_if_singular(job, information, factor);
+  if (flat || !polish(objective, information, factor, point)) {
+    if (summary.status == Status::converged) summary.status = Status::unbounded;
+    return warn_of_no_errors(job);
+  }
   const Vector curvatures = expected_curvatures(objective, point);
-  if (!job.loss->traits().quadratic) factor = factor_of(curvatures);
+  if (!job.loss->traits().quadratic) {
+    factor = ScaledFactor(mean_curvature(objective, information, point, curvatures));
+    refuse_if_singular(job, information, factor);
+  }
 
   const double weight = 1 / objective.inverse_weight();
   const Index parameters = information.width() * information.outputs();
@@ -243,10 +215,6 @@ void add_standard_errors(const Job& job, const Objective& objective, Result& res
     covariance = factor.solve(covariance.transpose());
   }
 
-  if (outputs > 1) {
-    auto by_class = point.w.reshaped(objective.stride(), outputs);
-    by_class.colwise() -= Vector(by_class.rowwise().mean());
-  }
   store_parameters(point.w, model);
   model.standard_error_kind = job.problem.standard_errors;
   store_errors(job, information, covariance, model);

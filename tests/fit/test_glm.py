@@ -150,6 +150,12 @@ def test_bad_column_settings_are_refused(tmp_path, table, text, cause):
     assert cause in refusal("shardfit", "fit", *words)
 
 
+def test_binomial_with_labels_points_to_logistic(table):
+    assert "--loss logistic" in refusal(
+        "shardfit", "fit", table, "--loss", "binomial", "--target", "area"
+    )
+
+
 def test_a_checkpoint_belongs_to_its_offsets_bounds_and_power(tmp_path):
     data = write_hdf5(tmp_path / "x.h5", X, COUNTS, offsets=np.log(YEARS))
     other = write_hdf5(tmp_path / "other.h5", X, COUNTS, offsets=YEARS)

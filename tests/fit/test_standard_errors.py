@@ -57,6 +57,8 @@ def test_model_errors_agree_with_statsmodels(tmp_path, loss):
     np.testing.assert_allclose([*ours.intercept, *ours.coef[0]], theirs.params, rtol=1e-7)
     np.testing.assert_allclose(errors(ours)[0], theirs.bse, rtol=1e-7)
     assert ours.summary["dispersion"] == pytest.approx(theirs.scale, rel=1e-8)
+    plain = fit(tmp_path, data, "--loss", *loss.split(), "--l2", 0, name="plain")
+    np.testing.assert_allclose(plain.coef[0], theirs.params[1:], rtol=1e-7)
     assert ours.summary["deviance"] == pytest.approx(theirs.deviance, rel=1e-8)
     null = reference(loss, np.ones((ROWS, 1)))
     assert ours.summary["null_deviance"] == pytest.approx(null.deviance, rel=1e-8)
@@ -137,6 +139,15 @@ def test_separable_rows_get_no_errors(tmp_path):
     assert "no standard errors" in result.process.stderr
     with pytest.raises(KeyError):
         errors(result)
+
+
+def test_a_saturated_model_has_errors_unless_a_count_is_zero(tmp_path):
+    words = ["--loss", "poisson", "--standard-errors", "model"]
+    result = fit(tmp_path, write_hdf5(tmp_path / "x.h5", [[0], [1]], [4, 9]), *words)
+    np.testing.assert_allclose(errors(result)[0] ** 2, [1 / 4, 1 / 4 + 1 / 9])
+    for counts in ([4, 0], [0, 0]):
+        result = fit(tmp_path, write_hdf5(tmp_path / "x.h5", [[0], [1]], counts), *words, expect=3)
+        assert result.summary["status"] == "unbounded"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "objective/information.hpp"
+
+/// A solver stops on the objective or its slope, which leaves coefficients only some of their
+/// digits. With no penalty and a dense Hessian, the rest come cheaply. All calls are collective.
+namespace shardfit {
+
+/// The mean of the rows' second derivatives. `curvatures` are those of a loss with one output.
+Matrix mean_curvature(const Objective& objective, const Information& information,
+                      const Point& point, const Vector& curvatures);
+
+/// Takes Newton's steps with one Hessian, for as long as they shrink, and makes softmax's
+/// parameters sum to zero over the classes. False if the steps head for an optimum at infinity.
+[[nodiscard]] bool polish(const Objective& objective, const Information& information,
+                          const ScaledFactor& hessian, Point& point);
+
+}  // namespace shardfit
