@@ -35,7 +35,7 @@ Matrix Information::dense_gram(const Vector& factors) const {
   centres.head(centres_.size()) = centres_;
   Matrix gram = Matrix::Zero(width(), width());
   GramBuilder(objective_.rows(), order, centres, Vector::Ones(width())).add(terms, gram);
-  std::ranges::rotate(order, order.end() - lead());
+  std::rotate(order.begin(), order.end() - lead(), order.end());
   return Matrix(gram.selfadjointView<Eigen::Lower>())(order, order);
 }
 
