@@ -136,19 +136,17 @@ std::string help_text(const Program& program) {
   return text;
 }
 
-std::string help_text(const Program& program, const Command& command, bool for_methods) {
+std::string help_text(const Program& program, const Command& command, std::string_view topic) {
   std::ostringstream text;
-  if (for_methods) {
-    for (const OptionGroup& group : command.groups) {
-      if (group.for_methods) text << describe(group);
-    }
-    return text.str();
+  if (topic.empty()) {
+    text << fmt::format("Usage: {} {} {}\n\n{}\n", program.name, command.name, command.usage,
+                        command.description);
   }
-  text << fmt::format("Usage: {} {} {}\n\n{}\n", program.name, command.name, command.usage,
-                      command.description);
-  for (const OptionGroup& group : command.groups) {
-    if (!group.for_methods) text << '\n' << describe(group);
+  for (OptionGroup group : command.groups) {
+    std::erase_if(group.options, [&](const Option& option) { return option.topic != topic; });
+    if (!group.options.empty()) text << (topic.empty() ? "\n" : "") << describe(group);
   }
+  if (!topic.empty()) return text.str();
   text << "\nExamples:\n";
   for (const std::string& example : command.examples) text << "  " << example << '\n';
   return text.str();

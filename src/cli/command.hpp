@@ -27,6 +27,7 @@ struct Option {
   std::vector<std::string> choices{};  ///< For completion, unless `value` lists them as in yes|no.
   bool repeats =
       false;  ///< Whether it may be given more than once, as a list of columns always may.
+  std::string topic{};  ///< If set, --help-TOPIC lists the option, and --help does not.
 
   [[nodiscard]] std::string long_name() const { return name.substr(0, name.find(',')); }
 };
@@ -34,7 +35,6 @@ struct Option {
 struct OptionGroup {
   std::string title;
   std::vector<Option> options;
-  bool for_methods = false;  ///< Listed by --help-methods rather than --help.
 };
 
 /// A parsed command line. The getters throw an InputError that names the option.
@@ -86,7 +86,7 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
 std::vector<Option> program_options();
 
 std::string help_text(const Program& program);
-std::string help_text(const Program& program, const Command& command, bool for_methods);
+std::string help_text(const Program& program, const Command& command, std::string_view topic);
 
 /// A message of the library, with its settings spelt as options.
 std::string spelt(const Message& message);

@@ -34,7 +34,7 @@ std::optional<char> separator_option(const Arguments& arguments) {
 }  // namespace
 
 OptionGroup data_options() {
-  return {
+  OptionGroup group{
       "Input (a table, AnnData, LIBSVM, IDX or HDF5; a COLUMN is a name, or a position from 1)",
       {{"labels", "FILE", "the label file of IDX images"},
        {"target", "COLUMN", "the column of a table to predict (default: the last)"},
@@ -52,14 +52,19 @@ OptionGroup data_options() {
        {"hash", "COLUMN,...", "columns with very many categories, to be hashed to shared features"},
        {"hash-bits", "B", "there are 2^B shared features (default 20)"},
        {"missing", "error|drop|mean|category",
-        "for an empty cell: stop, leave out its row, use the column's mean, or also give it a "
-        "feature (default: error)"},
+        "for an empty cell; category also marks it by a feature (default error)"},
        {"header", "yes|no", "whether a table starts with names (default: detected)"},
        {"separator", "CHARACTER", "between cells: a character, tab or space (default: detected)"},
        {"decimal", "point|comma", "the decimal mark of a table (default: detected)"},
        {"encoding", "NAME", "of text (default: UTF-8, UTF-16 or Windows-1252, detected)"},
        {"format", "libsvm|csv", "how to read a text file (default: detected)"},
-       {"index-base", "0|1", "the first LIBSVM index (default: 0 if any row has it, else 1)"}}};
+       {"index-base", "0|1", "the first LIBSVM index (default: 0 if any row has it, else 1)"},
+       {"help-input", "", "list those for hashing, base levels, separators, encodings and IDX"}}};
+  for (const char* name : {"labels", "base-level", "hash", "hash-bits", "header", "separator",
+                           "decimal", "encoding", "format", "index-base"}) {
+    std::ranges::find(group.options, name, &Option::name)->topic = "input";
+  }
+  return group;
 }
 
 ReadOptions read_options(const Arguments& arguments) {

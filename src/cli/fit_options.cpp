@@ -58,7 +58,7 @@ OptionGroup loss_options() {
         "penalize the coefficients of columns scaled to unit variance; the model stays on the "
         "data's own scale"},
        {"unpenalized", "COLUMN,...",
-        "columns that the penalty leaves alone; a text column stands for all its categories"},
+        "columns that the penalty leaves alone, with all their categories"},
        {"non-negative", "", "keep every coefficient at 0 or above"},
        {"column-settings", "FILE",
         "a CSV file with the header column and any of factor (times the penalty), lower and upper; "
@@ -79,8 +79,7 @@ OptionGroup problem_options() {
         "a number, or one over the row count such as 0.01/n (default 1/n for a linear model "
         "without --l1, else 0)"},
        {"l1", "X", "likewise (default 0)"},
-       {"model", "KIND",
-        "linear, lda, lenet or mlp:256,128; only linear needs --loss (default linear)"},
+       {"model", "KIND", "linear (default), or with no --loss needed: lda, lenet, mlp:256,128"},
        {"image-shape", "SHAPE", "for lenet, such as 28x28 or 3x32x32 (default: from the file)"}});
   return group;
 }
@@ -91,23 +90,24 @@ OptionGroup stopping_options() {
       {{"tol", "X", "stop once the duality gap is at most X times the objective (default 1e-6)"},
        {"max-passes", "N", "stop after N passes over the rows, across resumes (default 1000)"},
        {"time-limit", "TIME",
-        "stop this run, loading included, after a time such as 0.5s, 15m or 2h (default none)"},
+        "stop this run, loading included, after 0.5s, 15m, 2h... (default none)"},
        {"seed", "N", "of the random numbers (default 0)"}}};
 }
 
 OptionGroup checkpoint_options() {
-  return {"Checkpoints",
-          {{"checkpoint", "FILE",
-            "save the state here now and then, and on SIGUSR1, SIGTERM, SIGINT or --time-limit"},
-           {"checkpoint-every", "TIME", "(default 5m)"},
-           {"resume", "", "go on from the checkpoint, or start afresh if there is none yet"}}};
+  return {
+      "Checkpoints",
+      {{"checkpoint", "FILE", "save the state here now and then, on a signal and at --time-limit"},
+       {"checkpoint-every", "TIME", "(default 5m)"},
+       {"resume", "", "go on from the checkpoint, or start afresh if there is none yet"}}};
 }
 
 OptionGroup method_options() {
-  OptionGroup group{"Settings of single methods (defaults come from the data)", {}, true};
+  OptionGroup group{"Settings of single methods (defaults come from the data)", {}};
   for (const SettingInfo& setting : solver_settings()) {
     group.options.push_back({setting.name, setting.value, spelt(setting.help)});
   }
+  for (Option& option : group.options) option.topic = "methods";
   return group;
 }
 

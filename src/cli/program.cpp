@@ -112,10 +112,11 @@ int dispatch(const Program& program, const Session& world, std::vector<std::stri
     throw InputError(fmt::format("unknown command '{}' (see '{} --help')", words[0], program.name));
   }
   words.erase(words.begin());
-  if (std::ranges::any_of(words, asks_for_help)) return show(help_text(program, *command, false));
-  if (std::ranges::count(words, "--help-methods") > 0 &&
-      std::ranges::any_of(command->groups, &OptionGroup::for_methods)) {
-    return show(help_text(program, *command, true));
+  if (std::ranges::any_of(words, asks_for_help)) return show(help_text(program, *command, ""));
+  for (const std::string topic : {"methods", "input"}) {
+    if (std::ranges::count(words, "--help-" + topic) == 0) continue;
+    if (const std::string text = help_text(program, *command, topic); !text.empty())
+      return show(text);
   }
 
   Arguments arguments;

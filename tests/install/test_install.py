@@ -131,8 +131,8 @@ def test_every_command_and_option_has_its_manual_and_completion(prefix, program)
     for command in commands:
         assert f"{program}-{command}(1)" in page(program)
         text = run(program, command, "--help").stdout
-        if "--help-methods" in text:
-            text += run(program, command, "--help-methods").stdout
+        for topic in re.findall(r"--help-\w+", text):
+            text += run(program, command, topic).stdout
         options = set(re.findall(r"^  (?:-\w \[ )?(--[\w-]+)", text, re.MULTILINE))
         assert options | {"--help"} == set(complete(prefix, program, command, "--"))
         assert options <= set(re.findall(r"--[\w-]+", page(f"{program}-{command}")))

@@ -9,13 +9,14 @@ from samples import command, problem
 from shardfit import _core
 
 # What Python does in its own way, by returning a model or by `progress`.
-NOT_KEYWORDS = {"output", "summary", "config", "quiet", "help", "help_methods"}
+NOT_KEYWORDS = {"output", "summary", "config", "quiet", "help", "help_methods", "help_input"}
 ALSO_NOT = {"fit": set(), "path": {"trace"}}
 
 
 @pytest.mark.parametrize("name", ["fit", "path"])
 def test_every_option_has_a_keyword(name):
     listing = command(name, "--help").stdout
+    listing += command(name, "--help-input").stdout
     listing += command(name, "--help-methods").stdout if name == "fit" else ""
     flags = re.findall(r"^ +(?:-\w,? +\[? ?)?--(?:no-)?([\w-]+)", listing, re.MULTILINE)
     options = {flag.replace("-", "_") for flag in flags} - NOT_KEYWORDS - ALSO_NOT[name]
