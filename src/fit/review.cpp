@@ -82,22 +82,31 @@ void polish_if_cheap(const Job& job, const Objective& objective, Result& result)
   const auto rows = static_cast<double>(objective.total_rows());
   const double row = static_cast<double>(objective.outputs()) *
                      (static_cast<double>(objective.total_entries()) / rows + 1);
-  if (!job.penalty.is_zero() || job.penalty.is_bounded() || job.options.solver != "auto" ||
-      job.problem.model != "linear" || job.loss->traits().dispersion == Dispersion::none ||
-      result.summary.status != Status::converged || job.options.tolerance > Options{}.tolerance ||
-      objective.columns() == 0 || rows * row * row + std::pow(objective.size(), 3) > kMostWork) {
+  // A gap this small is at the rounding of F, so whoever asks for it wants the coefficients'
+  // digits.
+  constexpr double kRoundingGap = 1e-15;
+  const double loosest = job.penalty.is_zero() ? Options{}.tolerance : kRoundingGap;
+  Summary& summary = result.summary;
+  const bool arrived = summary.status == Status::converged ||
+                       (summary.status == Status::stalled && !job.penalty.is_zero());
+  if (!job.penalty.is_smooth() || job.options.solver != "auto" || job.problem.model != "linear" ||
+      job.loss->traits().dispersion == Dispersion::none || !arrived ||
+      job.options.tolerance > loosest || objective.columns() == 0 ||
+      rows * row * row + std::pow(objective.size(), 3) > kMostWork) {
     return;
   }
   const Information information(objective);
   Point point = evaluated(objective, result.model);
-  const ScaledFactor hessian(
-      mean_curvature(objective, information, point, objective.curvatures(point)));
+  Matrix curvature = mean_curvature(objective, information, point, objective.curvatures(point));
+  add_penalty_curvature(objective, information, curvature);
+  const ScaledFactor hessian(curvature);
   if (job.communicator.any(!hessian.dependences().empty()) ||
       !polish(objective, information, hessian, point))
     return;
   store_parameters(point.w, result.model);
-  result.summary.objective = point.value;
-  result.summary.solve_seconds = job.communicator.max(job.stop.elapsed());
+  if (summary.gap) *summary.gap += std::max(point.value - summary.objective, 0.0);
+  summary.objective = point.value;
+  summary.solve_seconds = job.communicator.max(job.stop.elapsed());
 }
 
 // A column matters if its cosine with the rows' derivatives is large, and beyond chance: n cos^2 is

@@ -10,7 +10,8 @@ namespace shardfit {
 void review_model(const Job& job, const Objective& objective, Result& result);
 
 /// Takes a small unpenalized fit by `auto` to its optimum's last digits, since its coefficients are
-/// likely to be read, and compared with those of other programs.
+/// likely to be read, and compared with those of other programs. So too one with an l2 penalty
+/// whose tolerance is at the rounding of F.
 void polish_if_cheap(const Job& job, const Objective& objective, Result& result);
 
 /// Warns if a path's penalties held back a column that matters, because others are far wider.

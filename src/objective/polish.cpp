@@ -16,6 +16,13 @@ double largest_margin(const Objective& objective, const Vector& direction) {
   return objective.communicator().max(largest);
 }
 
+/// Softmax's loss is the same under a common shift of the classes, and an l2 penalty least here.
+void centre_classes(const Objective& objective, Vector& w) {
+  if (objective.outputs() == 1) return;
+  auto by_class = w.reshaped(objective.stride(), objective.outputs());
+  by_class.colwise() -= Vector(by_class.rowwise().mean());
+}
+
 }  // namespace
 
 Matrix mean_curvature(const Objective& objective, const Information& information,
@@ -31,6 +38,20 @@ Matrix mean_curvature(const Objective& objective, const Information& information
   });
 }
 
+void add_penalty_curvature(const Objective& objective, const Information& information,
+                           Matrix& hessian) {
+  const double centring = objective.outputs() == 1 ? 0 : 1.0 / objective.outputs();
+  for (Index k = 0; k < information.outputs(); ++k) {
+    for (Index l = 0; l < information.outputs(); ++l) {
+      for (Index j = 0; j < objective.columns(); ++j) {
+        const Index at = information.lead() + j;
+        hessian(k * information.width() + at, l * information.width() + at) +=
+            objective.penalty().of(j).curvature() * ((k == l ? 1 : 0) - centring);
+      }
+    }
+  }
+}
+
 bool polish(const Objective& objective, const Information& information, const ScaledFactor& hessian,
             Point& point) {
   constexpr int kMostSteps = 20;
@@ -41,8 +62,9 @@ bool polish(const Objective& objective, const Information& information, const Sc
   constexpr double kRunawayMove = 0.01;
   Vector change;
   double last_gain = std::numeric_limits<double>::infinity();
+  centre_classes(objective, point.w);
   for (int steps = 0; steps < kMostSteps; ++steps) {
-    const Vector gradient = information.pull(point.gradient);
+    const Vector gradient = information.pull(objective.smooth_gradient(point.w, point.gradient));
     Vector step = hessian.solve(gradient);
     objective.communicator().broadcast(step);
     change = information.push(step);
@@ -50,14 +72,11 @@ bool polish(const Objective& objective, const Information& information, const Sc
     if (!(gain > kLeastGain * point.value && gain < last_gain / 2)) break;
     Point trial;
     trial.w = point.w - change;
+    centre_classes(objective, trial.w);
     objective.evaluate(trial);
     if (!(trial.value <= point.value * (1 + kRoundingRise))) break;
     point = std::move(trial);
     last_gain = gain;
-  }
-  if (objective.outputs() > 1) {
-    auto by_class = point.w.reshaped(objective.stride(), objective.outputs());
-    by_class.colwise() -= Vector(by_class.rowwise().mean());
   }
   return !objective.loss().traits().may_be_unbounded ||
          largest_margin(objective, change) < kRunawayMove;
