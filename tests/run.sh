@@ -23,5 +23,6 @@ status=0
 ctest --test-dir "$SHARDFIT_BUILD" --output-on-failure --parallel "$(nproc)" || status=1
 # Debian's Python, whatever else is on the PATH, is the one that has the packages above.
 /usr/bin/python3 -m pytest "$root/tests" --numprocesses 2 --dist loadfile || status=1
-"$root/tests/python/run.sh" "$@" || status=1
+# Python cannot load a library that was built with a sanitizer.
+if [[ $* != *SANITIZE* ]]; then "$root/tests/python/run.sh" "$@" || status=1; fi
 exit "$status"
