@@ -101,7 +101,7 @@ def test_the_debian_packages_name_what_they_need(tmp_path):
     shlibs = shell("sh", "-c", "cat /var/lib/dpkg/info/*.shlibs").stdout
     provided = {
         f"{name}.so.{version}"
-        for name, version, package in re.findall(r"^(\S+) (\S+) (\S+)", shlibs, re.MULTILINE)
+        for name, version, package in re.findall(r"^(\S+)\s(\S+)\s(\S+)", shlibs, re.MULTILINE)
         if package in named
     }
     assert "libmpi.so.40" in needed
