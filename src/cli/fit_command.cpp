@@ -79,8 +79,7 @@ Command fit_command() {
              {"summary", "FILE", "write status, objective, gap, counts and times as JSON"},
              {"trace", "FILE", "write each epoch's objective and gap as CSV"},
              {"standard-errors", "model|robust",
-              "add standard errors to the model, for shardfit-data inspect to show; --l2 then "
-              "defaults to 0 and --base-level to first"}}},
+              "add them to the model; --l2 defaults to 0, --base-level to first"}}},
            problem_options(),
            data_options(),
            {"Solver",

@@ -61,8 +61,7 @@ OptionGroup loss_options() {
         "columns that the penalty leaves alone, with all their categories"},
        {"non-negative", "", "keep every coefficient at 0 or above"},
        {"column-settings", "FILE",
-        "a CSV file with the header column and any of factor (times the penalty), lower and upper; "
-        "it overrides the two options above"}}};
+        "a CSV file with the header column and any of factor, lower, upper"}}};
   for (const std::string& name : loss_names()) {
     const SettingInfo parameter = describe_loss({.loss = name}).parameter;
     if (parameter.name.empty()) continue;
