@@ -12,7 +12,8 @@ from samples import PROGRAMS, command, problem, run, script
 
 X, SCORE = problem(6000, 50)
 CORES = shardfit._core.available_cores()
-ENDLESS = {"loss": "squared", "solver": "sgd", "tol": 0, "max_passes": 1e12}
+# The local mode's subspace step would reach the optimum.
+ENDLESS = {"loss": "squared", "solver": "sgd", "inner": "root", "tol": 0, "max_passes": 1e12}
 
 
 def ranks_taken():

@@ -14,7 +14,7 @@ from support.tutorial import PYTHON, TABLE, steps
 
 WHEEL = os.environ.get("SHARDFIT_WHEEL")
 # What every Linux has, and so what a wheel may leave out.
-OF_THE_SYSTEM = r"linux-vdso|.*ld-linux|lib(c|m|dl|rt|z|mvec|pthread|gcc_s|stdc\+\+)\.so"
+OF_THE_SYSTEM = r"linux-vdso|.*ld-linux|lib(c|m|dl|rt|z|mvec|resolv|pthread|gcc_s|stdc\+\+)\.so"
 needs_wheel = pytest.mark.skipif(not WHEEL, reason="run.sh names the wheel in SHARDFIT_WHEEL")
 slow = pytest.mark.skipif(not os.environ.get("SHARDFIT_SLOW"), reason="set SHARDFIT_SLOW=1")
 
