@@ -17,6 +17,8 @@ ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
+# Open MPI names its shared memory after the job, so clusters on one host need different numbers.
+FirstJobId={ports[0]}
 SlurmUser=root
 AuthInfo=socket={folder}/munge.sock
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
