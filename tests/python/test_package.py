@@ -85,7 +85,8 @@ def test_it_installs_into_a_fresh_environment(source, tmp_path):
 
 @slow
 def test_a_build_that_lacks_a_library_names_it(tmp_path):
-    hidden = f"--config-settings=cmake.define.CMAKE_IGNORE_PATH={next(Path('/usr/lib').glob('*/cmake/hwy'))}"
-    hidden += ";" + hidden.rpartition("=")[2].removeprefix("/usr")
+    folder = str(next(Path("/usr/lib").glob("*/cmake/hwy")))
+    folders = f"{folder};{folder.removeprefix('/usr')}"
+    hidden = f"--config-settings=cmake.define.CMAKE_IGNORE_PATH={folders}"
     said = pip_install(tmp_path, ROOT, hidden, code=1).stderr
     assert '"hwy"' in said and "libhwy-dev" in said
