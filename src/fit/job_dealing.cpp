@@ -62,8 +62,9 @@ std::string Job::usual_deal(bool is_free, bool needs_all) const {
 }
 
 void Job::deal_rows(RowOwner owner) {
-  if (problem.model != "linear" || !is_convex(problem) || options.inner != Inner::local) return;
-  const MethodEntry::Draws draws = find_method(options.solver).draws;
+  if (!is_convex(problem) || options.inner != Inner::local) return;
+  const bool is_lda = problem.model == "lda";
+  const MethodEntry::Draws draws = find_method(is_lda ? "qsvrg" : options.solver).draws;
   if (draws == MethodEntry::Draws::nothing) return;
   const bool needs_all = draws == MethodEntry::Draws::every_row;
   const auto given = settings.choice("deal", {"all", "sample", "none"});

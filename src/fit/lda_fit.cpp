@@ -16,7 +16,7 @@ class LdaIteration final : public Iteration {
       : options_(job.options),
         objective_(job.objective()),
         systems_(objective_),
-        solver_({objective_, job.options, job.settings, job.stop}, systems_) {}
+        solver_({objective_, job.options, job.settings, job.stop, job.loan()}, systems_) {}
 
   [[nodiscard]] std::string solver() const override { return "qsvrg"; }
   [[nodiscard]] double passes() const override { return solver_.passes(); }

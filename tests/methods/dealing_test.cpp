@@ -104,6 +104,58 @@ TEST(MpiDealtRows, SortedRowsTakeThePassesOfShuffledOnes) {
   }
 }
 
+TEST(MpiDealtRows, DiscriminantAnalysisMindsNeitherSortedRowsNorRareCategories) {
+  Table table = table_by_region();
+  // The last two columns mark two rows each, so that some rank sees none of them.
+  for (Index i = 0; i < table.rows(); ++i) {
+    for (const Index j : {8, 9}) table.values[i * 10 + j] = i % 750 == j ? 1 : 0;
+  }
+  for (const Storage storage : {Storage::dense, Storage::sparse}) {
+    Trial trial{{.l2 = Strength{1e-6}, .model = "lda"}, {}, storage};
+    const Summary dealt = trial.run(table).summary();
+    EXPECT_EQ(dealt.status, Status::converged);
+    trial.alone = true;
+    const Summary alone = trial.run(table).summary();
+    EXPECT_NEAR(dealt.objective, alone.objective, 1e-9);
+    EXPECT_LE(dealt.passes, 2 * alone.passes);
+    trial.options.threads = 3;
+    EXPECT_LE(trial.run(table).summary().passes, 2 * alone.passes);
+  }
+}
+
+/// F after one epoch on two ranks with over 4 million entries each, and the number of warnings.
+std::pair<double, int> epoch_on_many_entries(const char* solver, bool sorted, const char* deal) {
+  constexpr Index kRows = 8400;
+  constexpr Index kColumns = 1000;
+  std::vector<float> values(kRows * kColumns);
+  std::vector<double> targets(kRows);
+  for (Index i = 0; i < kRows; ++i) {
+    values[i * kColumns + i % 10] = static_cast<float>(1 + i % 10 + i % 7);
+    targets[i] = static_cast<double>(sorted ? 2 * i / kRows : i / 10 % 2);
+  }
+  std::pair<double, int> outcome;
+  run_on_threads(2, [&](const Session& rank) {
+    const Range own = even_share(kRows, rank.rank(), 2);
+    const Data data{Rows::dense(values.data() + own.first * kColumns, own.size(), kColumns),
+                    std::span(targets).subspan(own.first, own.size())};
+    Options options{.solver = solver, .max_passes = 1};
+    if (deal != nullptr) options.settings["deal"] = deal;
+    if (rank.is_root()) options.on_warning = [&](const Message&) { ++outcome.second; };
+    const Result result = fit(rank, data, {.loss = "squared", .intercept = false}, options);
+    if (rank.is_root()) outcome.first = result.summary.objective;
+  });
+  return outcome;
+}
+
+TEST(DealtRows, ACallersManyRowsAreSampledOnlyIfTheRanksDiffer) {
+  const auto run = epoch_on_many_entries;
+  EXPECT_EQ(run("svrg", false, nullptr), run("svrg", false, "none"));
+  EXPECT_EQ(run("svrg", true, nullptr), run("svrg", true, "sample"));
+  EXPECT_NE(run("svrg", true, nullptr), run("svrg", true, "none"));
+  EXPECT_EQ(run("sdca", false, nullptr).second, 0);
+  EXPECT_EQ(run("sdca", true, nullptr), std::pair(run("sdca", true, "none").first, 1));
+}
+
 TEST(MpiDealtRows, ASampleServesTheMethodsThatCorrectByTheFullGradient) {
   Table table = table_by_region();
   for (Index i = 0; i < table.rows(); ++i) table.weights.push_back(static_cast<double>(i % 3));

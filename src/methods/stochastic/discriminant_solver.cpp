@@ -4,7 +4,8 @@
 //
 //   delta_{k+1} = delta_k - step D (weight u u' delta_k + l2 delta_k - r),   delta_0 = 0,
 //
-// and the epoch's move is the mean of the delta_k. The local mode then takes a subspace step.
+// and the epoch's move is the mean of the delta_k. The local mode damps the columns that hardly
+// vary in a rank's rows, and then takes a subspace step.
 #include "methods/stochastic/discriminant_solver.hpp"
 
 #include <algorithm>
@@ -25,6 +26,29 @@ double usual_epoch_length(const Objective& objective, bool local) {
   const double affordable =
       8 * static_cast<double>(objective.total_entries()) / static_cast<double>(objective.stride());
   return local ? std::min(rows, affordable) : rows;
+}
+
+/// Along a column that hardly varies in a rank's rows, as a rare category does, nothing would stop
+/// that rank's steps. This is the curvature to add to each column, in units of its true one.
+Vector lacking_curvature(const RowSampler& sampler, const Discriminant& systems, double l2) {
+  constexpr double kLeastPart = 0.5;
+  const Matrix& means = systems.class_means();
+  Vector variances = Vector::Zero(means.rows());
+  Vector sparse_shares = Vector::Zero(means.cols());
+  for (Index i = 0; i < sampler.pool_size(); ++i) {
+    const Sample sample = sampler.describe(i, {});
+    const auto k = static_cast<Index>(sample.target);
+    // A sparse row is the row of zeros, corrected in its stored entries.
+    if (sample.row.sparse) sparse_shares[k] += sample.share;
+    for_each_entry(sample.row, [&](Index j, double value) {
+      const double centred = value - means(j, k);
+      const double counted = sample.row.sparse ? means(j, k) : 0;
+      variances[j] += sample.share * (centred * centred - counted * counted);
+    });
+  }
+  variances += means.cwiseAbs2().lazyProduct(sparse_shares);
+  const auto seen = systems.scales().array() * (systems.pooling() * variances.array() + l2);
+  return (kLeastPart - seen.max(0)).max(0);
 }
 
 void archive_matrix(Archive& archive, const std::string& name, Matrix& matrix) {
@@ -50,6 +74,9 @@ DiscriminantSolver::DiscriminantSolver(const SolverContext& context, const Discr
     epoch_length_ = static_cast<double>(*length);
   }
   sampler_.use_constants(systems.scaled_row_norms());
+  const double l2 = objective_.penalty().uniform().curvature();
+  stiffness_ = l2 * systems.scales();
+  if (local_) stiffness_ += lacking_curvature(sampler_, systems, l2);
 }
 
 void DiscriminantSolver::start(const Matrix& solutions) {
@@ -80,11 +107,10 @@ bool DiscriminantSolver::epoch() {
 }
 
 Matrix DiscriminantSolver::averaged_steps() {
-  const double l2 = objective_.penalty().uniform().curvature();
-  const Vector& scales = systems_.scales();
-  const double constant = sampler_.smoothness() + l2 * scales.lpNorm<Eigen::Infinity>();
-  const Vector rates = step_.resolve(usable(constant)) * scales;
-  const Vector shrinks = 1 - l2 * rates.array();
+  const double constant = sampler_.smoothness() + stiffness_.lpNorm<Eigen::Infinity>();
+  const double length = step_.resolve(usable(constant));
+  const Vector rates = length * systems_.scales();
+  const Vector shrinks = 1 - length * stiffness_.array();
   const Matrix drifts = rates.asDiagonal() * residuals_;
   const auto count =
       static_cast<Index>(std::ceil(epoch_length_ * static_cast<double>(sampler_.pool_size()) /

@@ -42,6 +42,7 @@ class DiscriminantSolver {
   double epoch_length_;
   RowSampler sampler_;
   RowStream rows_;
+  Vector stiffness_;  ///< D l2, and the local mode's damping.
 
   Matrix solutions_;
   Matrix residuals_;

@@ -31,7 +31,7 @@ Index RowStream::run(Index epoch, const Vector& derivatives, const std::function
   const Communicator& communicator = objective_.communicator();
   epoch_ = epoch;
   derivatives_ = &derivatives;
-  if (sampler_.at_hand().are_lent()) {
+  if (sampler_.at_hand().are_lent() && communicator.any(derivatives.size() > 0)) {
     lent_derivatives_ = sampler_.at_hand().from_owners(derivatives, outputs_);
     derivatives_ = &lent_derivatives_;
   }
