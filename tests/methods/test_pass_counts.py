@@ -113,3 +113,9 @@ def test_svrg_on_rows_sorted_by_label_needs_few_more_epochs_on_more_ranks(public
     assert epochs[1] <= 14
     assert epochs[2] <= 1.3 * epochs[1]
     assert epochs[8] <= 1.6 * epochs[1]
+
+
+def test_snvrgs_default_nesting_suits_sparse_rows(public_data, tmp_path):
+    words = ("--loss", "logistic", "--solver", "snvrg", "--max-passes", 500)
+    fit = programs.fit(tmp_path, public_data / "a9a.svm.xz", *words)
+    assert fit.summary["objective"] == pytest.approx(0.323349173261, rel=1e-6)

@@ -51,10 +51,13 @@ void overrule(const char* name, const std::vector<Index>& given, std::vector<Ind
 Index default_ratio(const SumContext& context, Index base_batch, Index levels) {
   if (context.profile.is_net()) return 2;
   // Wide sparse rows ask for a large batch, to outweigh a step's work on all of x. But rows beyond
-  // some part of 1 / alignment allow no longer step, and only add to the passes.
+  // some part of 1 / alignment allow no longer step, and only add to the passes. Passes are what a
+  // convex problem is compared by, so there the batch may be too small to share among ranks.
   constexpr double kUsefulPart = 0.5;
-  const double useful =
-      std::max(kUsefulPart / context.profile.alignment, static_cast<double>(context.step_batch(1)));
+  constexpr Index kLeastBatch = 4;
+  const bool convex = context.profile.kind == SumProfile::Kind::convex;
+  const auto least = static_cast<double>(convex ? kLeastBatch : context.step_batch(1));
+  const double useful = std::max(kUsefulPart / context.profile.alignment, least);
   const double whole =
       static_cast<double>(base_batch) / std::min(static_cast<double>(context.step_batch()), useful);
   return std::max<Index>(std::llround(std::pow(whole, 1 / static_cast<double>(levels))), 2);

@@ -29,7 +29,13 @@ class NestedMethod : public SumMethod {
     // The paper's step is 1 / (10 M), with M = 6 L in Lemma 4.1.
     if (nesting_.from_theory) return {1.0 / 60, true};
     if (context_.profile.is_net()) return {0.1};
-    return context_.stable_step(nesting_.batches.back(), nesting_.levels());
+    Step step = context_.stable_step(nesting_.batches.back(), nesting_.levels());
+    // Twice that is the edge of stability. It is safe to go near where any rise of F shows it.
+    constexpr double kNearTheEdge = 1.7;
+    if (context_.profile.kind == SumProfile::Kind::convex && uses_all_rows()) {
+      step.value *= kNearTheEdge;
+    }
+    return step;
   }
 
   [[nodiscard]] bool uses_all_rows() const final {
