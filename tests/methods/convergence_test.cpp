@@ -52,6 +52,18 @@ TEST_P(MpiEveryMethod, ReachesTheOptimumOfEachLossAndPenalty) {
   }
 }
 
+TEST_P(MpiEveryMethod, SendsALossWithAKinkToAuto) {
+  for (const std::string loss : {"hinge", "quantile"}) {
+    try {
+      static_cast<void>(
+          trial_of(GetParam(), Inner::local, loss, 0.01).run(random_table(loss, 40, 3)));
+      ADD_FAILURE() << "no refusal of " << loss;
+    } catch (const InputError& error) {
+      EXPECT_TRUE(std::string(error.what()).ends_with("auto")) << error.what();
+    }
+  }
+}
+
 TEST_P(MpiEveryMethod, TakesWeightsAsRepeatedRows) {
   const std::string solver = GetParam();
   if (!is_exact(solver)) return;

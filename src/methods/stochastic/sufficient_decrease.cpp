@@ -14,9 +14,9 @@
 #include "messages/message.hpp"
 #include "methods/stochastic/inner/method.hpp"
 #include "methods/stochastic/methods.hpp"
+#include "methods/stochastic/steps/eager_heavy_ball.hpp"
 #include "methods/stochastic/steps/estimator.hpp"
 #include "methods/stochastic/steps/gram_factor.hpp"
-#include "methods/stochastic/steps/heavy_ball.hpp"
 
 namespace shardfit {
 namespace {
@@ -68,17 +68,32 @@ class SufficientDecrease final : public Method {
   }
 
   Vector epoch(const Epoch& epoch) override {
-    const bool with_table = traits().keeps_table;
-    if (with_table && epoch.fresh) table_.reset(epoch.snapshot, epoch.rows);
+    if (traits().keeps_table && epoch.fresh) table_.reset(epoch.snapshot, epoch.rows);
     // The mean of one xhat would be the start itself.
     const Index count = std::max<Index>(steps(epoch), 2);
-    const double length = step(epoch);
-    const double zeta = 0.1 * length / (1 - smoothness(epoch) * length);
+    const Vector& start = strong_ || epoch.fresh ? epoch.snapshot.w : restart_;
+    const Vector& drift = traits().keeps_table ? table_.mean : epoch.snapshot.gradient;
+    if (objective().rows().is_sparse()) {
+      return take_steps(
+          epoch, count,
+          HeavyBallIterate(objective(), start, drift, step(epoch), 1 - sigma_, count));
+    }
+    return take_steps(epoch, count,
+                      EagerHeavyBall(objective(), start, drift, step(epoch), 1 - sigma_));
+  }
+
+  void carried_state(Archive& archive) override {
+    if (traits().keeps_table) table_.state(archive);
+    if (!strong_) archive.vector("restart", restart_, Placement::root);
+  }
+
+ private:
+  template <class HeavyBall>
+  Vector take_steps(const Epoch& epoch, Index count, HeavyBall x) {
+    const bool with_table = traits().keeps_table;
+    const double zeta = 0.1 * step(epoch) / (1 - smoothness(epoch) * step(epoch));
     const std::set<Index> chosen = choose_steps(epoch, count);
 
-    HeavyBallIterate x(objective(), strong_ || epoch.fresh ? epoch.snapshot.w : restart_,
-                       with_table ? table_.mean : epoch.snapshot.gradient, length, 1 - sigma_,
-                       count);
     epoch.rows.open({count, 1, false, with_table ? &table_.derivatives : nullptr});
     auto due = chosen.begin();
     for (Index k = 0; k < count; ++k) {
@@ -100,12 +115,6 @@ class SufficientDecrease final : public Method {
     return x.sum() / static_cast<double>(count);
   }
 
-  void carried_state(Archive& archive) override {
-    if (traits().keeps_table) table_.state(archive);
-    if (!strong_) archive.vector("restart", restart_, Placement::root);
-  }
-
- private:
   /// The steps that compute theta, by Floyd's sampling without replacement.
   [[nodiscard]] std::set<Index> choose_steps(const Epoch& epoch, Index count) const {
     const Index wanted = std::min(pool_part(epoch, static_cast<double>(decrease_steps_)), count);

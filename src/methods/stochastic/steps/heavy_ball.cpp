@@ -8,9 +8,6 @@
 namespace shardfit {
 namespace {
 
-/// Smaller numbers are dropped before they become subnormal, and slow.
-constexpr double kNegligible = 1e-150;
-
 /// With real roots, moves die away like the powers of the smaller one until their sign turns.
 double coasting_factor(double shrink, double momentum) {
   const double half_sum = (shrink + momentum) / 2;
@@ -27,7 +24,7 @@ HeavyBallIterate::Recurrence::Recurrence(double shrink, double momentum, Index m
   for (Index k = 1; k <= most_steps; ++k) {
     const Response last = responses_[k + 1];
     double single = shrink * last.single + momentum * (last.single - responses_[k].single);
-    if (std::abs(single) < kNegligible) single = 0;
+    if (std::abs(single) < kDeadMove) single = 0;
     const double summed = last.summed + single;
     responses_.push_back({single, summed, last.twice_summed + summed});
   }
@@ -74,7 +71,7 @@ inline void HeavyBallIterate::step(Entry& entry, Prox prox, double slope) const 
       prox.shrink * std::copysign(size, moved) + momentum_ * (entry.value - entry.previous);
   entry.sum += entry.value;
   entry.previous = entry.value;
-  entry.value = std::abs(next) < kNegligible ? 0 : next;
+  entry.value = std::abs(next) < kDeadMove ? 0 : next;
   ++entry.time;
 }
 
@@ -86,7 +83,7 @@ bool HeavyBallIterate::leap(Entry& entry) const {
       entry.value * entry.value + momentum_ * entry.previous * (entry.previous - entry.value);
   if (room >= 0 && energy <= (1 - momentum_ / 4) * room * room) {
     entry = held_.after(entry, 0, now_ - entry.time);
-    if (std::abs(entry.value) + std::abs(entry.previous) < kNegligible) {
+    if (std::abs(entry.value) + std::abs(entry.previous) < kDeadMove) {
       entry.value = entry.previous = 0;
     }
     return true;
@@ -129,19 +126,7 @@ void HeavyBallIterate::catch_up_all() {
   all_caught_up_ = now_;
 }
 
-// Dense rows leave no coefficient behind.
-double HeavyBallIterate::dense_margin(const Row& row) const {
-  // Two sums in turn, so that an addition need not wait for the one before.
-  double older = entries_.back().value;
-  double newer = 0;
-  for_each_entry(row, [&](Index column, double value) {
-    older = std::exchange(newer, older + value * entries_[column].value);
-  });
-  return older + newer;
-}
-
 double HeavyBallIterate::margin(const Row& row) {
-  if (!row.sparse) return dense_margin(row);
   if (now_ - all_caught_up_ >= longest_lag_) catch_up_all();
   double product = entries_.back().value;
   for_each_entry(row, [&](Index column, double value) {

@@ -6,6 +6,9 @@
 
 namespace shardfit {
 
+/// A dying move is dropped below this size, before it becomes subnormal, and slow.
+inline constexpr double kDeadMove = 1e-150;
+
 /// One output's parameters under proximal steps with momentum,
 ///
 ///   x_k = prox(x_{k-1} - step v) + momentum (xhat_k - xhat_{k-1}),   xhat_k = x_{k-1},
@@ -67,7 +70,6 @@ class HeavyBallIterate {
   void catch_up(Entry& entry, Index column) const;
   /// Takes several of the missed steps under l1, if it can tell that they are all alike.
   bool leap(Entry& entry) const;
-  [[nodiscard]] double dense_margin(const Row& row) const;
   void catch_up_all();
   Vector read(double Entry::*part);
 
