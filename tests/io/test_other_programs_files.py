@@ -171,3 +171,14 @@ def test_a_signal_removes_the_copy_of_a_pipe(tmp_path, number):
         process.send_signal(number)
         assert process.wait(PATIENCE) == -number
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_signal_removes_a_half_written_folder_of_parts(tmp_path):
+    words = ("zipf", "--rows", 50_000, "--columns", 9, "--parts", 50_000, "-o", tmp_path / "parts")
+    with subprocess.Popen(command("shardfit-data", "generate", *words)) as process:
+        try:
+            wait_until(lambda: any(tmp_path.glob("*/part-00001.h5")), "two parts")
+        finally:
+            process.terminate()
+        assert process.wait(PATIENCE) == -signal.SIGTERM
+    assert list(tmp_path.iterdir()) == []

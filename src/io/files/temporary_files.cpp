@@ -1,7 +1,10 @@
 #include "io/files/temporary_files.hpp"
 
+#include <dirent.h>
+#include <fcntl.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <mutex>
 
@@ -25,6 +28,23 @@ struct TemporaryEntry {
 
 std::atomic<TemporaryEntry*> first_temporary = nullptr;
 std::mutex temporaries_mutex;
+
+/// A file, or a folder of files, by calls that a signal handler may make.
+void remove_without_allocating(const char* path) {
+  if (unlink(path) == 0) return;
+  const int folder = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+  if (folder < 0) return;
+  alignas(dirent64) std::array<char, 4096> names;
+  for (ssize_t size = 0; (size = getdents64(folder, names.data(), names.size())) > 0;) {
+    for (ssize_t at = 0; at < size;) {
+      const auto* entry = reinterpret_cast<const dirent64*>(names.data() + at);
+      unlinkat(folder, entry->d_name, 0);
+      at += entry->d_reclen;
+    }
+  }
+  close(folder);
+  rmdir(path);
+}
 
 }  // namespace
 
@@ -50,7 +70,8 @@ void io::forget_temporary_file(const std::string& path) {
 
 void remove_temporary_files() {
   for (TemporaryEntry* entry = first_temporary; entry != nullptr; entry = entry->next) {
-    if (entry->leave_noted(TemporaryEntry::Use::removed)) unlink(entry->path.c_str());
+    if (!entry->leave_noted(TemporaryEntry::Use::removed)) continue;
+    remove_without_allocating(entry->path.c_str());
   }
 }
 

@@ -4,8 +4,8 @@
 
 namespace shardfit::io {
 
-/// The list that `remove_temporary_files` works through. A file is on it from one call to the
-/// other.
+/// The list that `remove_temporary_files` works through. A file, or a folder of files, is on it
+/// from one call to the other.
 void note_temporary_file(const std::string& path);
 void forget_temporary_file(const std::string& path);
 

@@ -8,8 +8,10 @@
 #include <cstdio>
 #include <cstring>
 #include <filesystem>
+#include <utility>
 
 #include "io/files/output_file.hpp"
+#include "io/files/temporary_files.hpp"
 #include "messages/message.hpp"
 
 namespace shardfit::io {
@@ -50,11 +52,13 @@ PartsFolder::PartsFolder(const std::string& path)
   if (mkdir(temporary_path_.c_str(), 0777) != 0) {
     throw refusal("{}: cannot be written: {}", path_, std::strerror(errno));
   }
+  note_temporary_file(temporary_path_);
 }
 
 PartsFolder::~PartsFolder() {
   std::error_code ignored;
   fs::remove_all(temporary_path_, ignored);
+  forget_temporary_file(temporary_path_);
 }
 
 void PartsFolder::commit() {
@@ -70,7 +74,8 @@ void PartsFolder::commit() {
     if (moved_aside) std::rename(aside.c_str(), target);
     throw RunError(fmt::format("{}: cannot be written: {}", path_, cause));
   }
-  temporary_path_ = aside;
+  forget_temporary_file(std::exchange(temporary_path_, aside));
+  note_temporary_file(temporary_path_);
 }
 
 void check_parts_output(const std::string& path, const std::vector<std::string>& inputs) {
