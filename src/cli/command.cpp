@@ -67,9 +67,23 @@ void read_config(const std::string& path, const po::options_description& options
   po::store(all, variables);
 }
 
+/// Words that name a command which has the option, or none.
+std::string owner_of_option(const Program& program, const std::string& word) {
+  for (const Command& command : program.commands) {
+    for (const OptionGroup& group : command.groups) {
+      for (const Option& option : group.options) {
+        if ("--" + option.long_name() != word.substr(0, word.find('='))) continue;
+        return fmt::format("; '{} {}' takes it", program.name, command.name);
+      }
+    }
+  }
+  return "";
+}
+
 }  // namespace
 
-Arguments parse_arguments(const Command& command, const std::vector<std::string>& words) {
+Arguments parse_arguments(const Program& program, const Command& command,
+                          const std::vector<std::string>& words) {
   po::options_description options;
   for (const OptionGroup& group : command.groups) options.add(describe(group));
 
@@ -89,6 +103,9 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
     }
     arguments.positional = po::collect_unrecognized(parsed.options, po::include_positional);
     po::store(parsed, variables);
+  } catch (const po::unknown_option& error) {
+    throw InputError(fmt::format("{} (see '{} --help'){}", error.what(), command.name,
+                                 owner_of_option(program, error.get_option_name())));
   } catch (const po::error& error) {
     throw InputError(fmt::format("{} (see '{} --help')", error.what(), command.name));
   }
@@ -125,7 +142,7 @@ std::string help_text(const Program& program) {
   for (const Command& command : program.commands) {
     text += fmt::format("  {:<10}{}\n", command.name, command.purpose);
   }
-  text += "\nOptions:\n";
+  text += fmt::format("\n{}.\n\nOptions:\n", program.see_also);
   for (const Option& option : program_options()) {
     text += fmt::format("  --{:<22}{}\n", option.name + " " + option.value, option.help);
   }

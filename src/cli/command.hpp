@@ -76,11 +76,13 @@ struct Program {
   std::string name;
   std::string purpose;
   std::vector<Command> commands;
+  std::string see_also;  ///< A line that names the other program and its commands.
 };
 
 /// Parses the words after the command's name. If the command has a `config` option, the INI file
 /// that it names supplies the options that the words leave out.
-Arguments parse_arguments(const Command& command, const std::vector<std::string>& words);
+Arguments parse_arguments(const Program& program, const Command& command,
+                          const std::vector<std::string>& words);
 
 /// What a program takes in place of a command.
 std::vector<Option> program_options();

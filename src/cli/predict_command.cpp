@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <filesystem>
 #include <nlohmann/json.hpp>
 
 #include "cli/commands.hpp"
@@ -15,8 +16,22 @@ namespace {
 
 constexpr const char* kStandardOutput = "/dev/stdout";
 
+bool is_model(const std::string& path) {
+  try {
+    return std::filesystem::is_regular_file(path) && !load_model(path).model.loss.empty();
+  } catch (const std::exception&) {
+    return false;
+  }
+}
+
 ModelFile read_model_to_apply(const Arguments& arguments) {
-  ModelFile contents = load_model(arguments.positional[0]);
+  ModelFile contents;
+  try {
+    contents = load_model(arguments.positional[0]);
+  } catch (const InputError& error) {
+    if (!is_model(arguments.positional.back())) throw;
+    throw InputError(error.message() + "; the model comes first, and then the data");
+  }
   const Model& model = contents.model;
   if (arguments.has("probabilities") && !describe_loss({.loss = model.loss}).has_probabilities) {
     throw InputError(fmt::format(
@@ -44,6 +59,9 @@ void report_predictions(const Arguments& arguments, const DataSet& data, const M
     warnings.emplace_back(
         fmt::format("{} rows have a label that is none of the model's classes, and count as wrong",
                     metrics.unknown_labels));
+  }
+  if (arguments.has("weight") && metrics.scored_rows > 0) {
+    warnings.emplace_back("the scores weigh all rows alike, whatever --weight says");
   }
   summary["warnings"] = nlohmann::ordered_json::array();
   for (const Message& warning : warnings) summary["warnings"].push_back(spelt(warning));

@@ -109,7 +109,8 @@ int dispatch(const Program& program, const Session& world, std::vector<std::stri
 
   const auto command = std::ranges::find(program.commands, words[0], &Command::name);
   if (command == program.commands.end()) {
-    throw InputError(fmt::format("unknown command '{}' (see '{} --help')", words[0], program.name));
+    throw InputError(fmt::format("unknown command '{}' (see '{} --help'); {}", words[0],
+                                 program.name, program.see_also));
   }
   words.erase(words.begin());
   if (std::ranges::any_of(words, asks_for_help)) return show(help_text(program, *command, ""));
@@ -120,7 +121,7 @@ int dispatch(const Program& program, const Session& world, std::vector<std::stri
   }
 
   Arguments arguments;
-  world.agree([&] { arguments = parse_arguments(*command, words); });
+  world.agree([&] { arguments = parse_arguments(program, *command, words); });
   check_side_files(world, arguments);
   keep_standard_output_clean(arguments);
   return run_on_ranks(*command, world, arguments);

@@ -29,6 +29,13 @@ def test_help_and_version_are_printed_once(program):
     assert "unknown command" in refusal(program, "frobnicate")
 
 
+def test_a_word_that_belongs_elsewhere_is_pointed_there(data):
+    assert "shardfit-data has convert, generate and inspect" in refusal("shardfit", "inspect", data)
+    assert "shardfit has fit" in refusal("shardfit-data", "fit", data)
+    assert "'shardfit path' takes it" in refusal("shardfit", "fit", data, "--folds=3")
+    assert "takes it" not in refusal("shardfit", "fit", data, "--fold", 3)
+
+
 def test_a_lone_process_needs_no_session_folder(data, tmp_path):
     """Fits that run side by side would share it, and remove it under one another."""
     blocked = tmp_path / "a file, so no folder can be made in it"

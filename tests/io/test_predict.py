@@ -155,3 +155,13 @@ def test_real_tables(tmp_path, public_data, name, options, rows, columns, score,
     scores = predict(tmp_path, model, data)[1]
     assert (scores["rows"], scores["columns"]) == (rows, columns)
     assert scores[score] >= least
+
+
+def test_swapped_arguments_and_an_idle_weight_are_pointed_out(tmp_path):
+    data, model = tmp_path / "rows.csv", tmp_path / "m.h5"
+    data.write_text("x,w,y\n1,1,2\n2,5,3\n3,1,7\n")
+    run("shardfit", "fit", data, "--loss", "squared", "--weight", "w", "-o", model)
+    assert "the model comes first" in refusal("shardfit", "predict", data, model)
+    assert "the model comes first" not in refusal("shardfit", "predict", data, data)
+    assert predict(tmp_path, model, data)[1]["warnings"] == []
+    assert "weigh all rows alike" in predict(tmp_path, model, data, "--weight", "w")[1]["warnings"][0]

@@ -201,3 +201,12 @@ def test_bad_tables_are_refused_by_name(tmp_path):
     file.write_bytes(file.read_bytes()[:-100])
     with pytest.raises(ValueError, match=re.escape(str(file))):
         shardfit.fit(file, loss="squared")
+
+
+def test_a_target_that_stays_among_the_features_is_pointed_out(recwarn):
+    frame = pd.DataFrame({"size": [1.0, 2, 4, 3], "price": [2.0, 3, 9, 5]})
+    shardfit.fit(frame, frame.price, "squared", drop=["price"])
+    shardfit.fit(frame[["size"]], frame.price, "squared")
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="y's column, 'price', among its features"):
+        shardfit.fit(frame, np.log(frame.price), "squared")

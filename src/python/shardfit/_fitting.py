@@ -171,7 +171,7 @@ def _train(
     model.trace = [{name: getattr(state, name) for name in TRACE_FIELDS} for state in trace]
     if model.summary["status"] == "diverged":
         raise RuntimeError(outcome.shortfall)
-    for warning in outcome.warnings:
+    for warning in [*outcome.warnings, *_leaks(per_row.get("target"), data, model)]:
         warnings.warn(warning, stacklevel=3)
     if outcome.shortfall:
         warnings.warn(outcome.shortfall, ConvergenceWarning, stacklevel=3)
@@ -200,6 +200,17 @@ def _check_call(data: Input, record: Keywords, per_row: Keywords, ranks: Ranks) 
                 "all ranks must give the same kind of X and the same keywords, but rank 0 gives "
                 f"{calls[0]} and rank {rank} gives {other}"
             )
+
+
+def _leaks(y: Any, data: Input, model: Model) -> list[str]:
+    """A warning if y bears the name of a column that has become a feature."""
+    name = getattr(y, "name", None)
+    if not isinstance(data, Table) or not isinstance(name, str) or name not in data.names:
+        return []
+    features = model.feature_names or []
+    if not any(each == name or each.startswith(f"{name}=") for each in features):
+        return []
+    return [f"X has y's column, {name!r}, among its features: give y={name!r}, or drop=[{name!r}]"]
 
 
 def _thread_count(asked: object, data: Input, ranks: Ranks) -> int:
