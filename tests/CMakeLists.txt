@@ -9,8 +9,8 @@ target_include_directories(shardfit_test_main PUBLIC .)
 target_link_libraries(shardfit_test_main PUBLIC shardfit_core GTest::gtest Boost::iostreams)
 target_compile_definitions(shardfit_test_main PUBLIC
   SHARDFIT_TESTS_DIR="${CMAKE_CURRENT_SOURCE_DIR}")
-# Tests are quick to run and slow to optimize.
-target_compile_options(shardfit_test_main PUBLIC -O0)
+# Tests are quick to run and slow to optimize. glibc's checks, which conda turns on, need -O.
+target_compile_options(shardfit_test_main PUBLIC -O0 -U_FORTIFY_SOURCE)
 target_precompile_headers(shardfit_test_main PRIVATE
   <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <filesystem> <random>)
 
