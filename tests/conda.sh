@@ -32,6 +32,11 @@ foreign=$top/conda-$other/environment/bin/mpirun
 if [[ -x $foreign ]]; then export SHARDFIT_OTHER_MPIRUN=$foreign; fi
 # shellcheck source=tests/mpi_environment.sh
 source "$root/tests/mpi_environment.sh"
+if [[ $1 == mpich ]]; then
+  inside cc -O2 -shared -fPIC "$root/tests/support/yielding_mpich.c" -o "$environment/yielding.so"
+  export LD_PRELOAD=$environment/yielding.so
+  export MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=2
+fi
 status=0
 inside ctest --test-dir "$SHARDFIT_BUILD" --output-on-failure --parallel "$(nproc)" || status=1
 inside python -m pytest "$root/tests" --ignore "$root/tests/python" --numprocesses 2 \

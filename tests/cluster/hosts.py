@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from cluster.jobs import wait_until
 from support.programs import mpi_kind, mpirun
 
 SUBNET = "10.77.0.0/24"
@@ -72,6 +73,11 @@ class Hosts:
         return int(
             subprocess.check_output(["ip", "netns", "exec", self.namespaces[host], "cat", counter])
         )
+
+
+def has_carrier(namespace: str) -> bool:
+    state = subprocess.check_output(["ip", "-n", namespace, "link", "show", "wire"], text=True)
+    return "NO-CARRIER" not in state
 
 
 def open_tun(name: str) -> int:
@@ -136,6 +142,8 @@ def two_hosts(folder: Path, delay: float = 0) -> Iterator[Hosts]:
             privileged("ip", "-n", name, "address", "add", f"{address}/24", "dev", "wire")
             for device in ("lo", "wire"):
                 privileged("ip", "-n", name, "link", "set", "dev", device, "up")
+        # The kernel may take a second to call a link running, and until then UCX passes it over.
+        wait_until(lambda: all(map(has_carrier, names)), "the link")
         if devices:
             done = threading.Event()
             thread = threading.Thread(target=relay, args=(devices, delay, done))
