@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <memory>
 #include <new>
@@ -160,6 +161,7 @@ int run_program(Program program, int argc, char** argv) {
   }
   std::optional<Launch> launch;
   std::signal(SIGXFSZ, SIG_IGN);  // A file size limit becomes a write error with a message.
+  setenv("HDF5_USE_FILE_LOCKING", "FALSE", 0);  // The only way to tell an HDF5 before 1.10.7.
 
   int exit_code = kRunFailure;
   std::string message;
