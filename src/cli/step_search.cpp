@@ -8,9 +8,8 @@ namespace {
 // The grid is ..., 3, 1, 0.3, 0.1, ... Its point 0 is 1, and its point 1 is 3.
 
 constexpr int kFirstPoint = 1;
-/// It goes down so far even while no step works.
-constexpr int kLastUsualPoint = -6;
 constexpr int kHighestPoint = 10;
+/// It goes down so far while no step works: that of a cyclic method is near 1 / (n L).
 constexpr int kLowestPoint = -18;
 /// It stops going down after so many points in a row that are no better.
 constexpr int kMostMisses = 2;
@@ -43,7 +42,7 @@ void search_steps(const std::function<Merit(double step)>& run) {
   for (int point = kFirstPoint - 1, misses = 0; point >= kLowestPoint && misses < kMostMisses;
        --point) {
     const bool better = improves(grid_step(point));
-    misses = better || (found_none() && point >= kLastUsualPoint) ? 0 : misses + 1;
+    misses = better || found_none() ? 0 : misses + 1;
   }
   if (found_none()) return;
   for (int point = kFirstPoint; point < kHighestPoint && best_step == grid_step(point); ++point) {

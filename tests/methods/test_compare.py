@@ -82,6 +82,20 @@ def test_tuning_goes_past_the_grid_and_between_its_steps(tmp_path):
     assert float(passes) < min(float(row[3]) for row in grid if row[1] == "converged")
 
 
+def test_tuning_goes_down_until_a_step_works(tmp_path):
+    """On rows that are alike, IAG diverges at any step far above 1 / (n L)."""
+    random = np.random.default_rng(0)
+    x = 1 + random.normal(size=(150_000, 3)) / 10
+    data = programs.write_hdf5(tmp_path / "alike.h5", x, x @ [1, 2, -1])
+    line = ["compare", data, "--loss", "squared", "--max-passes", 40, "--solvers", "iag"]
+    usual, tuned = (
+        programs.run("shardfit", *line, *more).stdout.splitlines()[1].split()
+        for more in ([], ["--tune-step"])
+    )
+    assert float(tuned[2].removesuffix("/L")) < 1e-4
+    assert float(tuned[5]) < float(usual[5])
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
