@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 # A method's item of --solvers may end with this, or be several items joined by "|".
 TUNED = ":step=tuned"
+# The rows and columns of Wang and Zhang's generated data sets.
+SYNTHETIC = {"synthetic-c": (10_000, 1_000), "synthetic-r": (20_000, 2_000)}
 
 
 def as_given(x: Array) -> Array:
@@ -102,7 +105,7 @@ def le_roux() -> list[Panel]:
     }
     return [
         Panel(data, prepare, f"--loss {loss} --l2 1/n", solvers, 75)
-        for data, prepare in (("covtype_tenth", zero_to_one), ("rcv1_part", as_given))
+        for data, prepare in (("covtype", zero_to_one), ("rcv1_part", as_given))
         for loss in ("logistic", "huber-hinge")
     ]
 
@@ -113,7 +116,7 @@ def shang() -> list[Panel]:
     solvers["svrg-sd, no theta"] = "svrg-sd:decrease-steps=0" + TUNED
     return [
         Panel(data, unit_rows, f"--loss squared {penalty}", solvers, passes, f"--tol {tolerance}")
-        for data, passes in (("ijcnn1", 24), ("covtype_tenth", 36))
+        for data, passes in (("ijcnn1", 24), ("covtype", 36))
         # Without l2 the gap falls only like the root of the distance from the optimum.
         for penalty, tolerance in (
             ("--l2 1e-4", 1e-10),
@@ -123,33 +126,44 @@ def shang() -> list[Panel]:
     ]
 
 
-def wang() -> list[Panel]:
-    def solvers(batch: int) -> dict[str, str]:
+def wang(l2: float = 0.01, l1: float = 0) -> list[Panel]:
+    """The penalties are in units of 1/n."""
+
+    def solvers(loss: str, rows: int, columns: int) -> dict[str, str]:
+        smoothness = 0.25 if loss == "logistic" else 1
+        batch = max(min(round((smoothness * rows / l2) ** (1 / 3)), columns), 40)
+        smooth_only = {} if l1 else {"sdca": "sdca", "lbfgs": "lbfgs"}
         return {
             "mbsvrp": "mbsvrp:step=1/L",
             "mbsvrp, our default": "mbsvrp",
             "svrg": "svrg:step=1/L",
             "saga": f"saga:step={1 / 3}/L",
             "acc-svrg": f"acc-svrg:batch={batch}:step=1/L",
-            "sdca": "sdca",
-            "lbfgs": "lbfgs",
-        }
+            "saga, minibatch": f"saga:batch={batch}:step=1/L",
+        } | smooth_only
 
-    columns = unit_columns_and_longest_row
-    # The batch is the paper's max(min((L / l2)^(1/3), d), 40).
+    penalty = f"--l2 {l2:g}/n" + (f" --l1 {l1:g}/n" if l1 else "")
+    scaled = unit_columns_and_longest_row
     return [
-        Panel(data, prepare, f"--loss {loss} --l2 0.01/n", solvers(batch), passes)
-        for data, prepare, loss, batch, passes in (
-            ("cod-rna_std", unit_longest_row, "logistic", 40, 80),
-            ("covtype_tenth", columns, "logistic", 54, 100),
-            ("svmguide3", unit_longest_row, "logistic", 40, 400),
-            ("synthetic-c", unit_longest_row, "logistic", 63, 120),
-            ("cadata", columns, "squared", 40, 150),
-            ("space_ga", columns, "squared", 40, 500),
-            ("yearmsd_part12", columns, "squared", 40, 200),
-            ("synthetic-r", unit_longest_row, "squared", 126, 120),
+        Panel(data, prepare, f"--loss {loss} {penalty}", solvers(loss, *shape), passes)
+        for data, shape, prepare, loss, passes in (
+            ("cod-rna_std", (59_535, 8), unit_longest_row, "logistic", 80),
+            ("covtype", (581_012, 54), scaled, "logistic", 100),
+            ("svmguide3", (1_243, 21), unit_longest_row, "logistic", 400),
+            ("synthetic-c", SYNTHETIC["synthetic-c"], unit_longest_row, "logistic", 120),
+            ("cadata", (20_640, 8), scaled, "squared", 150),
+            ("space_ga", (3_107, 6), scaled, "squared", 500),
+            ("yearmsd_part12", (6_724, 12), scaled, "squared", 200),
+            ("synthetic-r", SYNTHETIC["synthetic-r"], unit_longest_row, "squared", 150),
         )
     ]
 
 
-PAPERS = {"kahale": kahale, "le-roux": le_roux, "shang": shang, "wang": wang}
+PAPERS: dict[str, Callable[[], list[Panel]]] = {
+    "kahale": kahale,
+    "le-roux": le_roux,
+    "shang": shang,
+    "wang": wang,
+    "wang-large-l2": partial(wang, l2=1),
+    "wang-elastic-net": partial(wang, l1=0.1),
+}

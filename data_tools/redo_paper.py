@@ -18,11 +18,9 @@ import h5py
 import numpy as np
 import plot_trace
 from matplotlib.figure import Figure
-from redo_experiments import PAPERS, TUNED, Array, Panel, as_given
+from redo_experiments import PAPERS, SYNTHETIC, TUNED, Array, Panel, as_given
 
 GOAL = 1e-10
-# The rows and columns of Wang and Zhang's generated data sets.
-SYNTHETIC = {"synthetic-c": (10_000, 1_000), "synthetic-r": (20_000, 2_000)}
 
 
 @dataclass(frozen=True)
@@ -44,9 +42,9 @@ class Lab:
         if name == "sonar":
             cells = np.loadtxt(self.data / "csv" / "sonar.csv", delimiter=",", dtype=str)
             return cells[:, :-1].astype(float), np.where(cells[:, -1] == "M", 1.0, -1.0)
-        if name == "covtype_tenth":
+        if name == "covtype":
             x, y = self.read("covtype_binary")
-            return x[::10], 2 * y[::10] - 3
+            return x, 2 * y - 3
         path = self.scratch / "converted.h5"
         if name in SYNTHETIC:
             rows, columns = SYNTHETIC[name]

@@ -1,160 +1,148 @@
 #!/usr/bin/env python3
-"""Redoes the SNVRG paper's comparison of five methods on LeNet, with Fashion-MNIST as the data.
+"""Redoes the SNVRG paper's comparison of five methods on LeNet. See docs/papers.md.
 
-Every method gets six trials, and the one with the least training loss is then run in full. The
-nested methods run once more, for as many epochs of base batches as the others had passes. Finished
-runs are kept in the output folder and are not repeated. See docs/papers.md.
+There are three rounds: the paper's grid with work counted in epochs of base batches, then every
+method tuned beyond that grid, then tuned again with every gradient counted. Short trials choose
+three settings of each method by their training loss, and those are run in full.
 """
 
 import argparse
-import json
-import subprocess
+import itertools
+import math
+import os
 import sys
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
+from redo_lenet_runs import FASHION, LEVELS, Point, Runs, Setting
 
-FASHION = Path("/usr/share/datasets/fashion-mnist")
-
-PLAIN_BATCHES = ("--batch 256", "--batch 512")
-NESTED_BATCHES = ("--batch 256 --batch-ratio 2", "--batch 512 --batch-ratio 4")
-GRIDS = {
-    "sgd": (PLAIN_BATCHES, (0.03, 0.1, 0.3)),
-    "momentum": (PLAIN_BATCHES, (0.01, 0.03, 0.1)),
-    "adam": (PLAIN_BATCHES, (0.001, 0.003, 0.01)),
-    "scsg": (NESTED_BATCHES, (0.03, 0.1, 0.3)),
-    "snvrg": (NESTED_BATCHES, (0.03, 0.1, 0.3)),
+COLOURS = {
+    "sgd": "#0072b2",
+    "momentum": "#009e73",
+    "adam": "#e69f00",
+    "scsg": "#cc79a7",
+    "snvrg": "#000000",
 }
-COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#000000")
+# What tuning may choose from. The paper's grid is a part of it.
+LADDERS: dict[str, tuple[float, ...]] = {
+    "step": (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3),
+    "batch": (64, 128, 256, 512, 1024, 2048),
+    "ratio": (2, 4, 8),
+}
+# A short trial favours a step that is too long for a full run, so more than its winner go on.
+FINALISTS = 3
 
 
-@dataclass(frozen=True)
-class Point:
-    passes: float
-    loss: float
-    test_error: float
+def paper_grid(solver: str) -> Iterator[Setting]:
+    steps = (0.01, 0.001, 0.0001) if solver == "adam" else (1, 0.1, 0.01)
+    ratios = (2, 4, 8) if solver in LEVELS else (1,)
+    for batch, step, ratio in itertools.product((256, 512, 1024, 2048), steps, ratios):
+        yield Setting(solver, batch, step, ratio)
 
 
-@dataclass(frozen=True)
-class Experiment:
-    programs: Path
-    folder: Path
-    ranks: int
-    seed: int
-
-    def run(self, program: str, *words: object) -> subprocess.CompletedProcess[str]:
-        launcher = ["mpirun", "-n", str(self.ranks)] if self.ranks > 1 else []
-        command = [*launcher, str(self.programs / program), *map(str, words)]
-        return subprocess.run(command, capture_output=True, text=True, check=False)
-
-    def data(self, part: str) -> Path:
-        path = self.folder / f"{part}.h5"
-        if not path.exists():
-            images = FASHION / f"{part}-images-idx3-ubyte.gz"
-            labels = FASHION / f"{part}-labels-idx1-ubyte.gz"
-            words = ["convert", images, "--labels", labels, "--float32", "-o", path]
-            if (process := self.run("shardfit-data", *words)).returncode != 0:
-                sys.exit(process.stderr)
-        return path
-
-    def summary(self, name: str, *words: object) -> dict[str, Any]:
-        """The summary of a run of shardfit; for a fit that diverged, only its status."""
-        path = self.folder / f"{name}.json"
-        if not path.exists():
-            process = self.run("shardfit", *words, "--summary", path)
-            if process.returncode != 0 and "diverged" not in process.stdout + process.stderr:
-                sys.exit(process.stderr)
-            if process.returncode != 0:
-                path.write_text('{"status": "diverged"}')
-        return dict(json.loads(path.read_text()))
-
-    def name(self, options: str, decay: int) -> str:
-        return "_".join([*options.replace("--", "").split(), f"decay{decay}", f"seed{self.seed}"])
-
-    def fit(self, options: str, passes: int, decay: int, *more: object) -> dict[str, Any]:
-        return self.summary(
-            f"{self.name(options, decay)}_{passes}",
-            *("fit", self.data("train"), "--model", "lenet", "--image-shape", "28x28", "--quiet"),
-            *(*options.split(), "--sampling", "uniform", "--seed", self.seed),
-            *("--max-passes", passes, "--decay-every", decay, *more),
-        )
-
-    def tune(self, solver: str, passes: int) -> str:
-        """The options of the best trial. The last pass of a trial has a tenth of the step."""
-        batches, steps = GRIDS[solver]
-        losses = {}
-        for options in (f"--solver {solver} {b} --step {step}" for b in batches for step in steps):
-            summary = self.fit(options, passes, max(passes - 1, 1))
-            diverged = summary["status"] == "diverged"
-            losses[options] = float("inf") if diverged else summary["objective"]
-            print(f"{options}: {losses[options]:.4f}", file=sys.stderr)
-        return min(losses, key=lambda options: losses[options])
-
-    def curve(self, options: str, passes: int) -> list[Point]:
-        """One run, resumed after each pass so that its model can be scored."""
-        decay = max(round(0.8 * passes), 1)
-        name = self.name(options, decay)
-        model, checkpoint = self.folder / f"{name}.model.h5", self.folder / f"{name}.state.h5"
-        points = []
-        for done in range(1, passes + 1):
-            fit = self.fit(
-                options, done, decay, "-o", model, "--checkpoint", checkpoint, "--resume"
-            )
-            if fit["status"] == "diverged":
-                break
-            test = self.summary(f"{name}_{done}_test", "predict", model, self.data("t10k"))
-            points.append(Point(fit["passes"], fit["objective"], 100 * (1 - test["accuracy"])))
-        return points
-
-    def after_epochs(self, options: str, epochs: int) -> Point | None:
-        """The end of a run whose base batches alone add up to so many passes."""
-        passes = round(epochs * passes_in_an_epoch(options))
-        decay = max(round(0.8 * passes), 1)
-        name = self.name(options, decay)
-        model = self.folder / f"{name}.model.h5"
-        fit = self.fit(options, passes, decay, "-o", model)
-        if fit["status"] == "diverged":
-            return None
-        test = self.summary(f"{name}_{passes}_test", "predict", model, self.data("t10k"))
-        return Point(fit["passes"], fit["objective"], 100 * (1 - test["accuracy"]))
+def neighbours(setting: Setting) -> Iterator[Setting]:
+    """The settings that are one rung away on one ladder."""
+    for name, ladder in LADDERS.items():
+        if (value := getattr(setting, name)) in ladder:
+            rung = ladder.index(value)
+            for other in ladder[max(rung - 1, 0) : rung] + ladder[rung + 1 : rung + 2]:
+                yield replace(setting, **{name: other})  # type: ignore[arg-type]
 
 
-def passes_in_an_epoch(options: str) -> float:
-    """Each level adds two gradients of B / b^l rows at all but one of every b of its turns."""
-    words = options.split()
-    levels = {"scsg": 1, "snvrg": 2}.get(words[1], 0)
-    ratio = int(words[words.index("--batch-ratio") + 1]) if levels else 1
-    return 1 + 2 * levels * (ratio - 1) / ratio
+@dataclass
+class Search:
+    """One method's trials, on one axis of work."""
+
+    runs: Runs
+    trial_length: int
+    axis: str
+    losses: dict[Setting, float] = field(default_factory=dict)
+
+    def unit(self, setting: Setting) -> float:
+        return setting.passes_in_an_epoch if self.axis == "epochs" else 1
+
+    def ranking(self) -> list[Setting]:
+        finite = (setting for setting, loss in self.losses.items() if math.isfinite(loss))
+        return sorted(finite, key=self.losses.__getitem__)
+
+    def try_out(self, settings: list[Setting]) -> None:
+        for setting in settings:
+            self.losses[setting] = self.runs.trial(setting, self.trial_length, self.unit(setting))
+            print(f"{self.axis}, {setting.options}: {self.losses[setting]:.4f}", file=sys.stderr)
+
+    def climb(self) -> None:
+        """Goes on until no neighbour of the best setting is better."""
+        while untried := [s for s in neighbours(self.ranking()[0]) if s not in self.losses]:
+            self.try_out(untried)
+
+    def full_run(self, length: int, *others: Setting) -> tuple[Setting, list[Point]]:
+        """The one that ends lowest, of those of the best settings and of `others`."""
+        finalists = [*self.ranking()[:FINALISTS], *others]
+        curves = [(s, self.runs.curve(s, length, self.unit(s))) for s in finalists]
+        finished = [(setting, points) for setting, points in curves if points]
+        if not finished:
+            sys.exit(f"the best settings of {finalists[0].solver} all diverged in their full runs")
+        return min(finished, key=lambda run: run[1][-1].loss)
 
 
-def cells(point: Point | None) -> str:
-    return f"{point.loss:.3f}, {point.test_error:.1f}%" if point else "diverged"
+Round = dict[Setting, list[Point]]
 
 
-def draw(curves: dict[str, list[Point]], path: Path) -> None:
-    figure = Figure(figsize=(8, 3.2), layout="constrained")
-    loss, error = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    for (solver, points), colour in zip(curves.items(), COLOURS, strict=True):
-        passes = [point.passes for point in points]
-        loss.plot(passes, [point.loss for point in points], color=colour, label=solver)
-        error.plot(passes, [point.test_error for point in points], color=colour)
-    for axes, label in ((loss, "training loss"), (error, "test error, %")):
-        axes.set(xlabel="passes (gradient evaluations / n)", ylabel=label)
-        axes.grid(alpha=0.3)
-    loss.legend()
-    figure.suptitle("LeNet on Fashion-MNIST")
-    figure.savefig(path, dpi=90)
+def race(runs: Runs, trial_length: int, length: int) -> dict[tuple[str, str], Round]:
+    """The rounds, by their settings and their axis."""
+    rounds: dict[tuple[str, str], Round] = {}
+
+    def enter(settings: str, search: Search, *last_winner: Setting) -> Setting:
+        setting, points = search.full_run(length, *last_winner)
+        rounds.setdefault((settings, search.axis), {})[setting] = points
+        return setting
+
+    for solver in COLOURS:
+        by_epochs = Search(runs, trial_length, "epochs")
+        by_epochs.try_out(list(paper_grid(solver)))
+        winner = enter("the paper's grid", by_epochs)
+        by_epochs.climb()
+        winner = enter("tuned", by_epochs, winner)
+        by_passes = Search(runs, trial_length, "passes")
+        by_passes.try_out(by_epochs.ranking()[:FINALISTS])
+        by_passes.climb()
+        enter("tuned", by_passes, winner)
+    return rounds
 
 
-def main() -> None:
+def draw(rounds: dict[tuple[str, str], Round], path: Path) -> None:
+    figure = Figure(figsize=(3.6 * len(rounds), 5.6), layout="constrained")
+    panels = figure.subplots(2, len(rounds), sharey="row")
+    for ((settings, axis), curves), loss, error in zip(rounds.items(), *panels, strict=True):
+        for setting, points in curves.items():
+            work, colour = [point.work for point in points], COLOURS[setting.solver]
+            loss.plot(work, [p.loss for p in points], color=colour, label=setting.solver)
+            error.plot(work, [p.test_error for p in points], color=colour)
+        loss.set_title(settings, fontsize="medium")
+        error.set_xlabel(axis)
+        loss.grid(alpha=0.3)
+        error.grid(alpha=0.3)
+    panels[0][0].set(ylabel="training loss", ylim=(0, None))
+    panels[1][0].set_ylabel("test error, %")
+    panels[0][0].legend()
+    figure.savefig(path, dpi=72)
+
+
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for the runs and the figure, snvrg.png")
-    parser.add_argument("--passes", type=int, default=10, help="of a full run (default: 10)")
-    parser.add_argument("--trial-passes", type=int, default=3, help="of a trial (default: 3)")
-    parser.add_argument("--ranks", type=int, default=1, help="of each run (default: 1)")
-    parser.add_argument("--seed", type=int, default=0, help="of each run (default: 0)")
+    parser.add_argument(
+        "--images",
+        choices=("fashion", "mnist"),
+        default="fashion",
+        help="Fashion-MNIST (default), or mnist_test10k.svm.xz in $SHARDFIT_DATA",
+    )
+    parser.add_argument("--passes", type=int, default=30, help="or epochs, of a full run (30)")
+    parser.add_argument("--trial-passes", type=int, default=3, help="or epochs, of a trial (3)")
+    parser.add_argument("--ranks", type=int, default=1, help="of each run (1)")
+    parser.add_argument("--seed", type=int, default=0, help="of each run (0)")
     parser.add_argument(
         "--programs",
         type=Path,
@@ -164,21 +152,30 @@ def main() -> None:
     arguments = parser.parse_args()
     if not (arguments.programs / "shardfit").is_file():
         parser.error(f"{arguments.programs} holds no shardfit: build it, or give --programs")
-    if not FASHION.is_dir():
+    if arguments.images == "fashion" and not FASHION.is_dir():
         parser.error(f"{FASHION} is missing: install Debian's package dataset-fashion-mnist")
-    arguments.folder.mkdir(parents=True, exist_ok=True)
-    experiment = Experiment(
-        arguments.programs.resolve(), arguments.folder, arguments.ranks, arguments.seed
-    )
+    if arguments.images == "mnist" and "SHARDFIT_DATA" not in os.environ:
+        parser.error("name the folder of mnist_test10k.svm.xz with SHARDFIT_DATA")
+    return arguments
 
-    best = {solver: experiment.tune(solver, arguments.trial_passes) for solver in GRIDS}
-    curves = {solver: experiment.curve(best[solver], arguments.passes) for solver in GRIDS}
-    draw(curves, arguments.folder / "snvrg.png")
-    print("Training loss and test error:\n| Options | Equal passes | Equal epochs |\n|---|---|---|")
-    for solver, points in curves.items():
-        last = points[-1] if len(points) == arguments.passes else None
-        by_epochs = experiment.after_epochs(best[solver], arguments.passes)
-        print(f"| `{best[solver]}` | {cells(last)} | {cells(by_epochs)} |")
+
+def main() -> None:
+    arguments = parse_arguments()
+    folder = arguments.folder / arguments.images
+    folder.mkdir(parents=True, exist_ok=True)
+    runs = Runs(arguments.programs.resolve(), folder, arguments.ranks, arguments.seed)
+    if arguments.images == "fashion":
+        runs.prepare_fashion()
+    else:
+        runs.prepare_mnist(Path(os.environ["SHARDFIT_DATA"]))
+
+    rounds = race(runs, arguments.trial_passes, arguments.passes)
+    draw(rounds, arguments.folder / "snvrg.png")
+    print("| Round | Options | Training loss | Test error |\n|---|---|---|---|")
+    for (settings, axis), curves in rounds.items():
+        for setting, points in curves.items():
+            result = f"{points[-1].loss:.3g} | {points[-1].test_error:.1f}%"
+            print(f"| {settings}, by {axis} | `{setting.options}` | {result} |")
 
 
 if __name__ == "__main__":
