@@ -39,6 +39,12 @@ def median_seconds(launcher: Sequence[str], ranks: int, words: list[object], fol
     return statistics.median(summary["seconds"]["solve"] for summary in runs)
 
 
+def fit_words(data: Path, solver: str, order: str) -> list[object]:
+    """Shuffled rows are not dealt out, so that their traffic is the epochs' alone."""
+    dealing = ["--deal", "none"] if solver != "auto" and order == "shuffled" else []
+    return [data, "--solver", solver, *dealing]
+
+
 def print_counts(folder: Path) -> None:
     print_header(
         "Data", "Solver", "Epochs on 1, 2, 8, 64", "Collectives on 1, 2, 8, 64",
@@ -47,7 +53,7 @@ def print_counts(folder: Path) -> None:
     for problem, order in itertools.product(PROBLEMS, ("sorted", "shuffled")):
         data = problem.write(folder, order)
         for solver in SOLVERS:
-            runs = [count_traffic(ranks, [data, "--solver", solver], folder) for ranks in RANKS]
+            runs = [count_traffic(ranks, fit_words(data, solver, order), folder) for ranks in RANKS]
             print_row(
                 f"{problem.name}, {order}",
                 f"`{solver}`",
@@ -64,7 +70,7 @@ def print_network_check(folder: Path) -> None:
     for problem in PROBLEMS:
         data = problem.write(folder, "sorted")
         for solver in SOLVERS:
-            words = [data, "--solver", solver]
+            words = fit_words(data, solver, "sorted")
             counts = count_traffic(2, words, folder)
             fits.append(
                 (problem, solver, words, counts, median_seconds(ONE_HOST, 2, words, folder))
@@ -92,11 +98,12 @@ def print_projection(folder: Path) -> None:
     networks = (f"Network at {name}" for name in FAR_NETWORKS)
     print_header("Projected epoch", "Computing", *networks)
     for problem in PROBLEMS:
-        data = problem.write(folder, "sorted")
+        data = problem.write(folder, "shuffled")
         for solver in SOLVERS:
-            words = [data, "--solver", solver]
-            epochs = launch_fit(ONE_HOST, 1, words, folder)["epochs"]
-            seconds_a_row = median_seconds(ONE_HOST, 1, words, folder) / epochs / problem.rows
+            words = fit_words(data, solver, "shuffled")
+            # On one rank, `auto` may take other steps than on many.
+            epochs = launch_fit(ONE_HOST, 2, words, folder)["epochs"]
+            seconds_a_row = 2 * median_seconds(ONE_HOST, 2, words, folder) / epochs / problem.rows
             counts = count_traffic(RANKS[-1], words, folder)
             computing = seconds_a_row * FAR_ROWS / FAR_RANKS
             # Short vectors are sent whole in every round, so allow all bytes to grow that way.
