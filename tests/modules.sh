@@ -22,7 +22,7 @@ add_module() {
 add_module openmpi 'openmpi>=5' 'setenv OMPI_CC gcc' 'setenv OMPI_CXX g++'
 add_module hdf5 'hdf5=1.10.5=nompi*' 'setenv HDF5_CC gcc' 'setenv HDF5_CLINKER gcc'
 
-eval "$(/usr/lib/*/modulecmd.tcl bash autoinit)"
+eval "$(modulecmd bash autoinit)"
 module use "$site/modulefiles"
 module load openmpi hdf5
 SHARDFIT_PACKAGES=none CC=gcc CXX=g++ "$root/launch/build.sh" "$@"

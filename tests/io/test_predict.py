@@ -164,4 +164,6 @@ def test_swapped_arguments_and_an_idle_weight_are_pointed_out(tmp_path):
     assert "the model comes first" in refusal("shardfit", "predict", data, model)
     assert "the model comes first" not in refusal("shardfit", "predict", data, data)
     assert predict(tmp_path, model, data)[1]["warnings"] == []
-    assert "weigh all rows alike" in predict(tmp_path, model, data, "--weight", "w")[1]["warnings"][0]
+    assert (
+        "weigh all rows alike" in predict(tmp_path, model, data, "--weight", "w")[1]["warnings"][0]
+    )
