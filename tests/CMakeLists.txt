@@ -14,6 +14,13 @@ target_compile_options(shardfit_test_main PUBLIC -O0 -U_FORTIFY_SOURCE)
 target_precompile_headers(shardfit_test_main PRIVATE
   <gtest/gtest.h> <Eigen/Core> <fmt/format.h> <filesystem> <random>)
 
+# Unoptimized, the solver that the library is judged by would take most of the tests' time.
+add_library(shardfit_reference STATIC support/reference_solver.cpp)
+target_include_directories(shardfit_reference PRIVATE .)
+target_link_libraries(shardfit_reference PRIVATE shardfit_internal)
+target_compile_options(shardfit_reference PRIVATE -O2 -fno-sanitize=all)
+target_link_libraries(shardfit_test_main PUBLIC shardfit_reference)
+
 set(seconds 300)
 if(SHARDFIT_SANITIZE OR SHARDFIT_SANITIZE_THREADS)
   set(seconds 900)

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "shardfit/export.hpp"
 
@@ -57,6 +58,8 @@ struct Summary {
   std::optional<double> dispersion{};
   std::optional<double> deviance{};
   std::optional<double> null_deviance{};  ///< Of the intercept alone, with the offsets.
+  /// If some rows are perfectly separable: the features that separate them, the weightiest first.
+  std::vector<std::string> separating{};
 
   [[nodiscard]] double relative_gap() const {
     return objective > 0 ? gap.value_or(0) / objective : 0;

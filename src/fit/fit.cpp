@@ -3,6 +3,7 @@
 #include "fit/loop/outer_loop.hpp"
 #include "fit/other_models.hpp"
 #include "fit/review.hpp"
+#include "fit/separation_names.hpp"
 #include "fit/standard_errors.hpp"
 #include "io/hdf5/checkpoint.hpp"
 #include "methods/registry.hpp"
@@ -25,15 +26,17 @@ void fit_convex(const Job& job, const Objective& objective, Result& result) {
     initial = parameters_of(*job.options.initial, objective.outputs(), job.problem.intercept);
   }
   const SolverContext context{objective, job.options, job.settings, job.stop, job.loan()};
+  const auto run = [&](bool from_point_only) {
+    ConvexIteration iteration(context,
+                              {initial, job.reordering(), job.scaling ? &*job.scaling : nullptr});
+    if (from_point_only) iteration.load_point_only();
+    run_job(job, iteration, result);
+    report_separation(job, objective, iteration.find_separation(), result.summary);
+  };
   try {
-    ConvexIteration iteration(objective, make_solver(context), job.options.tolerance,
-                              std::move(initial), job.reordering());
-    run_job(job, iteration, result);
+    run(false);
   } catch (const io::ChangedState&) {
-    ConvexIteration iteration(objective, make_solver(context), job.options.tolerance, {},
-                              job.reordering());
-    iteration.load_point_only();
-    run_job(job, iteration, result);
+    run(true);
   }
 }
 

@@ -87,7 +87,8 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
   if (problem.standardize) {
     scaling.emplace(communicator, data, problem.intercept);
     communicator.agree([&] {
-      data.rows = scaling->apply(data.rows, owner == RowOwner::caller ? &scaled_ : nullptr);
+      was_float32 = data.rows.float32;
+      data.rows = scaling->apply(data.rows, owner == RowOwner::library, scaled_);
     });
     if (options.initial) scaling->to_scaled_columns(*options.initial);
   }

@@ -74,7 +74,7 @@ void Job::deal_rows(RowOwner owner) {
 
   using enum io::Deal::Spent;
   // Standardizing copies a caller's values, but not their indices.
-  const bool copied = communicator.any(!scaled_.doubles.empty() || !scaled_.floats.empty());
+  const bool copied = communicator.any(!scaled_.doubles.empty());
   const bool ours = owner == RowOwner::library || copied;
   const bool shared = options.threads > 1;
   const std::string kind = given ? *given : usual_deal(ours || shared, needs_all);

@@ -44,12 +44,14 @@ struct Fingerprint {
   }
 };
 
-std::string fingerprint_rows(const Communicator& communicator, const Rows& rows, Index first_row) {
+/// Checkpoints know standardized float32 values as floats.
+std::string fingerprint_rows(const Communicator& communicator, const Rows& rows, bool as_floats,
+                             Index first_row) {
   Fingerprint fingerprint;
   for (Index row = 0; row < rows.count; ++row) {
     const std::uint64_t start = position_key(first_row + row);
     for_each_entry(row_of(rows, row), [&](std::int32_t column, double value) {
-      fingerprint.add(value, start + column);
+      fingerprint.add(as_floats ? static_cast<float>(value) : value, start + column);
     });
   }
   return fingerprint.text(communicator);
@@ -71,20 +73,21 @@ Identity identify_job(const Job& job) {
   const std::array shard_rows{static_cast<double>(job.data.rows.count)};
   const std::span<const double> classes(job.classes.data(),
                                         ranks.is_root() ? job.classes.size() : 0);
-  Identity identity{{"model", job.problem.model},
-                    {"l2", fmt::to_string(job.penalty.l2)},
-                    {"l1", fmt::to_string(job.penalty.l1)},
-                    {"intercept", job.problem.intercept ? "fitted" : "none"},
-                    {"solver", job.options.solver},
-                    {"inner", job.options.inner == Inner::root ? "root" : "local"},
-                    {"seed", fmt::to_string(job.options.seed)},
-                    {"rows", fmt::to_string(job.total_rows)},
-                    {"columns", fmt::to_string(job.data.rows.columns)},
-                    {"features", fingerprint_rows(ranks, job.data.rows, first_row)},
-                    {"targets", fingerprint_values(ranks, job.data.targets, first_row)},
-                    {"weights", fingerprint_values(ranks, job.data.weights, first_row)},
-                    {"classes", fingerprint_values(ranks, classes, 0)},
-                    {kShardsFact, fingerprint_values(ranks, shard_rows, ranks.rank())}};
+  Identity identity{
+      {"model", job.problem.model},
+      {"l2", fmt::to_string(job.penalty.l2)},
+      {"l1", fmt::to_string(job.penalty.l1)},
+      {"intercept", job.problem.intercept ? "fitted" : "none"},
+      {"solver", job.options.solver},
+      {"inner", job.options.inner == Inner::root ? "root" : "local"},
+      {"seed", fmt::to_string(job.options.seed)},
+      {"rows", fmt::to_string(job.total_rows)},
+      {"columns", fmt::to_string(job.data.rows.columns)},
+      {"features", fingerprint_rows(ranks, job.data.rows, job.was_float32, first_row)},
+      {"targets", fingerprint_values(ranks, job.data.targets, first_row)},
+      {"weights", fingerprint_values(ranks, job.data.weights, first_row)},
+      {"classes", fingerprint_values(ranks, classes, 0)},
+      {kShardsFact, fingerprint_values(ranks, shard_rows, ranks.rank())}};
   if (!job.problem.loss.empty()) identity["loss"] = job.loss->traits().name;
   // A job without these keeps the identity that it had in checkpoints of version 1.
   if (job.has_offsets) identity["offsets"] = fingerprint_values(ranks, job.data.offsets, first_row);

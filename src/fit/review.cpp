@@ -2,6 +2,8 @@
 
 #include "objective/linear_model.hpp"
 #include "objective/polish.hpp"
+#include "objective/rounding.hpp"
+#include "objective/stationarity.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit {
@@ -104,45 +106,30 @@ void polish_if_cheap(const Job& job, const Objective& objective, Result& result)
       !polish(objective, information, hessian, point))
     return;
   store_parameters(point.w, result.model);
-  if (summary.gap) *summary.gap += std::max(point.value - summary.objective, 0.0);
-  summary.objective = point.value;
+  const double value = RoundingAllowance(objective, nullptr).careful_value(point);
+  if (summary.gap) *summary.gap += std::max(value - summary.objective, 0.0);
+  summary.objective = value;
   summary.solve_seconds = job.communicator.max(job.stop.elapsed());
 }
 
-// A column matters if its cosine with the rows' derivatives is large, and beyond chance: n cos^2 is
-// its score statistic, of which the largest among d idle columns is about 2 log d.
 void review_column_scales(const Job& job, const Objective& objective, const Model& model) {
   constexpr double kFarWider = 30;
   constexpr double kLeastSquaredCosine = 0.02;
-  constexpr double kBeyondChance = 8;
   if (job.scaling) return;
-  const Point point = evaluated(objective, model);
-  const auto derivatives = point.derivatives.reshaped(objective.outputs(), objective.rows().count);
-  Vector energies(objective.outputs());
-  for (Index k = 0; k < energies.size(); ++k) {
-    energies[k] = objective.mean_of(derivatives.row(k).transpose().cwiseAbs2());
-  }
-  const ColumnStatistics& statistics = objective.statistics();
+  const Vector cosines = telling_cosines(objective, evaluated(objective, model), job.weighted_rows);
   if (!job.options.on_warning) return;
 
   const Penalty unit = job.penalty.at(0, 1);
   const auto scale = [&](Index j) {
-    return unit.of(j).l1 > 0 ? std::sqrt(objective.spread(statistics, j)) : 0;
+    return unit.of(j).l1 > 0 ? std::sqrt(objective.spread(objective.statistics(), j)) : 0;
   };
   Index widest = 0;
   for (Index j = 0; j < objective.columns(); ++j) widest = scale(j) > scale(widest) ? j : widest;
-  double most = std::max(kLeastSquaredCosine,
-                         (2 * std::log(static_cast<double>(objective.size())) + kBeyondChance) /
-                             static_cast<double>(job.weighted_rows));
+  double most = kLeastSquaredCosine;
   Index held_back = -1;
-  for (Index at = 0; at < objective.size(); ++at) {
-    const Index j = at % objective.stride();
-    if (j == objective.columns() || scale(j) == 0 || kFarWider * scale(j) > scale(widest)) continue;
-    const double excess = point.gradient[at - j + objective.columns()];
-    const double slope = job.penalty.at(0, 0).of(j).violation(
-        point.w[at], point.gradient[at] - statistics.means[j] * excess);
-    const double squared_cosine = std::pow(slope / scale(j), 2) / energies[at / objective.stride()];
-    if (squared_cosine > most) std::tie(most, held_back) = std::pair(squared_cosine, j);
+  for (Index j = 0; j < objective.columns(); ++j) {
+    if (scale(j) > 0 && kFarWider * scale(j) <= scale(widest) && cosines[j] > most)
+      std::tie(most, held_back) = std::pair(cosines[j], j);
   }
   if (held_back < 0) return;
   const FeatureNamer name_of(job.schema());

@@ -3,11 +3,10 @@
 #include <fmt/ranges.h>
 
 #include "fit/loop/convex_iteration.hpp"
-#include "methods/registry.hpp"
 #include "objective/information.hpp"
 #include "objective/linear_model.hpp"
 #include "objective/polish.hpp"
-#include "objective/stationarity.hpp"
+#include "objective/rounding.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit {
@@ -82,8 +81,7 @@ double null_loss(const Job& job) {
   const Options options{.tolerance = 1e-8};
   Settings settings(options.settings);
   const StopRequest never(job.communicator, nullptr, HUGE_VAL);
-  ConvexIteration iteration(objective, make_solver({objective, options, settings, never}),
-                            options.tolerance, {});
+  ConvexIteration iteration({objective, options, settings, never}, {});
   iteration.start();
   for (int epoch = 0; epoch < kMostEpochs && !iteration.standing().verdict; ++epoch) {
     iteration.epoch();

@@ -1,6 +1,7 @@
 #include <array>
 #include <nlohmann/json.hpp>
 
+#include "fit/separation_names.hpp"
 #include "kernels/kernels.hpp"
 #include "messages/message.hpp"
 #include "shardfit/front_end.hpp"
@@ -55,6 +56,7 @@ std::string summary_json(const Summary& summary, double load_seconds) {
   if (summary.dispersion) json["dispersion"] = *summary.dispersion;
   if (summary.deviance) json["deviance"] = *summary.deviance;
   if (summary.null_deviance) json["null_deviance"] = *summary.null_deviance;
+  if (!summary.separating.empty()) json["separating"] = summary.separating;
   return json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
@@ -73,23 +75,24 @@ Message explain_shortfall(const Summary& summary, const Problem& problem, const 
     case Status::interrupted:
       return "interrupted" + distance + (saved ? resume : "");
     case Status::stalled:
-      return "stalled" + distance + ": rounding allows no more progress" + advice;
+      return "stalled" + distance + ": rounding allows no more progress" + advice +
+             (summary.gap || problem.model != "linear" || !is_convex(problem) ||
+                      options.tolerance < Options{}.tolerance
+                  ? ""
+                  : say(". If columns are nearly collinear, as powers of a year are, centre them, "
+                        "`drop` one, or add a penalty"));
     case Status::unbounded:
       if (problem.model == "lda") {
         return say(
             "unbounded: the covariance within the classes is singular along a direction that "
             "separates them; add a penalty such as `l2 0.01`");
       }
-      if (!problem.standard_errors.empty()) {
-        return say(
-            "unbounded: no finite optimum exists, since some rows are perfectly separable, as "
-            "those "
-            "of a category with only one class or only zeros are; merge or `drop` what separates "
-            "them");
-      }
-      return say(
-          "unbounded: no finite optimum exists, since some rows are perfectly separable; add a "
-          "penalty such as `l2 1/n`");
+      return say("unbounded: no finite optimum exists, since some rows are perfectly separable{}",
+                 summary.separating.empty() ? "" : " by " + separating_features(summary)) +
+             (problem.standard_errors.empty()
+                  ? say("; add a penalty such as `l2 1/n`")
+                  : say(", as those of a category with only one class or only zeros are; merge or "
+                        "`drop` what separates them"));
     case Status::diverged:
       return say("{} diverged, so no model is written: use a smaller `step`", summary.solver) +
              (options.settings.contains("step") ? ", or leave it out" : advice);

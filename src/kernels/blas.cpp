@@ -1,5 +1,7 @@
 #include "kernels/blas.hpp"
 
+#include <numeric>
+
 #include "kernels/fortran.hpp"
 
 namespace shardfit::blas {
@@ -27,6 +29,17 @@ bool cholesky_panel(MatrixOf<T>& panel) {
 template <class T>
 bool cholesky(MatrixOf<T>& matrix) {
   return cholesky_panel(matrix);
+}
+
+Eigen::Index pivoted_cholesky(MatrixOf<double>& matrix, double least, std::span<int> order) {
+  const auto n = static_cast<int>(matrix.rows());
+  std::iota(order.begin(), order.end(), 1);
+  int rank = 0;
+  int info = 0;
+  VectorOf<double> work(2 * n);
+  if (n > 0) fortran::pstrf('L', n, matrix.data(), n, order.data(), rank, least, work.data(), info);
+  for (int& row : order) --row;
+  return rank;
 }
 
 template <class T>

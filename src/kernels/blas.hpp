@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <span>
 
 /// Dense algebra from BLAS and LAPACK, for float and double. Symmetric matrices use their lower
 /// triangle.
@@ -22,6 +23,10 @@ bool cholesky(MatrixOf<T>& matrix);
 /// The same for the first columns of a matrix, given as a tall panel.
 template <class T>
 bool cholesky_panel(MatrixOf<T>& panel);
+
+/// Factors with the largest pivot first, for as long as one is above `least`, and returns how many
+/// were. `order` has a place for each row, and gets the rows' numbers in the order of the pivots.
+Eigen::Index pivoted_cholesky(MatrixOf<double>& matrix, double least, std::span<int> order);
 
 /// c -= a b'
 template <class T>

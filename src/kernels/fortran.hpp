@@ -38,4 +38,7 @@ SHARDFIT_DECLARE_BLAS(double, "d");
 
 #undef SHARDFIT_DECLARE_BLAS
 
+void pstrf(Letter triangle, Int n, double* a, Int lda, int* pivots, int& rank, const double& least,
+           double* work, int& info, Length = 1) SHARDFIT_BLAS_SYMBOL("dpstrf_");
+
 }  // namespace shardfit::blas::fortran

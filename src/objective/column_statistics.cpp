@@ -82,4 +82,13 @@ void ColumnMoments::refuse_values(const Communicator& communicator) const {
   throw InputError("the squares of the values overflow: scale the columns down");
 }
 
+ColumnStatistics measure_columns(const Communicator& communicator, const Data& data,
+                                 double inverse_weight) {
+  ColumnMoments moments(data, inverse_weight);
+  RowPass(data.rows, 1, nullptr, nullptr).for_each_block([&](Index first, Index count) {
+    moments.add(first, count);
+  });
+  return moments.finish(communicator);
+}
+
 }  // namespace shardfit

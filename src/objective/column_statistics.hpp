@@ -41,4 +41,8 @@ class ColumnMoments {
   std::vector<double> shares_;
 };
 
+/// The same in a pass of its own.
+ColumnStatistics measure_columns(const Communicator& communicator, const Data& data,
+                                 double inverse_weight);
+
 }  // namespace shardfit

@@ -121,9 +121,7 @@ struct Tweedie final : LogLink<Tweedie> {
   [[nodiscard]] double room(double slope, double y) const override {
     return std::max({a * slope, -b * slope, y > 0 ? std::pow(y, a) : 0});
   }
-  [[nodiscard]] double rounding_error(double y) const override {
-    return y > 0 ? 1e-13 * std::pow(y, a) : 2 * value(link(0), 0);
-  }
+  [[nodiscard]] double rounding_error(double y) const override { return 1e-13 * std::pow(y, a); }
   [[nodiscard]] double link(double mean) const override {
     return mean > 0 ? std::log(mean) : std::log(1e-100) / a;
   }
@@ -197,7 +195,8 @@ struct Trials : Base {
     return own().failures(y) == 0 ? -*change : std::abs(*change);
   }
   [[nodiscard]] double rounding_error(double y) const final {
-    return 1e-14 * (1 + std::min(y, own().failures(y)));
+    const double k = own().failures(y);
+    return y > 0 && k > 0 ? 1e-14 * std::min(y, k) * (1 + std::abs(std::log(y / k))) : 0;
   }
 
  private:

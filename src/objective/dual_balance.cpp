@@ -1,6 +1,7 @@
 #include "objective/dual_balance.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "kernels/blas.hpp"
 #include "kernels/kernels.hpp"
@@ -27,15 +28,21 @@ bool find_scalar_moves(const Objective& objective, double excess, Movable& duals
   return total > 0;
 }
 
-/// Row i moves by -H_i c, with H_i = diag(p_i) - p_i p_i' and c the Newton step on the intercepts.
-bool find_softmax_moves(const Objective& objective, Vector excess, Movable& duals) {
+/// -H_i c for a row's probabilities. It is measured from the row's own class, whose probability is
+/// the one that can lose its digits.
+template <class Column>
+auto softmax_move(const Column& probabilities, double target, const Vector& step) {
+  const double own = step[static_cast<Index>(target)];
+  const double mean = (probabilities.array() * (step.array() - own)).sum();
+  return (probabilities.array() * (mean - (step.array() - own))).matrix();
+}
+
+/// Turns the excess into the step c, by a factor of the sum of the H_i.
+bool solve_by_factor(const Objective& objective, const Movable& probabilities, Vector& excess) {
   const Index classes = objective.outputs();
-  Matrix& probabilities = duals.values;
-  Matrix rooted(classes, probabilities.cols());
-  for (Index t = 0; t < probabilities.cols(); ++t) {
-    probabilities(static_cast<Index>(objective.target(duals.rows[t])), t) += 1;
-    rooted.col(t) = std::sqrt(objective.share(duals.rows[t])) * probabilities.col(t);
-  }
+  Matrix rooted = probabilities.values;
+  for (Index t = 0; t < rooted.cols(); ++t)
+    rooted.col(t) *= std::sqrt(objective.share(probabilities.rows[t]));
   Matrix hessian = Matrix::Zero(classes, classes);
   blas::add_gram(rooted.data(), rooted.cols(), -1.0, hessian);
   objective.communicator().sum_in_place(hessian);
@@ -47,14 +54,63 @@ bool find_softmax_moves(const Objective& objective, Vector excess, Movable& dual
   hessian.array() += hessian.diagonal().mean() / static_cast<double>(classes);
   if (objective.communicator().any(!blas::cholesky(hessian))) return false;
   blas::solve_cholesky(hessian, excess);
-
-  for (Index t = 0; t < probabilities.cols(); ++t) {
-    // Measured from the row's own class, whose probability is the one that can lose its digits.
-    const auto step = excess.array() - excess[static_cast<Index>(objective.target(duals.rows[t]))];
-    const double mean = (probabilities.col(t).array() * step).sum();
-    probabilities.col(t).array() *= mean - step;
-  }
   return true;
+}
+
+/// The same by conjugate gradients, which cost the classes' number rather than its square.
+bool solve_by_gradients(const Objective& objective, const Movable& probabilities, Vector& excess,
+                        const StopRequest* stop) {
+  constexpr int kMostSteps = 500;
+  constexpr double kSolved = 1e-26;  // Of the first squared residual.
+  const Communicator& communicator = objective.communicator();
+  const auto sum_rows = [&](auto term) {
+    if (stop != nullptr) stop->poll();
+    Vector sum = Vector::Zero(excess.size());
+    for (Index t = 0; t < probabilities.values.cols(); ++t) {
+      const Index i = probabilities.rows[t];
+      sum += objective.share(i) * term(probabilities.values.col(t), objective.target(i));
+    }
+    communicator.sum_in_place(sum);
+    return sum;
+  };
+  const Vector diagonal = sum_rows([](const auto& p, double) {
+                            return (p.array() * (1 - p.array())).matrix();
+                          }).cwiseMax(1e-200);
+  const auto precondition = [&](Vector& residual) -> Vector {
+    residual -= residual.sum() / diagonal.sum() * diagonal;
+    return residual.cwiseQuotient(diagonal);
+  };
+  Vector residual = std::exchange(excess, Vector::Zero(excess.size()));
+  Vector search = precondition(residual);
+  double size = communicator.max(search.dot(residual));
+  const double goal = kSolved * size;
+  for (int steps = 0; steps < kMostSteps && size > goal; ++steps) {
+    const Vector product =
+        -sum_rows([&](const auto& p, double target) { return softmax_move(p, target, search); });
+    const double length = size / communicator.max(search.dot(product));
+    excess += length * search;
+    residual -= length * product;
+    const Vector next = precondition(residual);
+    const double last = std::exchange(size, communicator.max(next.dot(residual)));
+    search = next + size / last * search;
+  }
+  return size <= goal;
+}
+
+/// Row i moves by -H_i c, with H_i = diag(p_i) - p_i p_i' and c the Newton step on the intercepts.
+bool find_softmax_moves(const Objective& objective, Vector excess, Movable& duals,
+                        const StopRequest* stop) {
+  for (Index t = 0; t < duals.values.cols(); ++t) {
+    duals.values(static_cast<Index>(objective.target(duals.rows[t])), t) += 1;
+  }
+  const bool solved = objective.outputs() <= kMostFactoredClasses
+                          ? solve_by_factor(objective, duals, excess)
+                          : solve_by_gradients(objective, duals, excess, stop);
+  for (Index t = 0; solved && t < duals.values.cols(); ++t) {
+    duals.values.col(t) =
+        softmax_move(duals.values.col(t), objective.target(duals.rows[t]), excess);
+  }
+  return solved;
 }
 
 /// sum_i share_i moves_i (x_i, 1) over all ranks.
@@ -86,7 +142,8 @@ bool shorten_to_domain(const Loss& loss, double target, const double* duals, dou
   return reach < 1;
 }
 
-bool balance_duals(const Objective& objective, const Point& point, DualShift& shift) {
+bool balance_duals(const Objective& objective, const Point& point, DualShift& shift,
+                   const StopRequest* stop) {
   const Index width = objective.outputs();
   const Index count = objective.rows().count;
   const auto intercepts = Eigen::seqN(objective.columns(), width, objective.stride());
@@ -119,9 +176,10 @@ bool balance_duals(const Objective& objective, const Point& point, DualShift& sh
     moves.values =
         derivatives(Eigen::indexing::all, moves.rows) + changes(Eigen::indexing::all, moves.rows);
     const bool found = objective.loss().traits().task == Task::multiclass
-                           ? find_softmax_moves(objective, excess, moves)
+                           ? find_softmax_moves(objective, excess, moves, stop)
                            : find_scalar_moves(objective, excess[0], moves);
     if (!found) return false;
+    if (stop != nullptr) stop->poll();
     changes(Eigen::indexing::all, moves.rows) += moves.values;
     if (has_product) {
       Vector product;

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "mpi/stop_request.hpp"
 #include "objective/gap.hpp"
 
 namespace shardfit {
@@ -7,10 +10,27 @@ namespace shardfit {
 /// Whether some column has no penalty, and so allows the dual values no slack.
 bool has_free_columns(const Objective& objective);
 
+struct PinningEffort {
+  /// If it is finite, columns are pinned too that have no l2, or would add more to the gap.
+  double slack = kUnbounded;
+  Index most_steps = 300;       ///< Of conjugate gradients.
+  Index row_step = 1;           ///< Only one row in so many moves, and with more than 1 only once.
+  bool stops_at_a_cut = false;  ///< Whether to give up once the domain has cut a move short.
+  const StopRequest* stop = nullptr;  ///< Polled, unless null.
+};
+
+struct Pinned {
+  bool feasible = false;  ///< False if the dual values have no room.
+  /// The Newton step on the free coefficients that goes with the first move of the dual values.
+  Vector step{};
+  /// Whether that move would have left the conjugate's domain, as it does where rows are separable.
+  bool cut = false;
+  std::optional<double> squared_rounding{};  ///< See ColumnBasis.
+};
+
 /// Moves the dual values by Newton steps until their product with the intercept and with each free
-/// column is, to rounding, what the model's optimality asks. Given a finite `slack`, it does so too
-/// for columns that have no l2, or would add more than that to the gap. Collective; completes
-/// `shift.product`. False if the dual values have no room.
-bool pin_duals(const Objective& objective, const Point& point, DualShift& shift, double slack);
+/// column is, to rounding, what the model's optimality asks. Collective; completes `shift.product`.
+Pinned pin_duals(const Objective& objective, const Point& point, DualShift& shift,
+                 const PinningEffort& effort);
 
 }  // namespace shardfit

@@ -116,19 +116,9 @@ double loss_gap(const Objective& objective, const Point& point, const Vector& ch
 }
 
 /// Moves each entry of the product toward where the model is optimal, by at most the rounding error
-/// of its sum. The gap is then that of data which differs from the given in its last digits.
+/// of its sum. RoundingAllowance bounds what that can hide.
 void forgive_rounding(const Objective& objective, const Point& point, Vector& product) {
-  const Index width = objective.outputs();
-  Vector sizes = Vector::Zero(objective.size());
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    for (Index k = 0; k < width; ++k) {
-      const double factor = objective.share(i) * std::abs(point.derivatives[i * width + k]);
-      double* own = sizes.data() + k * objective.stride();
-      for_each_entry(row_of(objective.rows(), i),
-                     [&](Index j, double x) { own[j] += factor * std::abs(x); });
-    }
-  }
-  objective.communicator().sum_in_place(sizes);
+  const Vector sizes = sizes_of_sums(objective, point);
   objective.for_each_coefficient_run({0, objective.size()}, [&](Index first, Index count) {
     for (Index at = first; at < first + count; ++at) {
       const double best =
@@ -176,6 +166,21 @@ double PenaltyGaps::forecast(double loss, double smoothness) const {
   return std::min(unscaled, scaled + (1 - scale) * (1 - scale) * loss) + loose / smoothness;
 }
 
+Vector sizes_of_sums(const Objective& objective, const Point& point) {
+  const Index width = objective.outputs();
+  Vector sizes = Vector::Zero(objective.size());
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    for (Index k = 0; k < width; ++k) {
+      const double factor = objective.share(i) * std::abs(point.derivatives[i * width + k]);
+      double* own = sizes.data() + k * objective.stride();
+      for_each_entry(row_of(objective.rows(), i),
+                     [&](Index j, double x) { own[j] += factor * std::abs(x); });
+    }
+  }
+  objective.communicator().sum_in_place(sizes);
+  return sizes;
+}
+
 bool has_duality_gap(const Objective& objective) {
   return !objective.penalty().is_zero() || objective.loss().traits().linear_pieces;
 }
@@ -185,7 +190,7 @@ bool gap_estimate_is_exact(const Objective& objective) {
          !objective.loss().traits().linear_pieces && !has_free_columns(objective);
 }
 
-double duality_gap(const Objective& objective, const Point& point) {
+double duality_gap(const Objective& objective, const Point& point, const StopRequest* stop) {
   if (gap_estimate_is_exact(objective))
     return std::min(point.value, estimate_gap(objective, point));
 
@@ -193,16 +198,22 @@ double duality_gap(const Objective& objective, const Point& point) {
     return least_squares_gap(objective, point);
 
   return duality_gap(objective, point, {Vector::Zero(point.derivatives.size()), point.gradient},
-                     false);
+                     false, kUnbounded, stop);
 }
 
 double duality_gap(const Objective& objective, const Point& point, DualShift shift,
-                   bool to_rounding, double slack) {
-  const bool feasible = slack < kUnbounded || has_free_columns(objective)
-                            ? pin_duals(objective, point, shift, slack)
-                            : balance_duals(objective, point, shift);
+                   bool to_rounding, double slack, const StopRequest* stop) {
+  const bool feasible =
+      slack < kUnbounded || has_free_columns(objective)
+          ? pin_duals(objective, point, shift, {.slack = slack, .stop = stop}).feasible
+          : balance_duals(objective, point, shift, stop);
   if (!feasible) return point.value;
   if (to_rounding) forgive_rounding(objective, point, shift.product);
+  return gap_of_feasible_duals(objective, point, shift);
+}
+
+double gap_of_feasible_duals(const Objective& objective, const Point& point,
+                             const DualShift& shift) {
   const PenaltyGaps gaps = penalty_gaps(
       objective, point.w, [&](Index at, Index /*output*/) { return shift.product[at]; });
   double gap = kUnbounded;

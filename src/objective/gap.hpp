@@ -1,5 +1,6 @@
 #pragma once
 
+#include "mpi/stop_request.hpp"
 #include "objective/objective.hpp"
 
 namespace shardfit {
@@ -7,12 +8,17 @@ namespace shardfit {
 /// The rounding error of a long sum, as a part of its terms' sizes.
 inline constexpr double kSumError = 16 * std::numeric_limits<double>::epsilon();
 
+/// For each coefficient, the sum of the sizes of the terms of its gradient. Collective; one pass.
+Vector sizes_of_sums(const Objective& objective, const Point& point);
+
 /// Whether a fit stops on its gap. Without a penalty, only one of linear pieces does.
 bool has_duality_gap(const Objective& objective);
 
 /// A bound on F(point) - F* from a feasible dual point. Needs a convex loss.
 /// Collective; with an intercept it costs a pass over the data, but for the squared loss.
-double duality_gap(const Objective& objective, const Point& point);
+/// `stop` is polled, unless it is null.
+double duality_gap(const Objective& objective, const Point& point,
+                   const StopRequest* stop = nullptr);
 
 /// A forecast of `duality_gap` from the gradient alone, to tell when that is worth its pass.
 /// Collective.
@@ -32,9 +38,13 @@ struct DualShift {
 
 /// The certified gap of that dual point. Collective. With `to_rounding` it takes another pass, and
 /// then counts a product as feasible if it is within the rounding error of its sum.
-/// For `slack`, see `pin_duals`.
+/// For `slack`, see PinningEffort.
 double duality_gap(const Objective& objective, const Point& point, DualShift shift,
-                   bool to_rounding, double slack = kUnbounded);
+                   bool to_rounding, double slack = kUnbounded, const StopRequest* stop = nullptr);
+
+/// The same for dual values that are balanced or pinned already, with their product.
+double gap_of_feasible_duals(const Objective& objective, const Point& point,
+                             const DualShift& shift);
 
 /// The penalty's part of the gap for the two dual points worth trying, summed column by column.
 struct PenaltyGaps {

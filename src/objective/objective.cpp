@@ -164,13 +164,7 @@ Vector Objective::smooth_gradient(const Vector& w, Vector loss_gradient) const {
 }
 
 const ColumnStatistics& Objective::statistics() const {
-  if (!*statistics_) {
-    ColumnMoments moments(data_, inverse_weight_);
-    RowPass(rows(), outputs(), nullptr, nullptr).for_each_block([&](Index first, Index count) {
-      moments.add(first, count);
-    });
-    *statistics_ = moments.finish(communicator_);
-  }
+  if (!*statistics_) *statistics_ = measure_columns(communicator_, data_, inverse_weight_);
   return **statistics_;
 }
 

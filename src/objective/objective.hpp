@@ -41,6 +41,11 @@ class Objective {
   [[nodiscard]] const Loss& loss() const { return loss_; }
   [[nodiscard]] const Penalty& penalty() const { return penalty_; }
   void set_penalty(Penalty penalty) { penalty_ = penalty; }
+  [[nodiscard]] Objective with_targets(std::span<const double> targets) const {
+    Objective other = *this;
+    other.data_.targets = targets;
+    return other;
+  }
   [[nodiscard]] bool has_intercept() const { return intercept_; }
 
   [[nodiscard]] Index columns() const { return data_.rows.columns; }

@@ -7,16 +7,6 @@
 namespace shardfit {
 namespace {
 
-/// Writes the entries of `rows` to `scaled`, from its start.
-template <class T>
-void rescale_values(const Rows& rows, const ColumnScaling& scaling, T* scaled) {
-  for (Index i = 0; i < rows.count; ++i) {
-    for_each_entry(row_of(rows, i), [&](Index j, double value) {
-      *scaled++ = static_cast<T>((value - scaling.centres[j]) / scaling.spreads[j]);
-    });
-  }
-}
-
 Eigen::Map<Vector> coefficients_of(Model& model, std::size_t output) {
   return {model.coefficients.data() + output * model.columns, model.columns};
 }
@@ -50,19 +40,30 @@ ColumnScaling::ColumnScaling(const Communicator& communicator, const Data& data,
   spreads = (statistics.variances.array() > 0).select(statistics.variances.cwiseSqrt(), 1.0);
 }
 
-Rows ColumnScaling::apply(Rows rows, Shard* copy) const {
+// Rounded to float, the scaled values would pose another problem than the user's.
+Rows ColumnScaling::apply(Rows rows, bool may_overwrite, Shard& copy) const {
+  constexpr Index kReleasedBytes = 4 << 20;
   const Index first = rows.is_sparse() ? rows.offsets[0] : 0;
-  const auto rescale = [&]<class T>(Buffer<T> Shard::*values) {
-    if (copy == nullptr)
-      return rescale_values(rows, *this, static_cast<T*>(const_cast<void*>(rows.values)) + first);
-    (copy->*values).resize(entries(rows));
-    rescale_values(rows, *this, (copy->*values).data());
-    rows.values = (copy->*values).data();
-  };
-  rows.float32 ? rescale(&Shard::floats) : rescale(&Shard::doubles);
-  if (copy == nullptr || first == 0) return rows;
-  for (Index i = 0; i <= rows.count; ++i) copy->offsets.push_back(rows.offsets[i] - first);
-  rows.offsets = copy->offsets.data();
+  const bool in_place = may_overwrite && !rows.float32;
+  if (!in_place) copy.doubles.resize(entries(rows));
+  double* scaled =
+      in_place ? static_cast<double*>(const_cast<void*>(rows.values)) + first : copy.doubles.data();
+  const auto* kept = static_cast<const std::byte*>(rows.values) + first * value_bytes(rows);
+  for (Index i = 0; i < rows.count; ++i) {
+    const Row row = row_of(rows, i);
+    for_each_entry(row,
+                   [&](Index j, double value) { *scaled++ = (value - centres[j]) / spreads[j]; });
+    const Index spent = static_cast<const std::byte*>(row.values) - kept;
+    if (!may_overwrite || in_place || spent < kReleasedBytes) continue;
+    release_pages(kept, spent);
+    kept += spent;
+  }
+  if (in_place) return rows;
+  rows.values = copy.doubles.data();
+  rows.float32 = false;
+  if (first == 0) return rows;
+  for (Index i = 0; i <= rows.count; ++i) copy.offsets.push_back(rows.offsets[i] - first);
+  rows.offsets = copy.offsets.data();
   rows.indices += first;
   return rows;
 }

@@ -20,8 +20,9 @@ struct ColumnScaling {
   /// Collective.
   ColumnScaling(const Communicator& communicator, const Data& data, bool intercept);
 
-  /// The scaled rows. Their values go to `copy`, or without one replace those of `rows`.
-  [[nodiscard]] Rows apply(Rows rows, Shard* copy) const;
+  /// The scaled rows, in double. Their values go to `copy`, unless they can replace those of
+  /// `rows`. Floats that may be overwritten give their memory back meanwhile.
+  [[nodiscard]] Rows apply(Rows rows, bool may_overwrite, Shard& copy) const;
   /// Each rewrites a linear model so that it gives the same margins on the other columns.
   void to_original_columns(Model& model) const;
   void to_scaled_columns(Model& model) const;

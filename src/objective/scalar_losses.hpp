@@ -150,8 +150,14 @@ struct Poisson final : ScalarLoss<Poisson> {
                                       .targets = {.least = 0, .words = " of 0 or more"},
                                       .dispersion = Dispersion::one};
 
+  /// With t = z - log y. Near a fit the terms cancel, and huge counts would leave no digits.
+  static double value_given(double slope, double t, double y) {
+    constexpr double kNearFit = 1e-3;
+    const double series = y * t * t * (1.0 / 2 + t * (1.0 / 6 + t * (1.0 / 24 + t / 120)));
+    return std::abs(t) < kNearFit && y > 0 ? series : std::max(slope - y * t, 0.0);
+  }
   static double value(double z, double y) {
-    return slope(z, y) - (y > 0 ? y * (z - std::log(y)) : 0);
+    return value_given(slope(z, y), y > 0 ? z - std::log(y) : 0, y);
   }
   static double slope(double z, double y) { return std::exp(z) - y; }
   static double bend(double /*z*/, double slope, double y) { return slope + y; }
@@ -167,7 +173,7 @@ struct Poisson final : ScalarLoss<Poisson> {
     kernels::log(values, count);
     for (Index i = 0; i < count; ++i) {
       derivatives[i] -= targets[i];
-      values[i] = std::max(derivatives[i] - targets[i] * (margins[i] - values[i]), 0.0);
+      values[i] = value_given(derivatives[i], margins[i] - values[i], targets[i]);
     }
   }
   [[nodiscard]] DualRange dual_range(double y, Index /*output*/) const override {
@@ -177,8 +183,10 @@ struct Poisson final : ScalarLoss<Poisson> {
   [[nodiscard]] double resistance(const double* change, double y) const override {
     return y > 0 ? std::abs(*change) : *change;
   }
-  [[nodiscard]] double rounding_error(double y) const override { return 1e-14 * (1 + y); }
-  [[nodiscard]] double link(double mean) const override { return std::log(std::max(mean, 1e-30)); }
+  [[nodiscard]] double rounding_error(double y) const override { return 1e-20 * y; }
+  [[nodiscard]] double link(double mean) const override {
+    return std::log(mean > 0 ? mean : 1e-30);
+  }
   void expect(const double* margins, double* expected) const override {
     *expected = std::exp(*margins);
   }

@@ -72,6 +72,8 @@ void Softmax::curvature(const double* /*margins*/, const double* derivatives,
 double Softmax::mismatch(const double* margins, const double* derivatives, const double* dual,
                          double target) const {
   // KL(q, p). The likeliest class's probability gives the logarithm of any other without underflow.
+  const Index top = std::max_element(margins, margins + outputs()) - margins;
+  const double log_top = std::log(probability(derivatives, target, top));
   double gap = 0;
   for (Index k = 0; k < outputs(); ++k) {
     const double change = dual[k] - derivatives[k];
@@ -81,9 +83,7 @@ double Softmax::mismatch(const double* margins, const double* derivatives, const
       gap += change * change / p;
       continue;
     }
-    const Index top = std::max_element(margins, margins + outputs()) - margins;
-    const double log_p =
-        margins[k] - margins[top] + std::log(probability(derivatives, target, top));
+    const double log_p = margins[k] - margins[top] + log_top;
     gap += divergence(probability(dual, target, k), p, log_p);
   }
   return gap;

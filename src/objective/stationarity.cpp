@@ -1,7 +1,7 @@
 #include "objective/stationarity.hpp"
 
-#include <array>
-#include <limits>
+#include "objective/column_basis.hpp"
+#include "objective/dual_pinning.hpp"
 
 namespace shardfit {
 
@@ -14,6 +14,7 @@ double relative_gradient(const Objective& objective, const Point& point) {
   }
   energy = objective.communicator().sum(energy);
   if (energy == 0) return 0;
+  if (!std::isfinite(energy)) return 1;
 
   double largest = 0;
   for (Index k = 0; k < width; ++k) {
@@ -32,45 +33,50 @@ double relative_gradient(const Objective& objective, const Point& point) {
   return objective.communicator().max(largest) / std::sqrt(energy);
 }
 
-Resistance resistance_to(const Objective& objective, const Vector& change) {
-  constexpr double kLowest = std::numeric_limits<double>::lowest();
-  std::array extremes{kLowest, kLowest};
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    if (objective.share(i) == 0) continue;
-    const double resistance =
-        objective.loss().resistance(&change[i * objective.outputs()], objective.target(i));
-    extremes = {std::max(extremes[0], -resistance), std::max(extremes[1], resistance)};
+NewtonDecrement newton_decrement(const Objective& objective, const Point& point, double goal,
+                                 bool thorough, Index most_steps, const StopRequest& stop) {
+  const LossTraits& loss = objective.loss().traits();
+  const auto measure = [&](Index row_step) {
+    DualShift shift{Vector::Zero(point.derivatives.size()), point.gradient};
+    const bool stops_at_a_cut = row_step > 1 || (loss.may_be_unbounded && !thorough);
+    const Pinned pinned = pin_duals(objective, point, shift,
+                                    {kUnbounded, most_steps, row_step, stops_at_a_cut, &stop});
+    NewtonDecrement decrement{point.value, pinned.step, pinned.cut && loss.may_be_unbounded};
+    if (pinned.feasible) decrement.gap = gap_of_feasible_duals(objective, point, shift);
+    // Under a kinked loss, the step has not seen all kinds of rows.
+    if (!loss.kinked) decrement.squared_rounding = pinned.squared_rounding;
+    return decrement;
+  };
+  if (const Index row_step = ColumnBasis::spanning_step(objective); row_step > 1) {
+    if (NewtonDecrement sampled = measure(row_step); sampled.gap < goal / 2) return sampled;
   }
-  objective.communicator().max_in_place(extremes);
-  return {-extremes[0], extremes[1]};
+  return measure(1);
 }
 
-bool is_separated(const Objective& objective, const Point& point) {
-  const Penalty& penalty = objective.penalty();
-  if (penalty.is_uniform() && !objective.communicator().any(!objective.data().offsets.empty())) {
-    return penalty.is_zero() && resistance_to(objective, point.margins).most < 0;
-  }
-  Vector free = point.w;
-  objective.for_each_coefficient_run({0, free.size()}, [&](Index first, Index count) {
-    for (Index at = first; at < first + count; ++at) {
-      const ColumnPenalty own = penalty.of(at - first);
-      const double end = free[at] > 0 ? own.bounds.most : own.bounds.least;
-      if (own.l2 > 0 || own.l1 > 0 || std::isfinite(end)) free[at] = 0;
+// n cos^2 is a column's score statistic, of which the largest among d idle columns is about 2 log
+// d.
+Vector telling_cosines(const Objective& objective, const Point& point, Index rows) {
+  constexpr double kBeyondChance = 8;
+  const double chance = (2 * std::log(static_cast<double>(objective.size())) + kBeyondChance) /
+                        static_cast<double>(rows);
+  const auto derivatives = point.derivatives.reshaped(objective.outputs(), objective.rows().count);
+  const ColumnStatistics& statistics = objective.statistics();
+  Vector squares = Vector::Zero(objective.columns());
+  for (Index k = 0; k < objective.outputs(); ++k) {
+    const double energy = objective.mean_of(derivatives.row(k).transpose().cwiseAbs2());
+    const Index first = k * objective.stride();
+    for (Index j = 0; j < objective.columns(); ++j) {
+      const double centred = point.gradient[first + j] -
+                             statistics.means[j] * point.gradient[first + objective.columns()];
+      const double slope =
+          objective.penalty().at(0, 0).of(j).violation(point.w[first + j], centred);
+      const double spread = objective.spread(statistics, j);
+      const double square = spread > 0 ? slope * slope / spread / energy : 0;
+      if (square > chance) squares[j] = std::max(squares[j], square);
     }
-  });
-  Vector margins;
-  objective.multiply(free, margins);
-  return resistance_to(objective, margins).most < 0;
-}
-
-double negligible_loss(const Objective& objective) {
-  // Every class has the same.
-  if (objective.loss().traits().task != Task::regression) return objective.loss().rounding_error(1);
-  double sum = 0;
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    sum += objective.share(i) * objective.loss().rounding_error(objective.target(i));
   }
-  return objective.communicator().sum(sum);
+  objective.communicator().broadcast(squares);
+  return squares;
 }
 
 }  // namespace shardfit

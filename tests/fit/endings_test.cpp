@@ -12,7 +12,7 @@ using test::Table;
 double certified_optimum(const Table& table, const Problem& problem) {
   const Summary summary = table.fit(problem).summary;
   EXPECT_EQ(to_string(summary.status), "converged") << problem.loss;
-  EXPECT_LE(summary.gap.value_or(0), 1e-6 * summary.objective) << problem.loss;
+  EXPECT_LE(summary.gap.value_or(INFINITY), 1e-6 * summary.objective) << problem.loss;
   return summary.objective;
 }
 

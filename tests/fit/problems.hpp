@@ -15,6 +15,7 @@ struct Table {
   Vector y;
   Vector weights{};
   Vector offsets{};
+  bool float32 = false;  ///< Whether the library is given x as floats.
 
   [[nodiscard]] Result fit(const Problem& problem, const Options& options = {},
                            bool sparse = false) const {
@@ -35,9 +36,13 @@ struct Table {
       }
       starts.push_back(std::ssize(values));
     }
-    const Rows rows =
+    Rows rows =
         sparse ? Rows::sparse(values.data(), indices.data(), starts.data(), own.size(), x.cols())
                : Rows::dense(x.data() + own.first * x.cols(), own.size(), x.cols());
+    const auto* first = static_cast<const double*>(rows.values);
+    const std::vector<float> floats(
+        first, first + (float32 ? (sparse ? starts.back() : own.size() * x.cols()) : 0));
+    if (float32) std::tie(rows.values, rows.float32) = std::pair(floats.data(), true);
     return shardfit::fit(world().session(), {rows, part(y), part(weights), nullptr, part(offsets)},
                          problem, options);
   }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <array>
+#include <cassert>
 
 namespace shardfit {
 namespace {
@@ -28,6 +29,8 @@ void Snapshot::replay(Archive& archive) {
 }
 
 void Snapshot::vector(const std::string& name, Vector& values, Placement placement) {
+  assert(std::none_of(pieces_.begin(), pieces_.begin() + count_,
+                      [&](const Piece& piece) { return piece.name == name; }));
   if (count_ == pieces_.size()) pieces_.emplace_back();
   Piece& piece = pieces_[count_++];
   piece.name = name;

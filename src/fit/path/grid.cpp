@@ -3,6 +3,7 @@
 #include <array>
 
 #include "io/hdf5/checkpoint.hpp"
+#include "objective/rounding.hpp"
 #include "objective/stationarity.hpp"
 
 namespace shardfit {
@@ -83,9 +84,10 @@ Grid::Grid(const Job& job, const PathOptions& path)
     : job_(job),
       path_(path),
       count_(path.strengths.empty() ? path.count : std::ssize(path.strengths)),
-      min_ratio_(path.min_ratio.value_or(job.data.rows.columns > job.weighted_rows ? 1e-2 : 1e-4)) {
+      usual_ratio_(job.data.rows.columns > job.weighted_rows ? 1e-2 : 1e-4) {
   // A path that starts a thousand times higher must also end lower.
-  if (!path.min_ratio && path.l1_ratio < 10 * kLeastL1Ratio) min_ratio_ *= kLeastL1Ratio;
+  if (path.l1_ratio < 10 * kLeastL1Ratio) usual_ratio_ *= kLeastL1Ratio;
+  min_ratio_ = path.min_ratio.value_or(usual_ratio_);
 }
 
 double Grid::strength(Index step) const {
@@ -127,6 +129,28 @@ bool Grid::deepen() {
   if (path_.min_ratio || !path_.strengths.empty() || deepenings_ == kDeepenings.size())
     return false;
   min_ratio_ *= kDeepenings.at(deepenings_++);
+  return true;
+}
+
+// The least factor sets where the grid starts, and such a column's own must then set where it ends.
+bool Grid::reach_held_columns(const Vector& last_parameters) {
+  constexpr double kLeastLowering = 10;
+  // A factor further above the least than this is meant to keep its column out.
+  constexpr double kWidestFactors = 1e16;
+  if (path_.min_ratio || !path_.strengths.empty() || count_ < 2 || job_.penalty.is_uniform())
+    return false;
+  const Objective objective = job_.objective();
+  Point point;
+  point.w = last_parameters;
+  objective.evaluate(point);
+  const Vector cosines = telling_cosines(objective, point, job_.weighted_rows);
+  const auto factors = job_.penalty.terms->factors.array();
+  const double least = (factors > 0).select(factors, kUnbounded).minCoeff();
+  const double held =
+      (cosines.array() > 0 && factors <= kWidestFactors * least).select(factors, 0).maxCoeff();
+  const double needed = usual_ratio_ * least / held;
+  if (!(kLeastLowering * needed < min_ratio_)) return false;
+  min_ratio_ = rounded_up(needed);
   return true;
 }
 

@@ -19,6 +19,9 @@ class Grid {
   void anchor(const Objective& objective, const Point& null_fit);
   /// Spreads the steps down to a lower end. False if the caller chose the end, or it is low enough.
   bool deepen();
+  /// The same where a large penalty factor keeps a column out that bears on the last step's
+  /// residuals. Collective.
+  bool reach_held_columns(const Vector& last_parameters);
   void state(Archive& archive);
 
  private:
@@ -26,6 +29,7 @@ class Grid {
   PathOptions path_;
   Index count_;
   double first_ = 0;
+  double usual_ratio_;
   double min_ratio_;
   std::size_t deepenings_ = 0;
 };

@@ -15,7 +15,8 @@ PathIteration::PathIteration(const Job& job, const PathOptions& path, PathResult
       grid_(job, path),
       folds_(job, path.folds),
       losses_(Matrix::Zero(grid_.size(), folds_.count())),
-      fold_weights_(Vector::Zero(folds_.count())) {
+      fold_weights_(Vector::Zero(folds_.count())),
+      fold_constants_(fold_weights_) {
   demand(folds_.count() > 0 || !path.one_standard_error, "`choose` needs `folds K`");
 }
 
@@ -23,15 +24,15 @@ void PathIteration::start() {
   Sweep null_fit(job_, {}, 1);
   null_fit.solve_under_infinite_penalty();
   const Point& point = null_fit.iteration().point();
-  grid_.anchor(null_fit.objective(), point);
+  grid_.anchor(null_fit.iteration().objective(), point);
   passes_ = null_fit.passes();
   model_ = point.w;
-  model_objective_ = point.loss;
-  model_gap_ = point.loss;
-  standing_ = {.objective = point.loss};
+  model_objective_ = model_gap_ = null_fit.iteration().standing().objective;
+  standing_ = {.objective = model_objective_};
 }
 
 void PathIteration::open_sweep(Index number) {
+  held_out_outliers_.reset();
   held_out_.reset();
   sweep_.reset();
   if (number == 0) {
@@ -44,6 +45,7 @@ void PathIteration::open_sweep(Index number) {
   held_out.weights = held_out_weights_;
   held_out_.emplace(job_.communicator, held_out, *job_.loss, Penalty{}, job_.problem.intercept);
   fold_weights_[number - 1] = 1 / held_out_->inverse_weight();
+  fold_constants_[number - 1] = held_out_outliers_.emplace(*held_out_).constant();
 }
 
 Status PathIteration::solve(Index step, const Vector& initial) {
@@ -56,12 +58,15 @@ Status PathIteration::solve(Index step, const Vector& initial) {
   return status;
 }
 
-void PathIteration::deepen_if_falling() {
+bool PathIteration::deepen_grid() {
+  if (worst_ != Status::converged) return false;
+  if (epochs_ == grid_.size() && grid_.reach_held_columns(model_)) return true;
+  if (epochs_ != last_epoch() || folds_.count() == 0) return false;
   validate();
-  if (worst_ != Status::converged || !job_.communicator.any(is_still_falling(result_.steps)) ||
-      !grid_.deepen()) {
-    return;
-  }
+  return job_.communicator.any(is_still_falling(result_.steps)) && grid_.deepen();
+}
+
+void PathIteration::begin_again() {
   model_ = parameters_of(result_.steps[0], model_.size());
   model_objective_ = result_.steps[0].objective;
   model_gap_ = result_.steps[0].gap;
@@ -71,7 +76,7 @@ void PathIteration::deepen_if_falling() {
 }
 
 void PathIteration::epoch() {
-  if (epochs_ == last_epoch() && folds_.count() > 0) deepen_if_falling();
+  if (deepen_grid()) begin_again();
   const Index number = epochs_ / grid_.size();
   const Index step = epochs_ % grid_.size();
   if (epochs_ == last_epoch()) {
@@ -85,7 +90,7 @@ void PathIteration::epoch() {
       keep_model(step);
       record_step(status, passes_ - passes_before);
     } else {
-      losses_(step, number - 1) = sweep_->loss_on(*held_out_);
+      losses_(step, number - 1) = sweep_->loss_on(*held_out_outliers_);
     }
   }
   ++epochs_;
@@ -113,6 +118,7 @@ void PathIteration::refit() {
   const Index step = folds_.count() > 0 ? validate() : result_.chosen;
   const Vector initial =
       step == result_.chosen ? model_ : parameters_of(result_.steps[step], model_.size());
+  held_out_outliers_.reset();
   held_out_.reset();
   sweep_.emplace(job_, std::vector<double>(), 1);
   solve(step, initial);
@@ -121,22 +127,22 @@ void PathIteration::refit() {
 
 Index PathIteration::validate() {
   const Vector shares = fold_weights_ / fold_weights_.sum();
-  Index best = 0;
+  const Vector means = losses_ * shares;
   for (Index at = 0; at < grid_.size(); ++at) {
     PathStep& step = result_.steps[at];
-    const double mean = losses_.row(at).dot(shares);
-    const double variance = (losses_.row(at).array() - mean).square().matrix().dot(shares);
+    const Vector losses = losses_.row(at).transpose() + fold_constants_;
+    const double mean = losses.dot(shares);
+    const double variance = (losses.array() - mean).square().matrix().dot(shares);
     step.validation_loss = mean;
-    step.fold_losses.assign(losses_.row(at).begin(), losses_.row(at).end());
+    step.fold_losses.assign(losses.begin(), losses.end());
     step.standard_error = std::sqrt(variance / static_cast<double>(folds_.count() - 1));
-    if (mean < result_.steps[best].validation_loss) best = at;
   }
+  const Index best = std::ranges::min_element(means) - means.begin();
   // Losses closer than the fits' tolerance are a tie, which the simpler model wins.
-  const double least = *result_.steps[best].validation_loss;
   const double slack = path_.one_standard_error ? result_.steps[best].standard_error : 0;
-  const double enough = least + std::max(slack, 1e-6 * least);
+  const double enough = means[best] + std::max(slack, 1e-6 * means[best]);
   Index chosen = 0;
-  while (chosen < best && !(result_.steps[chosen].validation_loss <= enough)) ++chosen;
+  while (chosen < best && !(means[chosen] <= enough)) ++chosen;
   return job_.communicator.min(chosen);
 }
 
@@ -151,6 +157,11 @@ void PathIteration::state(Archive& archive) {
   archive.scalar("path_model_objective", model_objective_);
   archive.scalar("path_model_gap", model_gap_);
   archive.vector("path_fold_weights", fold_weights_);
+  try {
+    archive.vector("path_fold_constants", fold_constants_);
+  } catch (const io::ChangedState&) {
+    fold_constants_.setZero();  // A checkpoint without them has them in its losses.
+  }
   Vector losses = losses_.reshaped();
   archive.vector("path_losses", losses);
   losses_ = losses.reshaped(grid_.size(), folds_.count());

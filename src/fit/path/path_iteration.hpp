@@ -8,8 +8,8 @@
 namespace shardfit {
 
 /// A path as the outer loop drives it. An epoch is one fit: first each strength on all rows, then
-/// each strength without each fold, and last the chosen strength on all rows. If the validation
-/// loss is still falling before that last fit, all begins again on a deeper grid.
+/// each strength without each fold, and last the chosen strength on all rows. If the grid ends too
+/// high, all begins again on a deeper grid.
 class PathIteration final : public Iteration {
  public:
   /// Collective. `finish` fills in the steps and the choice of `result`.
@@ -31,7 +31,9 @@ class PathIteration final : public Iteration {
   Status solve(Index step, const Vector& initial = {});
   void keep_model(Index step);
   void record_step(Status status, double passes);
-  void deepen_if_falling();
+  /// True if the fits so far call for a deeper grid, which it has then made.
+  bool deepen_grid();
+  void begin_again();
   void refit();
   /// Sets the steps' validation losses, and returns the step that they favour.
   Index validate();
@@ -44,13 +46,15 @@ class PathIteration final : public Iteration {
   std::optional<Sweep> sweep_;
   std::vector<double> held_out_weights_;
   std::optional<Objective> held_out_;
+  std::optional<Outliers> held_out_outliers_;
 
   Index epochs_ = 0;
   double passes_ = 0;
   Status worst_ = Status::converged;
   Standing standing_;
-  Matrix losses_;        ///< Steps x folds.
-  Vector fold_weights_;  ///< The sum of each fold's weights.
+  Matrix losses_;          ///< Steps x folds, less the folds' constants.
+  Vector fold_weights_;    ///< The sum of each fold's weights.
+  Vector fold_constants_;  ///< What outliers add to a fold's loss under any of the models.
   /// The latest fit on all rows, which belongs to the step `result_.chosen`.
   Vector model_;
   double model_objective_ = 0;

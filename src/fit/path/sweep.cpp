@@ -2,7 +2,6 @@
 
 #include "fit/loop/outer_loop.hpp"
 #include "kernels/kernels.hpp"
-#include "methods/registry.hpp"
 
 namespace shardfit {
 
@@ -27,8 +26,9 @@ Sweep::Sweep(const Job& job, std::vector<double> weights, Index fits)
 
 void Sweep::begin(Penalty penalty, const Vector& initial) {
   objective_->set_penalty(penalty);
-  iteration_.emplace(*objective_, make_solver({*objective_, options_, job_.settings, *stop_}),
-                     options_.tolerance, compressed_ ? Vector() : initial);
+  const ColumnScaling* scaling = job_.scaling && !compressed_ ? &*job_.scaling : nullptr;
+  iteration_.emplace(SolverContext{*objective_, options_, job_.settings, *stop_},
+                     ConvexIteration::Setup{compressed_ ? Vector() : initial, nullptr, scaling});
 }
 
 Status Sweep::solve(Penalty penalty, const Vector& initial) {
@@ -85,10 +85,12 @@ Vector Sweep::parameters() const {
   return w;
 }
 
-double Sweep::loss_on(const Objective& other) const {
+double Sweep::loss_on(const Outliers& held_out) const {
+  const Objective other = held_out.drawn_in();
   const Point& point = iteration_->point();
   // Rows of weight zero have their margins too.
-  if (!compressed_) return other.value_at(point.w, point.margins);
+  if (!compressed_)
+    return other.value_at(point.w, point.margins) + held_out.difference(point.margins).shortfall;
 
   const Vector w = parameters();
   double sum = 0;

@@ -24,13 +24,13 @@ class Sweep {
   /// The state after a `solve` for the given penalty.
   void state(Archive& archive, Penalty penalty);
 
-  [[nodiscard]] const Objective& objective() const { return *objective_; }
   [[nodiscard]] const ConvexIteration& iteration() const { return *iteration_; }
   /// Over the job's rows.
   [[nodiscard]] double passes() const;
   [[nodiscard]] Vector parameters() const;
-  /// The mean loss of the last fit under other weights on the job's rows.
-  [[nodiscard]] double loss_on(const Objective& other) const;
+  /// The mean loss of the last fit under other weights on the job's rows, less the constant that
+  /// outliers add to it.
+  [[nodiscard]] double loss_on(const Outliers& held_out) const;
 
  private:
   void begin(Penalty penalty, const Vector& initial);

@@ -2,22 +2,38 @@
 
 #include <cmath>
 
-namespace shardfit {
-namespace {
+#include "messages/message.hpp"
 
-/// Scales the means that the offsets alone predict to the targets' mean, for a logarithmic link.
+namespace shardfit {
+
 double neutral_intercept(const Objective& objective) {
+  // Measured from the largest offset, no mean overflows.
+  double top = -kUnbounded;
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    if (objective.share(i) > 0) top = std::max(top, objective.offset(i));
+  }
+  top = objective.loss().traits().identity_link ? 0 : objective.communicator().max(top);
   Vector expected(objective.rows().count);
   for (Index i = 0; i < expected.size(); ++i) {
-    const double margin = objective.share(i) > 0 ? objective.offset(i) : 0;
+    const double margin = objective.share(i) > 0 ? objective.offset(i) - top : 0;
     objective.loss().expect(&margin, &expected[i]);
   }
   const double mean = objective.mean_of(as_vector(objective.data().targets));
-  const double intercept = objective.loss().link(mean / objective.mean_of(expected));
+  const double intercept = objective.loss().link(mean / objective.mean_of(expected)) - top;
   return std::isfinite(intercept) ? intercept : 0;
 }
 
-}  // namespace
+InputError overflow_at_start(const Objective& objective, bool is_warm) {
+  const Message cause = "the loss overflows at the starting point: ";
+  if (is_warm) return InputError(cause + "scale the targets down, or leave out the warm start");
+  const bool has_offsets = objective.communicator().any(!objective.data().offsets.empty());
+  if (!has_offsets) return InputError(cause + "scale the targets down");
+  return InputError(cause + say("scale the targets or the `offset` down") +
+                    (objective.loss().traits().identity_link
+                         ? ""
+                         : say(". An offset is added to the logarithm of the mean; for a time or a "
+                               "head count, use `exposure`")));
+}
 
 void Solver::start(const Objective& objective, Point& point) {
   if (point.w.size() == 0) {

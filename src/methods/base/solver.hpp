@@ -31,6 +31,7 @@ enum class EpochOutcome {
   stuck,      ///< No step makes progress, nor will any later.
   diverged,   ///< The point is left as it was.
   retreated,  ///< The epoch is undone, and the next will be more careful.
+  settled,    ///< It has moved, and an exact Newton step promises next to nothing more.
 };
 
 /// A method for a convex linear model, as the outer loop drives it. All calls are collective.
@@ -64,6 +65,9 @@ class Solver {
     return std::nullopt;
   }
 
+  /// Asks that the next epoch be a Newton step solved to rounding, if the method has such steps.
+  virtual void request_exact_step() {}
+
   /// Call after the objective's penalty has changed, with the point still near its optimum.
   virtual void follow_penalty() {}
 
@@ -73,6 +77,13 @@ class Solver {
   /// Rows visited by the method, over the number of rows.
   double passes = 0;
 };
+
+/// For a logarithmic link: the intercept that scales the means of the offsets alone to the targets'
+/// mean. Collective.
+double neutral_intercept(const Objective& objective);
+
+/// The refusal of a start at which F is not finite. Collective.
+InputError overflow_at_start(const Objective& objective, bool is_warm);
 
 /// The second derivative of a loss with one output, at the margin that fits the target.
 double curvature_at_fit(const Loss& loss, double target);

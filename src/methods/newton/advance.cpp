@@ -3,6 +3,7 @@
 #include "methods/newton/advance.hpp"
 
 #include "methods/newton/solves/line_search.hpp"
+#include "objective/dual_pinning.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -127,7 +128,12 @@ class Mover {
     objective_.keep_within_bounds(point_.w);
     point_.margins += changes;
     if (objective_.loss().traits().kinked) workspace_.curvature.note_step(changes, t);
-    objective_.evaluate_from_margins(point_, norm_visitor());
+    // Unpenalized coefficients can go far out and back, and margins would keep that rounding.
+    if (has_free_columns(objective_) && !workspace_.choices.softened) {
+      objective_.evaluate(point_, norm_visitor());
+    } else {
+      objective_.evaluate_from_margins(point_, norm_visitor());
+    }
     return t;
   }
 

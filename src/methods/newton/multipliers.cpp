@@ -20,7 +20,8 @@ class InnerArchive final : public Archive {
   [[nodiscard]] bool loading() const override { return outer_.loading(); }
   [[nodiscard]] bool same_layout() const override { return outer_.same_layout(); }
   void vector(const std::string& name, Vector& values, Placement placement) override {
-    outer_.vector("inner_" + name, values, placement);
+    // Checkpoints know the rounds' own accuracy as "inner_accuracy".
+    outer_.vector((name == "accuracy" ? "inner_solver_" : "inner_") + name, values, placement);
   }
 
  private:
@@ -92,13 +93,13 @@ class Multipliers final : public Step {
     InnerArchive inner(archive);
     for (const auto& [name, value] : {std::pair{"softness", &softness_},
                                       {"spread", &spread_},
-                                      {"accuracy", &accuracy_},
                                       {"distance", &distance_},
                                       {"mismatch", &mismatch_},
                                       {"last_fall", &last_fall_},
                                       {"all_passes", &solver_->passes}}) {
       inner.scalar(name, *value);
     }
+    archive.scalar("inner_accuracy", accuracy_);
     inner.scalar("round_steps", steps_);
     inner.scalar("round_is_over", round_is_over_);
     inner_.margins.conservativeResize(multipliers_.size());

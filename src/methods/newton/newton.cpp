@@ -11,6 +11,7 @@
 #include "methods/newton/headway.hpp"
 #include "methods/newton/multipliers.hpp"
 #include "methods/newton/start.hpp"
+#include "objective/normal_equations.hpp"
 
 namespace shardfit::newton {
 namespace {
@@ -64,6 +65,9 @@ class Newton final : public Driver {
   }
 
   EpochOutcome epoch(Point& point) override {
+    if (std::exchange(wants_exact_step_, false) && take_exact_step(point).t > 0)
+      return EpochOutcome::moved;
+    const double passes_at_start = passes;
     WorkingSet set{.penalty = objective_.penalty()};
     if (!set.penalty.is_smooth() && !objective_.loss().traits().linear_pieces)
       set = choose_working_set(workspace_, point, continuation_.most_l1());
@@ -71,7 +75,11 @@ class Newton final : public Driver {
     workspace_.may_stop = true;
     const std::optional<Proposal> proposal = find_direction(point, set);
     workspace_.may_stop = false;
-    if (!proposal) return EpochOutcome::stuck;
+    if (!proposal) {
+      const bool can_try = !objective_.loss().traits().linear_pieces &&
+                           NormalEquations::can_factor(objective_, objective_.size());
+      return can_try && take_exact_step(point).visible ? EpochOutcome::moved : EpochOutcome::stuck;
+    }
 
     const bool staged = set.penalty.l1 > objective_.penalty().l1 || continuation_.raises_l2();
     const bool grows = may_grow_ && !staged && rung_.kind != Kind::diagonal && !proposal->distance;
@@ -101,7 +109,7 @@ class Newton final : public Driver {
       ladder_.give_up();
       headway_.forgive();
     }
-    return EpochOutcome::moved;
+    return is_time_for_exact_steps(passes_at_start) ? take_exact_steps(point) : EpochOutcome::moved;
   }
 
   [[nodiscard]] std::optional<double> own_gap(const Point& point, double estimate,
@@ -109,6 +117,8 @@ class Newton final : public Driver {
     if (!step_ || continuation_.raises_l2()) return std::nullopt;
     return step_->gap(point, estimate, goal, headway_.is_flat());
   }
+
+  void request_exact_step() override { wants_exact_step_ = true; }
 
   [[nodiscard]] double work() const override { return workspace_.work; }
   [[nodiscard]] bool takes_newton_steps() const override {
@@ -170,6 +180,47 @@ class Newton final : public Driver {
     return std::nullopt;
   }
 
+  /// A fit that crawls tries them each time that its passes have doubled, if they cost little
+  /// beside those.
+  [[nodiscard]] bool is_time_for_exact_steps(double passes_at_start) const {
+    const auto doublings = [&](double count) {
+      return std::ilogb(std::max(count / exact::kFirstPasses, 0.5));
+    };
+    return doublings(passes) > doublings(passes_at_start) &&
+           passes - passes_before_ > exact::kFirstPasses / 2 &&
+           !objective_.loss().traits().linear_pieces && !workspace_.choices.factor &&
+           NormalEquations::can_factor(objective_, objective_.size()) &&
+           exact_step_price() < exact::kPartOfWork * workspace_.work;
+  }
+
+  [[nodiscard]] double exact_step_price() const {
+    return workspace_.costs.hessian(workspace_.costs.whole(false), objective_.total_rows(), true) *
+           exact::kHessiansAStep;
+  }
+
+  EpochOutcome take_exact_steps(Point& point) {
+    const double steps =
+        std::min(exact::kMostSteps, exact::kPartOfWork * workspace_.work / exact_step_price());
+    for (int step = 0; step < steps; ++step) {
+      const Advance move = take_exact_step(point);
+      if (!move.visible) return EpochOutcome::settled;
+    }
+    return EpochOutcome::moved;
+  }
+
+  Advance take_exact_step(Point& point) {
+    if (step_) change_stage([&] { continuation_.end(); });
+    const std::unique_ptr<Step> step = make_exact_step(workspace_);
+    const std::optional<Proposal> proposal = step->propose(point, {}, 0, true, direction_);
+    if (!proposal) return {};
+    const bool trusted = std::exchange(workspace_.trusts_probe, false);
+    const Advance move = advance(workspace_, *step, proposal->length, false, direction_, point);
+    workspace_.trusts_probe = trusted;
+    if (!step_) detail_ = step->describe();
+    workspace_.uniform = workspace_.uniform && objective_.loss().traits().quadratic;
+    return move;
+  }
+
   template <class Change>
   void change_stage(Change change) {
     const double l2 = continuation_.staged().penalty().l2;
@@ -223,6 +274,7 @@ class Newton final : public Driver {
   double passes_before_ = 0;  ///< Under earlier penalties.
   bool may_grow_ = false;     ///< Whether scaling the model up can help.
   bool cut_short_ = false;
+  bool wants_exact_step_ = false;
   Vector direction_;
 };
 

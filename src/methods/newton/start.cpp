@@ -2,10 +2,24 @@
 
 #include "data/random.hpp"
 #include "kernels/prefetch.hpp"
+#include "methods/base/solver.hpp"
 #include "methods/newton/hessian/preconditioner.hpp"
 
 namespace shardfit::newton {
 namespace {
+
+Vector null_margins(const Objective& objective, const Vector& intercepts) {
+  Vector margins = intercepts.replicate(objective.rows().count, 1);
+  objective.add_offsets(0, objective.rows().count, margins.data());
+  return margins;
+}
+
+/// The mean loss of these intercepts alone; infinite if it overflows.
+double null_value(const Objective& objective, const Vector& intercepts) {
+  const double value =
+      objective.value_at(Vector::Zero(objective.size()), null_margins(objective, intercepts));
+  return std::isnan(value) ? kUnbounded : value;
+}
 
 Vector null_intercepts(const Objective& objective) {
   Vector means = Vector::Zero(objective.outputs());
@@ -24,8 +38,17 @@ Vector null_intercepts(const Objective& objective) {
   Vector intercepts = means.unaryExpr([&](double mean) { return objective.loss().link(mean); });
 
   if (objective.outputs() > 1) intercepts.array() -= intercepts.mean();
-  if (has_offsets(objective))
+  if (has_offsets(objective)) {
     intercepts.array() -= objective.mean_of(as_vector(objective.data().offsets));
+    // Under widely spread offsets, Newton's steps would descend an exponential for long.
+    const LossTraits& loss = objective.loss().traits();
+    if (!loss.identity_link && std::isinf(loss.smoothness)) {
+      const Vector neutral = Vector::Constant(1, neutral_intercept(objective));
+      if (!(null_value(objective, intercepts) <
+            stages::kWorseStart * null_value(objective, neutral)))
+        intercepts = neutral;
+    }
+  }
   // At a rare class's best intercept its curvature is tiny, and Newton's steps overshoot for long.
   // With l1 that start is still worth it, since it shows which columns matter.
   const double log_odds = objective.outputs() > 1 ? intercepts.maxCoeff() - intercepts.minCoeff()
@@ -91,14 +114,16 @@ Shard thinned_rows(const Objective& objective, Index spacing, std::uint64_t seed
 }  // namespace
 
 bool start_point(const Objective& objective, Point& point) {
+  const Vector intercepts = null_intercepts(objective);
   if (point.w.size() > 0) {
     if (objective.penalty().is_smooth()) centre_over_classes(objective, point.w);
     objective.keep_within_bounds(point.w);
     drop_idle_columns(objective, point.w);
     objective.evaluate(point);
-    return false;
+    // A start that is far worse than none would only leave its rounding behind.
+    const double cold = stages::kHopelessStart * null_value(objective, intercepts);
+    if (!(point.value > cold && std::isfinite(point.value))) return false;
   }
-  const Vector intercepts = null_intercepts(objective);
   point.w.setZero(objective.size());
   objective.keep_within_bounds(point.w);
   const bool displaced = objective.penalty().is_bounded() && !point.w.isZero(0);
@@ -112,13 +137,7 @@ bool start_point(const Objective& objective, Point& point) {
     objective.evaluate(point);
     return false;
   }
-  point.margins.resize(objective.rows().count * objective.outputs());
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    for (Index k = 0; k < intercepts.size(); ++k) {
-      point.margins[i * intercepts.size() + k] = intercepts[k];
-    }
-  }
-  objective.add_offsets(0, objective.rows().count, point.margins.data());
+  point.margins = null_margins(objective, intercepts);
   objective.evaluate_from_margins(point);
   return objective.loss().traits().quadratic || !has_offsets(objective);
 }

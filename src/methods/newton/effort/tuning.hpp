@@ -148,7 +148,27 @@ constexpr double kShortStep = 0.4;
 constexpr double kHardness = 10;
 constexpr Index kMostRepeats = 3;  ///< Of a stage whose steps are cut.
 constexpr double kDescent = 10;    ///< From one step's l2 to the next one's.
+/// Of two cold starts, the usual one is left if its F is the first multiple of the other's. A warm
+/// start is left if its F is the second multiple of a cold one's.
+constexpr double kWorseStart = 10;
+constexpr double kHopelessStart = 1e8;
 }  // namespace stages
+
+/// Newton steps that are solved to rounding.
+namespace exact {
+/// Each round solves again, without the coefficients that a corner of the penalty has stopped.
+constexpr int kMostRounds = 6;
+/// Rows on a straight stretch count with this part of the full curvature, so that a step exists.
+constexpr double kLeastCurvature = 1e-8;
+/// Conjugate gradients get at least so many steps, and otherwise as many as the fit has had passes.
+constexpr double kLeastSteps = 300;
+/// A fit that crawls first tries them after so many passes. It takes at most so many in a row, and
+/// spends on them at most this part of its work so far. One costs about so many Hessians.
+constexpr double kFirstPasses = 128;
+constexpr double kMostSteps = 100;
+constexpr double kPartOfWork = 0.2;
+constexpr double kHessiansAStep = 3;
+}  // namespace exact
 
 /// The method of multipliers. Less softness makes a round gain more, and take more steps.
 namespace multipliers {

@@ -6,7 +6,7 @@
 #include "methods/newton/effort/cost_model.hpp"
 #include "methods/newton/hessian/row_sampler.hpp"
 #include "mpi/stop_request.hpp"
-#include "objective/stationarity.hpp"
+#include "objective/rounding.hpp"
 #include "shardfit/options.hpp"
 
 namespace shardfit::newton {

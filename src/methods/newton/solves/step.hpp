@@ -60,6 +60,7 @@ inline double next_damping(double damping, double t) {
 }
 
 std::unique_ptr<Step> make_quasi_newton(Workspace& workspace, Rung rung);
+std::unique_ptr<Step> make_exact_step(Workspace& workspace);
 std::unique_ptr<Step> make_dual_descent(Workspace& workspace);
 std::unique_ptr<Step> make_matrix_lasso(Workspace& workspace, int effort);
 std::unique_ptr<Step> make_column_descent(Workspace& workspace);

@@ -1,0 +1,257 @@
+#include "objective/rounding.hpp"
+
+#include <array>
+
+#include "kernels/row.hpp"
+#include "objective/column_basis.hpp"
+#include "objective/gap.hpp"
+
+namespace shardfit {
+namespace {
+
+/// The error of a margin, as a part of the root of the sum of its terms' squares.
+constexpr double kMarginError = 2 * std::numeric_limits<double>::epsilon();
+/// Parts of F under this are not worth a closer look.
+constexpr double kUnseen = 1e-13;
+/// An error of F itself counts above this part of it.
+constexpr double kShown = 1e-11;
+
+double mean_square_of_derivatives(const Objective& objective, const Point& point) {
+  if (objective.outputs() == 1) return objective.mean_of(point.derivatives.cwiseAbs2());
+  const auto by_row = point.derivatives.reshaped(objective.outputs(), objective.rows().count);
+  return objective.mean_of(by_row.colwise().squaredNorm().transpose());
+}
+
+/// The largest curvature of the loss, or where it has none, the mean.
+double usual_curvature(const Objective& objective, const Point& point) {
+  const LossTraits& loss = objective.loss().traits();
+  if (loss.linear_pieces) return 1 / point.value;
+  return std::isfinite(loss.smoothness) ? loss.smoothness
+                                        : objective.mean_of(objective.curvatures(point));
+}
+
+/// Of very many columns, keeps the fullest, and among those the farthest from zero. The others are
+/// mostly categories, which cancel exactly or not nearly.
+void keep_affordable(const Objective& objective, std::vector<Index>& columns) {
+  const Index most = objective.rows().is_sparse() ? 500 : ColumnBasis::kMostFactored - 1;
+  if (std::ssize(columns) <= most) return;
+  const ColumnStatistics& statistics = objective.statistics();
+  Vector ranks = Vector::Zero(objective.columns());
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    for_each_entry(row_of(objective.rows(), i),
+                   [&](Index j, double x) { ranks[j] += x != 0 ? 1 : 0; });
+  }
+  objective.communicator().sum_in_place(ranks);
+  for (const Index j : columns) ranks[j] -= statistics.variances[j] / statistics.mean_square(j);
+  objective.communicator().broadcast(ranks);
+  std::ranges::stable_sort(columns, std::greater(), [&](Index j) { return ranks[j]; });
+  columns.resize(most);
+  std::ranges::sort(columns);
+}
+
+}  // namespace
+
+RoundingAllowance::Sizes RoundingAllowance::measure(const Point& point) const {
+  const ColumnStatistics& statistics = objective_.statistics();
+  std::array<double, 2> squares{};
+  objective_.for_each_coefficient_run(
+      objective_.communicator().share(objective_.size()), [&](Index first, Index count) {
+        const Index j = first % objective_.stride();
+        const auto w = point.w.segment(first, count).array();
+        squares[0] += (w.square() * (statistics.variances.segment(j, count).array() +
+                                     statistics.means.segment(j, count).array().square()))
+                          .sum();
+        if (scaling_ == nullptr) return;
+        // Going back to the user's columns rounds the intercept.
+        squares[1] += (w * scaling_->centres.segment(j, count).array() /
+                       scaling_->spreads.segment(j, count).array())
+                          .square()
+                          .sum();
+      });
+  if (objective_.communicator().is_root()) {
+    const auto intercepts =
+        Eigen::seqN(objective_.columns(), objective_.outputs(), objective_.stride());
+    squares[1] += point.w(intercepts).squaredNorm();
+  }
+  objective_.communicator().sum_in_place(squares);
+  return {kMarginError * std::sqrt(squares[0] + squares[1]), kMarginError * std::sqrt(squares[1]),
+          std::sqrt(mean_square_of_derivatives(objective_, point))};
+}
+
+// A row's part of the gap is least where the dual value is the derivative. So an error e of the
+// margin adds only about curvature e^2 / 2, or e itself on a kink.
+double RoundingAllowance::for_margins(const Point& point, const Sizes& sizes, double gap,
+                                      bool on_all_rows) const {
+  constexpr double kNearKink = 100;  // In errors. Further out, a row's part changes by 1 over this.
+  const LossTraits& loss = objective_.loss().traits();
+  const bool straight = loss.linear_pieces;
+  const auto with_cross_term = [&](double added) {
+    return added + (straight ? 0 : 2 * std::sqrt(gap) * std::sqrt(added));
+  };
+  const double error = sizes.margin_error;
+  const double rough = straight ? error : usual_curvature(objective_, point) * error * error / 2;
+  if (with_cross_term(rough) <= kUnseen * point.value) return with_cross_term(rough);
+
+  const Index outputs = objective_.outputs();
+  const Vector curvatures = straight ? Vector() : objective_.curvatures(point);
+  double sum = 0;
+  for (Index at = 0; at < point.margins.size(); ++at) {
+    const Index i = at / outputs;
+    if (objective_.share(i) == 0 || (!loss.kinked && curvatures[at] == 0)) continue;
+    const double* w = point.w.data() + at % outputs * objective_.stride();
+    double square = 0;
+    for_each_entry(row_of(objective_.rows(), i),
+                   [&](Index j, double x) { square += x * w[j] * x * w[j]; });
+    const double own = std::hypot(kMarginError * std::sqrt(square), sizes.common_error);
+    if (straight) {
+      const bool counts =
+          on_all_rows || std::abs(point.margins[i] - objective_.target(i)) <= kNearKink * own;
+      sum += counts ? objective_.share(i) * own : 0;
+    } else if (loss.kinked) {
+      // The exact margin may be on the other side of a kink.
+      const auto slope_at = [&](double margin) {
+        double slope = 0;
+        objective_.loss().derivative(&margin, objective_.target(i), &slope);
+        return slope;
+      };
+      const bool is_curved =
+          curvatures[i] > 0 || slope_at(point.margins[i] - own) != slope_at(point.margins[i] + own);
+      sum += is_curved ? objective_.share(i) * loss.smoothness * own * own / 2 : 0;
+    } else {
+      sum += objective_.share(i) * curvatures[at] * own * own / 2;
+    }
+  }
+  return with_cross_term(objective_.communicator().sum(sum)) +
+         (straight && !on_all_rows ? gap / kNearKink : 0);
+}
+
+// Where the loss is flat, coefficients may lie far out, and the rounding of their slopes may hide
+// that their penalty would fall on the way back.
+double RoundingAllowance::for_far_coefficients(const Point& point, const Sizes& sizes) const {
+  const double rough = kSumError / kMarginError * sizes.margin_error * sizes.derivative;
+  if (objective_.penalty().is_zero() || rough <= kShown * point.value) return 0;
+  const Vector sums = sizes_of_sums(objective_, point);
+  double sum = 0;
+  objective_.for_each_coefficient_run({0, objective_.size()}, [&](Index first, Index count) {
+    for (Index at = first; at < first + count; ++at) {
+      sum += std::min(kSumError * sums[at] * std::abs(point.w[at]),
+                      objective_.penalty().of(at - first).value(point.w[at]));
+    }
+  });
+  return objective_.communicator().max(sum);
+}
+
+// A slope of the size of a sum's rounding is harmless beside an l1 far above it, and beside an l2
+// under which it gains next to nothing.
+double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& sizes) {
+  constexpr double kLeastL1 = 1e4;  // In roundings of the slope.
+  constexpr double kHarmless = 1e-11;
+  const Communicator& communicator = objective_.communicator();
+  const ColumnStatistics& statistics = objective_.statistics();
+  const double unit = std::pow(kSumError * sizes.derivative, 2);
+  const auto is_exposed = [&](const ColumnPenalty& own, double mean_square) {
+    const double square = unit * mean_square;
+    return own.l1 * own.l1 <= kLeastL1 * kLeastL1 * square &&
+           own.l2 * kHarmless * point.value <= square;
+  };
+  const Penalty& penalty = objective_.penalty();
+  if (objective_.columns() == 0) return 0;
+  if (penalty.is_uniform()) {
+    const double largest = (statistics.variances + statistics.means.cwiseAbs2()).maxCoeff();
+    if (!communicator.any(is_exposed(penalty.uniform(), largest))) return 0;
+  }
+  std::vector<Index> exposed;
+  for (Index j = 0; communicator.is_root() && j < objective_.columns(); ++j) {
+    const double mean_square = statistics.mean_square(j);
+    if (mean_square > 0 && is_exposed(penalty.of(j), mean_square)) exposed.push_back(j);
+  }
+  communicator.broadcast_resized(exposed);
+  keep_affordable(objective_, exposed);
+  if (exposed.size() < 2) return 0;
+  if (objective_.has_intercept()) exposed.push_back(objective_.columns());
+
+  if (exposed != exposed_) {
+    Vector shares(objective_.rows().count);
+    objective_.shares(0, shares.size(), shares.data());
+    const ColumnBasis basis(objective_, {std::move(shares), exposed_ = exposed});
+    complete_ = basis.is_complete();
+    directions_ = basis.weak_directions();
+    cosines_.clear();
+    for (const Vector& direction : directions_) cosines_.push_back(basis.rounding_along(direction));
+  }
+  if (directions_.empty()) return 0;
+  const double curvature = usual_curvature(objective_, point);
+  double part = complete_ ? 0 : 1;
+  for (std::size_t at = 0; at < directions_.size(); ++at) {
+    const double ridge =
+        2 * penalty.at(penalty.l2, 0).value(directions_[at].head(objective_.columns()), 0);
+    part += cosines_[at] * cosines_[at] / (1 + ridge / curvature);
+  }
+  return communicator.max(part);
+}
+
+double RoundingAllowance::widened(const Point& point, double gap,
+                                  std::optional<double> squared_rounding) {
+  const Sizes sizes = measure(point);
+  if (gap < point.value) {
+    const double part = squared_rounding ? *squared_rounding : for_weak_directions(point, sizes);
+    gap += for_margins(point, sizes, gap, false) + for_far_coefficients(point, sizes) +
+           part * point.value;
+  }
+  if (gap < point.value) return gap;
+  // The dual point 0 proves that the gap is at most the exact F.
+  const double error = for_margins(point, sizes, point.value, true);
+  return point.value + (error > kShown * point.value && std::isfinite(error) ? error : 0);
+}
+
+double RoundingAllowance::careful_value(const Point& point) const {
+  const Sizes sizes = measure(point);
+  if (!(sizes.margin_error * sizes.derivative > kShown * point.value)) return point.value;
+  const Index outputs = objective_.outputs();
+  Vector margins(point.margins.size());
+  for (Index i = 0; i < objective_.rows().count; ++i) {
+    long double own_class = 0;
+    std::vector<long double> sums(outputs);
+    for (Index k = 0; k < outputs; ++k) {
+      const double* w = point.w.data() + k * objective_.stride();
+      sums[k] = static_cast<long double>(w[objective_.columns()]) + objective_.offset(i);
+      for_each_entry(row_of(objective_.rows(), i),
+                     [&](Index j, long double x) { sums[k] += x * w[j]; });
+    }
+    if (outputs > 1) own_class = sums[static_cast<Index>(objective_.target(i))];
+    for (Index k = 0; k < outputs; ++k)
+      margins[i * outputs + k] = static_cast<double>(sums[k] - own_class);
+  }
+  return objective_.value_at(point.w, margins);
+}
+
+double negligible_loss(const Objective& objective) {
+  // Residuals must also be under this part of the targets' spread, or within their last digit.
+  constexpr double kOfTheSpread = 1e-7;
+  const Loss& loss = objective.loss();
+  // Every class has the same.
+  if (loss.traits().task != Task::regression) return loss.rounding_error(1);
+  std::array<double, 3> sums{};
+  for (Index i = 0; i < objective.rows().count; ++i) {
+    const double weighted = objective.share(i) * objective.target(i);
+    sums[0] += objective.share(i) * loss.rounding_error(objective.target(i));
+    sums[1] += weighted;
+    sums[2] += weighted * objective.target(i);
+  }
+  objective.communicator().sum_in_place(sums);
+  const auto [negligible, mean, mean_square] = sums;
+  // Targets that are all 0, or all 1 for the binomial loss, have no unit to go by.
+  if (!loss.traits().identity_link) return negligible > 0 ? negligible : 1e-14;
+  if (!(mean_square - mean * mean < 1e-10 * mean_square)) return negligible;
+
+  const auto deviations = as_vector(objective.data().targets).array() - mean;
+  const double shift = objective.mean_of(deviations.matrix());
+  const double spread = objective.mean_of((deviations - shift).abs().matrix());
+  if (spread <= kMarginError * std::abs(mean)) return negligible;
+  const double residual = std::max(kOfTheSpread * spread, kMarginError * std::abs(mean));
+  const double zero = 0;
+  double derivative = 0;
+  return std::min(negligible, loss.evaluate_sum(&residual, &zero, 1, &derivative));
+}
+
+}  // namespace shardfit

@@ -1,0 +1,334 @@
+#include "support/reference_solver.hpp"
+
+#include <Eigen/QR>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+namespace shardfit::test::reference {
+namespace {
+
+using Eigen::Index;
+using Column = Eigen::Matrix<Real, Eigen::Dynamic, 1>;
+constexpr Real kInfinite = std::numeric_limits<Real>::infinity();
+
+/// A function of one number, and its first two derivatives.
+struct Jet {
+  Real value = 0, slope = 0, curvature = 0;
+
+  Jet operator+(const Jet& other) const {
+    return {value + other.value, slope + other.slope, curvature + other.curvature};
+  }
+  Jet operator*(Real factor) const { return {value * factor, slope * factor, curvature * factor}; }
+};
+
+/// |r|, or with a barrier the least t - barrier log(t^2 - r^2), less a constant.
+Jet absolute(Real r, Real barrier) {
+  if (barrier == 0) return {std::abs(r)};
+  const Real root = std::hypot(barrier, r);
+  const Real t = barrier + root;
+  return {t - barrier * std::log(t / barrier), r / t, barrier / (t * root)};
+}
+
+Jet softplus(Real u) {
+  const Real tail = std::exp(-std::abs(u));
+  return {std::max(u, Real{0}) + std::log1p(tail), (u > 0 ? 1 : tail) / (1 + tail),
+          tail / ((1 + tail) * (1 + tail))};
+}
+
+/// (exp(a t) - 1) / a - t
+Jet above_tangent(Real a, Real t) {
+  return {(std::expm1(a * t) - a * t) / a, std::expm1(a * t), a * std::exp(a * t)};
+}
+
+Jet mirrored(Jet jet) { return {jet.value, -jet.slope, jet.curvature}; }
+
+/// Zero for t <= 0, then t^2 / 2 until its slope is `steepest`, then straight.
+Jet ramp(Real t, Real steepest) {
+  const Real slope = std::clamp(t, Real{0}, steepest);
+  return {slope * (t - slope / 2), slope, t > 0 && t < steepest ? Real{1} : Real{0}};
+}
+
+/// Of y successes and k failures at the log odds u, less its minimum.
+Jet trials(Real u, Real y, Real k) {
+  Jet jet = mirrored(softplus(-u)) * y + softplus(u) * k;
+  if (y > 0 && k > 0)
+    jet.value = std::max(jet.value - y * std::log1p(k / y) - k * std::log1p(y / k), Real{0});
+  return jet;
+}
+
+Jet scalar_loss(const Problem& problem, Real z, Real y, Real barrier) {
+  const std::string& name = problem.loss;
+  const Real p = problem.parameter;
+  const Real sign = y > 0 ? 1 : -1;
+  const auto of_shortfall = [&](Jet jet) { return sign > 0 ? mirrored(jet) : jet; };
+  if (name == "squared") return {(z - y) * (z - y) / 2, z - y, 1};
+  if (name == "huber") return ramp(z - y, p) + mirrored(ramp(y - z, p));
+  if (name == "quantile") return absolute(z - y, barrier) * 0.5L + Jet{z - y, 1} * (0.5L - p);
+  if (name == "hinge")
+    return of_shortfall((absolute(1 - sign * z, barrier) + Jet{1 - sign * z, 1}) * 0.5L);
+  if (name == "squared-hinge") return of_shortfall(ramp(1 - sign * z, kInfinite) * 2);
+  if (name == "huber-hinge") return of_shortfall(ramp(1 - sign * z, 0.5L) * 2);
+  if (name == "logistic" || name == "binomial") return trials(z, y, 1 - y);
+  if (name == "negative-binomial") return trials(z + std::log(p), y, 1 / p);
+  const Real a = name == "poisson" ? 1 : (name == "gamma" ? 0 : 2 - p);
+  if (y == 0) return Jet{1 / a, 1, a} * std::exp(a * z);
+  const Real t = z - std::log(y);
+  return ((a > 0 ? above_tangent(a, t) : Jet{}) +
+          (a < 1 ? mirrored(above_tangent(1 - a, -t)) : Jet{})) *
+         std::pow(y, a);
+}
+
+/// F with barriers of one strength, as a sum of squares to second order.
+class Smoothed {
+ public:
+  Smoothed(const Problem& problem, Real barrier)
+      : problem_(problem),
+        barrier_(barrier),
+        x_(problem.x.cast<Real>()),
+        shares_(problem.weights.cast<Real>() / problem.weights.cast<Real>().sum()) {}
+
+  /// `roots`, if given, gets rows whose outer products sum to the Hessian.
+  Real evaluate(const Reals& w, const Reals& z, Reals* gradient = nullptr,
+                Reals* roots = nullptr) const {
+    const Index rows = x_.rows();
+    const Index width = x_.cols();
+    const Index outputs = problem_.outputs;
+    Reals slopes = Reals::Zero(rows, outputs);
+    if (roots != nullptr) roots->setZero((rows + width) * outputs, width * outputs);
+    Real sum = 0;
+    for (Index i = 0; i < rows; ++i) {
+      if (shares_[i] == 0) continue;
+      if (outputs > 1) {
+        sum += shares_[i] * softmax(i, z, slopes, roots);
+        continue;
+      }
+      const Jet jet =
+          scalar_loss(problem_, z(i), problem_.y[i], barrier_ / shares_[i]) * shares_[i];
+      sum += jet.value;
+      slopes(i) = jet.slope;
+      // A straight stretch would leave no step.
+      const Real least = problem_.loss.find("hu") == 0 || problem_.loss == "squared-hinge"
+                             ? 1e-9L * std::abs(jet.slope) / (1 + std::abs(z(i) - problem_.y[i]))
+                             : 0;
+      if (roots != nullptr) roots->row(i) = std::sqrt(jet.curvature + least) * x_.row(i);
+    }
+    if (gradient != nullptr) *gradient = x_.transpose() * slopes;
+    for (Index at = 0; at < w.size(); ++at) {
+      const Jet jet = penalty(at % width, w(at));
+      sum += jet.value;
+      if (gradient != nullptr) (*gradient)(at) += jet.slope;
+      if (roots != nullptr) (*roots)(rows * outputs + at, at) = std::sqrt(jet.curvature);
+    }
+    return std::isnan(sum) ? kInfinite : sum;
+  }
+
+  /// Takes Newton steps until one promises less than `goal`.
+  void descend(Reals& w, Real goal, int most_steps) const {
+    Reals z = margins(problem_, w);
+    for (int steps = 0; steps < most_steps; ++steps) {
+      Reals gradient;
+      Reals roots;
+      const Real before = evaluate(w, z, &gradient, &roots);
+      if (!std::isfinite(before)) return;
+      const Reals step = newton_step(roots, gradient.reshaped()).reshaped(w.rows(), w.cols());
+      if (!(-gradient.reshaped().dot(step.reshaped()) > goal)) return;
+      const Reals change = x_ * step;
+      const auto at = [&](Real t) { return evaluate(w + t * step, z + t * change); };
+      Real t = 1;
+      Real now = at(t);
+      while (t > 1e-40L && !(now < before)) now = at(t /= 4);
+      if (!(now < before)) return;
+      for (const Real factor : {2.0L, 0.6L}) {
+        for (Real next = at(factor * t); next < now && t < 100; next = at(factor * t))
+          std::tie(now, t) = std::pair(next, factor * t);
+      }
+      w += t * step;
+      z += t * change;
+    }
+  }
+
+ private:
+  Real softmax(Index i, const Reals& z, Reals& slopes, Reals* roots) const {
+    const auto own = static_cast<Index>(problem_.y[i]);
+    const Column ahead = z.row(i).transpose().array() - z(i, own);
+    Index top = 0;
+    Column p = (ahead.array() - ahead.maxCoeff(&top)).exp();
+    p[top] = 0;
+    const Real loss = ahead[top] + std::log1p(p.sum());
+    p = (ahead.array() - loss).exp();
+    slopes.row(i) = shares_[i] * p.transpose();
+    slopes(i, own) = shares_[i] * std::expm1(-loss);
+    // diag(p) - p p' is the sum of p_k (e_k - p) (e_k - p)'.
+    for (Index k = 0; roots != nullptr && k < p.size(); ++k) {
+      for (Index l = 0; l < p.size(); ++l) {
+        const Real entry = k == l ? -std::expm1(ahead[k] - loss) : -p[l];
+        roots->row(i * p.size() + k).segment(l * x_.cols(), x_.cols()) =
+            std::sqrt(shares_[i] * p[k]) * entry * x_.row(i);
+      }
+    }
+    return loss;
+  }
+
+  [[nodiscard]] Jet penalty(Index j, Real w) const {
+    Jet jet = Jet{w * w / 2, w, 1} * problem_.l2[j];
+    if (problem_.l1[j] > 0) jet = jet + absolute(w, barrier_ / problem_.l1[j]) * problem_.l1[j];
+    for (const Real side : {1, -1}) {
+      const Real room = side > 0 ? w - problem_.lower[j] : problem_.upper[j] - w;
+      if (room < 0) return {kInfinite};
+      if (barrier_ == 0 || std::isinf(room)) continue;
+      // The straight term keeps a coefficient that nothing else holds from running away.
+      const Real pull = 1e-6L * (x_.col(j).cwiseAbs().maxCoeff() + 1e-6L) /
+                        (1 + problem_.y.cwiseAbs().maxCoeff());
+      jet = jet + Jet{pull * room - std::log(room), side * (pull - 1 / room), 1 / (room * room)} *
+                      barrier_;
+    }
+    return jet;
+  }
+
+  static Column newton_step(const Reals& roots, const Column& gradient) {
+    const Column norms = roots.colwise().norm();
+    const Column scales = (norms.array() > 1e-2000L).select(norms.cwiseInverse(), 0);
+    Eigen::ColPivHouseholderQR<Reals> qr(roots * scales.asDiagonal());
+    const Index rank = qr.setThreshold(3e-17L).rank();
+    const auto r = qr.matrixR().topLeftCorner(rank, rank).triangularView<Eigen::Upper>();
+    Column step = qr.colsPermutation().transpose() * gradient.cwiseProduct(scales);
+    step.head(rank) = r.solve(Column(r.transpose().solve(step.head(rank))));
+    step.tail(step.size() - rank).setZero();
+    return -scales.cwiseProduct(qr.colsPermutation() * step);
+  }
+
+  const Problem& problem_;
+  Real barrier_;
+  Reals x_;
+  Column shares_;
+};
+
+/// Strictly within the bounds, and with the intercept near the targets' level.
+Reals interior_start(const Problem& problem) {
+  Reals w = Reals::Zero(problem.x.cols(), problem.outputs);
+  for (Index j = 0; j < w.rows(); ++j) {
+    const Real step = std::min<Real>(1e-3L / (problem.x.col(j).cwiseAbs().maxCoeff() + 1),
+                                     (problem.upper[j] - problem.lower[j]) / 2);
+    w.row(j).setConstant(
+        std::clamp<Real>(0, problem.lower[j] + step,
+                         std::max<Real>(problem.lower[j] + step, problem.upper[j] - step)));
+  }
+  const Index last = w.rows() - 1;
+  if (!problem.x.col(last).isOnes(0) || problem.outputs > 1 || std::isfinite(problem.lower[last]) ||
+      std::isfinite(problem.upper[last]))
+    return w;
+  Reals best = w;
+  const Real level = margins(problem, w).maxCoeff();
+  for (const Real y : {Real{0}, Real{problem.y.mean()}, std::log(Real{problem.y.mean()})}) {
+    w(last) = y - level;
+    if (value(problem, w) < value(problem, best)) best = w;
+  }
+  return best;
+}
+
+}  // namespace
+
+Reals margins(const Problem& problem, const Reals& w) {
+  Reals z(problem.x.rows(), w.cols());
+  for (Index at = 0; at < z.size(); ++at) {
+    const Index i = at % z.rows();
+    Real sum = problem.offsets[i];
+    Real lost = 0;
+    for (Index j = 0; j < w.rows(); ++j) {
+      const double x = problem.x(i, j);
+      if (x == 0) continue;
+      const auto high = static_cast<double>(w(j, at / z.rows()));
+      const double product = x * high;
+      const Real next = sum + product;
+      lost += std::abs(sum) > std::abs(product) ? (sum - next) + product : (product - next) + sum;
+      lost += std::fma(x, high, -product) + x * (w(j, at / z.rows()) - high);
+      sum = next;
+    }
+    z(at) = sum + lost;
+  }
+  return z;
+}
+
+Real value(const Problem& problem, const Reals& w) {
+  return Smoothed(problem, 0).evaluate(w, margins(problem, w));
+}
+
+Reals minimize(const Problem& problem) {
+  constexpr Real kAccuracy = 1e-12L;
+  const bool has_barriers = problem.loss == "hinge" || problem.loss == "quantile" ||
+                            !problem.l1.isZero(0) || problem.lower.array().isFinite().any() ||
+                            problem.upper.array().isFinite().any();
+  Reals w = interior_start(problem);
+  Reals best = w;
+  Real least = value(problem, w);
+  const auto terms = static_cast<Real>(problem.x.rows() + 3 * w.size());
+  Real part = has_barriers ? 1 : 1e-6L;
+  for (int stage = 0; stage < 40 && least > 0 && std::isfinite(least); ++stage) {
+    const Real barrier = part * least / terms;
+    Smoothed(problem, barrier).descend(w, barrier / 10, 60);
+    const Real before = least;
+    if (const Real now = value(problem, w); now < least) std::tie(least, best) = std::pair(now, w);
+    if (least < before / 2) continue;
+    if (part < kAccuracy) break;
+    part /= has_barriers ? 30 : 1e7L;
+  }
+  return best;
+}
+
+// Each slack, the amount by which a direction moves a margin the way that the row likes, gains up
+// to 1, and pays dearly if it is negative. Both are hinge losses.
+bool is_separable(const Problem& problem, double leeway) {
+  std::vector<Index> free;
+  for (Index j = 0; j < problem.x.cols(); ++j) {
+    const bool boxed = std::isfinite(problem.lower[j]) && std::isfinite(problem.upper[j]);
+    if (problem.l2[j] == 0 && problem.l1[j] == 0 && !boxed) free.push_back(j);
+  }
+  const Index width = std::ssize(free);
+  const Index size = width * problem.outputs;
+  if (size == 0) return false;
+  const Index most = 2 * problem.x.rows() * problem.outputs;
+  const auto zeros = [](Index count) { return Eigen::VectorXd::Zero(count); };
+  Problem program{"hinge",
+                  0,
+                  1,
+                  Eigen::MatrixXd::Zero(most, size),
+                  Eigen::VectorXd::Ones(most),
+                  zeros(most),
+                  zeros(most),
+                  zeros(size),
+                  zeros(size),
+                  zeros(size),
+                  zeros(size)};
+  for (Index at = 0; at < size; ++at) {
+    if (std::isinf(problem.lower[free[at % width]])) program.lower[at] = -HUGE_VAL;
+    if (std::isinf(problem.upper[free[at % width]])) program.upper[at] = HUGE_VAL;
+  }
+  Index count = 0;
+  double gains = 0;
+  const auto add = [&](const Eigen::RowVectorXd& slack, bool gain) {
+    program.x.row(count) = slack;
+    program.weights[count] = gain ? 1 : 1 / leeway;
+    program.offsets[count++] = gain ? 0 : 1;
+    gains += gain ? 1 : 0;
+  };
+  for (Index i = 0; i < problem.x.rows(); ++i) {
+    if (problem.weights[i] == 0) continue;
+    const Eigen::RowVectorXd x = problem.x(i, free);
+    const double y = problem.y[i];
+    const bool rises = y == 1 && (problem.loss == "logistic" || problem.loss == "binomial");
+    for (Index k = 0; problem.outputs > 1 && k < problem.outputs; ++k) {
+      if (k == static_cast<Index>(y)) continue;
+      Eigen::RowVectorXd slack = Eigen::RowVectorXd::Zero(size);
+      slack.segment(static_cast<Index>(y) * width, width) = x;
+      slack.segment(k * width, width) = -x;
+      for (const bool gain : {false, true}) add(slack, gain);
+    }
+    if (problem.outputs > 1) continue;
+    add(rises ? x : -x, false);
+    add(y == 0 ? -x : x, y == 0 || rises);
+  }
+  return value(program, minimize(program)) * program.weights.cast<Real>().sum() < gains - 0.5L;
+}
+
+}  // namespace shardfit::test::reference
