@@ -2,6 +2,8 @@
 // -H X_E t, where X_E' H X_E t is the error of their product.
 #include "objective/dual_pinning.hpp"
 
+#include <array>
+
 #include "objective/dual_balance.hpp"
 #include "objective/normal_equations.hpp"
 
@@ -33,7 +35,7 @@ class Pinning {
   }
 
   // A few rows with huge values can pass a real error off as rounding. So the free columns always
-  // get a round, and another for as long as the domain cuts one short.
+  // get a round, and another for as long as a row uses much of its room.
   Pinned run(double slack, int rounds) {
     Pinned pinned;
     bool unsettled = slack == kUnbounded && has_free_columns(objective_);
@@ -45,7 +47,7 @@ class Pinning {
         pinned.feasible = is_orthogonal();
       if (pinned.feasible || round == rounds) break;
       unsettled = move(round == 0 ? &pinned : nullptr);
-      if (unsettled && effort_.stops_at_a_cut) return pinned;
+      if (unsettled && effort_.stops_if_long) return pinned;
       if (effort_.row_step > 1) rounds = 1;
     }
     for (Index at = 0; at < errors_.size(); ++at) {
@@ -129,7 +131,7 @@ class Pinning {
     return pinned;
   }
 
-  /// True if the domain has cut the move short. `report` may be null.
+  /// True if a row has used over half of its room. `report` may be null.
   bool move(Pinned* report) {
     Vector room = measure_room();
     const double mean_room = width_ > 1 ? 1 : objective_.mean_of(room);
@@ -141,18 +143,25 @@ class Pinning {
     is_factored_ = equations.is_factored();
 
     const Vector duals = point_.derivatives + shift_.changes;
-    bool cut = false;
+    std::array<std::int64_t, 2> findings{};
+    Vector doubled(width_);
     for (Index i = 0; i < objective_.rows().count; ++i) {
-      cut = shorten_to_domain(objective_.loss(), objective_.target(i), &duals[i * width_],
-                              &solution.moves[i * width_]) ||
-            cut;
+      const auto is_cut = [&](double* moves) {
+        return shorten_to_domain(objective_.loss(), objective_.target(i), &duals[i * width_],
+                                 moves);
+      };
+      doubled = 2 * solution.moves.segment(i * width_, width_);
+      if (!is_cut(doubled.data())) continue;
+      findings = {1, is_cut(&solution.moves[i * width_]) ? 1 : findings[1]};
     }
-    cut = objective_.communicator().any(cut);
+    objective_.communicator().max_in_place(findings);
+    const bool is_long = findings[0] != 0;
+    const bool cut = findings[1] != 0;
     if (cut) objective_.transposed_product(solution.moves, solution.product);
     shift_.changes += solution.moves;
     shift_.product += solution.product;
-    if (report != nullptr) *report = {false, solution.step, cut, equations.squared_rounding()};
-    return cut;
+    if (report != nullptr) *report = {false, solution.step, is_long, equations.squared_rounding()};
+    return is_long;
   }
 
   /// For softmax, the dual values' own probabilities.

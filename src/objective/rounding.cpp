@@ -11,10 +11,29 @@ namespace {
 
 /// The error of a margin, as a part of the root of the sum of its terms' squares.
 constexpr double kMarginError = 2 * std::numeric_limits<double>::epsilon();
+constexpr double kExtendedError = 4 * std::numeric_limits<long double>::epsilon();
 /// Parts of F under this are not worth a closer look.
 constexpr double kUnseen = 1e-13;
+constexpr double kSmallPart = 1e-3;  ///< Nor is this part of a gap.
 /// An error of F itself counts above this part of it.
 constexpr double kShown = 1e-11;
+
+struct Margin {
+  long double value;
+  double terms;  ///< The root of the sum of their squares.
+};
+
+Margin exact_margin(const Objective& objective, const Vector& parameters, Index row, Index output) {
+  const double* w = parameters.data() + output * objective.stride();
+  const double intercept = w[objective.columns()];
+  long double sum = static_cast<long double>(intercept) + objective.offset(row);
+  double squares = intercept * intercept;
+  for_each_entry(row_of(objective.rows(), row), [&](Index j, double x) {
+    sum += static_cast<long double>(x) * w[j];
+    squares += x * w[j] * x * w[j];
+  });
+  return {sum, std::sqrt(squares)};
+}
 
 double mean_square_of_derivatives(const Objective& objective, const Point& point) {
   if (objective.outputs() == 1) return objective.mean_of(point.derivatives.cwiseAbs2());
@@ -68,6 +87,10 @@ RoundingAllowance::Sizes RoundingAllowance::measure(const Point& point) const {
                           .square()
                           .sum();
       });
+  if (!objective_.data().offsets.empty()) {
+    for (Index i = 0; i < objective_.rows().count; ++i)
+      squares[0] += objective_.share(i) * std::pow(objective_.offset(i), 2);
+  }
   if (objective_.communicator().is_root()) {
     const auto intercepts =
         Eigen::seqN(objective_.columns(), objective_.outputs(), objective_.stride());
@@ -88,9 +111,11 @@ double RoundingAllowance::for_margins(const Point& point, const Sizes& sizes, do
   const auto with_cross_term = [&](double added) {
     return added + (straight ? 0 : 2 * std::sqrt(gap) * std::sqrt(added));
   };
-  const double error = sizes.margin_error;
+  const double error = kMostMarginUpdates * sizes.margin_error;
   const double rough = straight ? error : usual_curvature(objective_, point) * error * error / 2;
-  if (with_cross_term(rough) <= kUnseen * point.value) return with_cross_term(rough);
+  if (with_cross_term(rough) <=
+      std::max(kUnseen * point.value, on_all_rows ? kShown * gap : kSmallPart * gap))
+    return with_cross_term(rough);
 
   const Index outputs = objective_.outputs();
   const Vector curvatures = straight ? Vector() : objective_.curvatures(point);
@@ -98,11 +123,12 @@ double RoundingAllowance::for_margins(const Point& point, const Sizes& sizes, do
   for (Index at = 0; at < point.margins.size(); ++at) {
     const Index i = at / outputs;
     if (objective_.share(i) == 0 || (!loss.kinked && curvatures[at] == 0)) continue;
-    const double* w = point.w.data() + at % outputs * objective_.stride();
-    double square = 0;
-    for_each_entry(row_of(objective_.rows(), i),
-                   [&](Index j, double x) { square += x * w[j] * x * w[j]; });
-    const double own = std::hypot(kMarginError * std::sqrt(square), sizes.common_error);
+    const Margin exact = exact_margin(objective_, point.w, i, at % outputs);
+    // Scaled columns, and a model that goes back to the user's, are rounded once more.
+    const double own =
+        static_cast<double>(std::abs(exact.value - point.margins[at])) +
+        (scaling_ != nullptr ? std::hypot(kMarginError * exact.terms, sizes.common_error)
+                             : kExtendedError * exact.terms);
     if (straight) {
       const bool counts =
           on_all_rows || std::abs(point.margins[i] - objective_.target(i)) <= kNearKink * own;
@@ -195,8 +221,9 @@ double RoundingAllowance::widened(const Point& point, double gap,
   const Sizes sizes = measure(point);
   if (gap < point.value) {
     const double part = squared_rounding ? *squared_rounding : for_weak_directions(point, sizes);
-    gap += for_margins(point, sizes, gap, false) + for_far_coefficients(point, sizes) +
-           part * point.value;
+    // A hidden slope gains more the further there is to go.
+    const double hidden = part * point.value + 4 * std::sqrt(part * point.value) * std::sqrt(gap);
+    gap += for_margins(point, sizes, gap, false) + for_far_coefficients(point, sizes) + hidden;
   }
   if (gap < point.value) return gap;
   // The dual point 0 proves that the gap is at most the exact F.
@@ -206,21 +233,23 @@ double RoundingAllowance::widened(const Point& point, double gap,
 
 double RoundingAllowance::careful_value(const Point& point) const {
   const Sizes sizes = measure(point);
-  if (!(sizes.margin_error * sizes.derivative > kShown * point.value)) return point.value;
+  const double error = kMostMarginUpdates * sizes.margin_error;
+  const double curvature =
+      objective_.loss().traits().linear_pieces ? 0 : usual_curvature(objective_, point);
+  if (!(sizes.margin_error * sizes.derivative + curvature * error * error > kShown * point.value))
+    return point.value;
   const Index outputs = objective_.outputs();
   Vector margins(point.margins.size());
   for (Index i = 0; i < objective_.rows().count; ++i) {
-    long double own_class = 0;
-    std::vector<long double> sums(outputs);
+    // Softmax's margins may share a large part, which its loss does not see.
+    const long double shared =
+        outputs > 1
+            ? exact_margin(objective_, point.w, i, static_cast<Index>(objective_.target(i))).value
+            : 0;
     for (Index k = 0; k < outputs; ++k) {
-      const double* w = point.w.data() + k * objective_.stride();
-      sums[k] = static_cast<long double>(w[objective_.columns()]) + objective_.offset(i);
-      for_each_entry(row_of(objective_.rows(), i),
-                     [&](Index j, long double x) { sums[k] += x * w[j]; });
+      margins[i * outputs + k] =
+          static_cast<double>(exact_margin(objective_, point.w, i, k).value - shared);
     }
-    if (outputs > 1) own_class = sums[static_cast<Index>(objective_.target(i))];
-    for (Index k = 0; k < outputs; ++k)
-      margins[i * outputs + k] = static_cast<double>(sums[k] - own_class);
   }
   return objective_.value_at(point.w, margins);
 }

@@ -8,6 +8,9 @@
 
 namespace shardfit {
 
+/// A solver that updates the margins step by step computes them afresh after so many steps.
+constexpr Index kMostMarginUpdates = 32;
+
 /// A gap is computed from rounded margins and rounded sums. This bounds what those can hide, so
 /// that the gap holds for the exact F of the user's own values. It is far below any tolerance
 /// unless large terms cancel. All calls are collective.

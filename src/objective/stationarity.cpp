@@ -38,10 +38,10 @@ NewtonDecrement newton_decrement(const Objective& objective, const Point& point,
   const LossTraits& loss = objective.loss().traits();
   const auto measure = [&](Index row_step) {
     DualShift shift{Vector::Zero(point.derivatives.size()), point.gradient};
-    const bool stops_at_a_cut = row_step > 1 || (loss.may_be_unbounded && !thorough);
+    const bool stops_if_long = row_step > 1 || (loss.may_be_unbounded && !thorough);
     const Pinned pinned = pin_duals(objective, point, shift,
-                                    {kUnbounded, most_steps, row_step, stops_at_a_cut, &stop});
-    NewtonDecrement decrement{point.value, pinned.step, pinned.cut && loss.may_be_unbounded};
+                                    {kUnbounded, most_steps, row_step, stops_if_long, &stop});
+    NewtonDecrement decrement{point.value, pinned.step, pinned.is_long && loss.may_be_unbounded};
     if (pinned.feasible) decrement.gap = gap_of_feasible_duals(objective, point, shift);
     // Under a kinked loss, the step has not seen all kinds of rows.
     if (!loss.kinked) decrement.squared_rounding = pinned.squared_rounding;

@@ -119,3 +119,23 @@ def test_a_class_that_only_one_fold_has_is_named(tmp_path):
     assert "'teak'" in refusal(
         "shardfit", "path", table, "--loss", "softmax", "--folds", 3, ranks=2
     )
+
+
+@pytest.mark.parametrize("folds", [[], ["--folds", 4]])
+def test_uneven_factors_keep_no_real_column_off_the_grid(tmp_path, folds):
+    data = write_hdf5(tmp_path / "x.h5", X, RESPONSE + 50 * X[:, 0])
+    settings = tmp_path / "factors.csv"
+    settings.write_text("column,factor\n1,1e-5\n")
+    words = [data, "--loss", "squared", "--column-settings", settings, *folds]
+    _, coef, warnings = path(tmp_path, *words, ranks=2)
+    assert warnings == ""
+    np.testing.assert_allclose(coef[:3], [51, -0.7, 0.5], atol=0.15)
+
+
+@pytest.mark.parametrize("loss", ["quantile", "huber"])
+@pytest.mark.parametrize("code", [99999999, -1e30])
+def test_outliers_do_not_decide_the_choice(tmp_path, loss, code):
+    data = write_hdf5(tmp_path / "x.h5", X, np.where(np.arange(ROWS) % 70 == 3, code, RESPONSE))
+    steps, coef, _ = path(tmp_path, data, "--loss", loss, "--folds", 3, "--count", 20)
+    np.testing.assert_allclose(coef[:3], [1, -0.7, 0.5], atol=0.25)
+    assert float(steps[-1]["validation_loss"]) > abs(code) / ROWS

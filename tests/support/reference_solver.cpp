@@ -238,11 +238,14 @@ Reals margins(const Problem& problem, const Reals& w) {
     for (Index j = 0; j < w.rows(); ++j) {
       const double x = problem.x(i, j);
       if (x == 0) continue;
-      const auto high = static_cast<double>(w(j, at / z.rows()));
+      // Softmax's margins are measured from the row's own class.
+      const Real own =
+          w(j, at / z.rows()) - (w.cols() > 1 ? w(j, static_cast<Index>(problem.y[i])) : 0);
+      const auto high = static_cast<double>(own);
       const double product = x * high;
       const Real next = sum + product;
       lost += std::abs(sum) > std::abs(product) ? (sum - next) + product : (product - next) + sum;
-      lost += std::fma(x, high, -product) + x * (w(j, at / z.rows()) - high);
+      lost += std::fma(x, high, -product) + x * (own - high);
       sum = next;
     }
     z(at) = sum + lost;

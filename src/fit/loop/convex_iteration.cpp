@@ -208,8 +208,8 @@ const Vector& ConvexIteration::find_separation() {
   try {
     DualShift shift{Vector::Zero(point_.derivatives.size()), point_.gradient};
     const Pinned pinned =
-        pin_duals(objective_, point_, shift, {.stops_at_a_cut = true, .stop = &context_.stop});
-    watch_.look(point_, pinned.cut ? pinned.step : Vector());
+        pin_duals(objective_, point_, shift, {.stops_if_long = true, .stop = &context_.stop});
+    watch_.look(point_, pinned.is_long ? pinned.step : Vector());
   } catch (const EpochAbandoned&) {
     // The model is whole, and only a warning is lost.
   }

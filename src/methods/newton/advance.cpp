@@ -129,7 +129,8 @@ class Mover {
     point_.margins += changes;
     if (objective_.loss().traits().kinked) workspace_.curvature.note_step(changes, t);
     // Unpenalized coefficients can go far out and back, and margins would keep that rounding.
-    if (has_free_columns(objective_) && !workspace_.choices.softened) {
+    if ((workspace_.steps + 1) % kMostMarginUpdates == 0 ||
+        (has_free_columns(objective_) && !workspace_.choices.softened)) {
       objective_.evaluate(point_, norm_visitor());
     } else {
       objective_.evaluate_from_margins(point_, norm_visitor());

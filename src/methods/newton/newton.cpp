@@ -216,6 +216,7 @@ class Newton final : public Driver {
     const bool trusted = std::exchange(workspace_.trusts_probe, false);
     const Advance move = advance(workspace_, *step, proposal->length, false, direction_, point);
     workspace_.trusts_probe = trusted;
+    workspace_.steps += move.t > 0 ? 1 : 0;
     if (!step_) detail_ = step->describe();
     workspace_.uniform = workspace_.uniform && objective_.loss().traits().quadratic;
     return move;
