@@ -78,7 +78,8 @@ target_compile_options(shardfit_internal INTERFACE
   $<$<BOOL:${SHARDFIT_WERROR}>:-Werror>)
 if(SHARDFIT_SANITIZE)
   target_compile_options(shardfit_internal INTERFACE
-    -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -O1 -g1 -UNDEBUG)
+    -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -O1 -g1 -UNDEBUG
+    -D_GLIBCXX_ASSERTIONS)
   target_link_options(shardfit_internal INTERFACE -fsanitize=address,undefined)
 elseif(SHARDFIT_SANITIZE_THREADS)
   target_compile_options(shardfit_internal INTERFACE -fsanitize=thread -O1 -g1 -UNDEBUG)

@@ -35,12 +35,14 @@ endfunction()
 
 # The *_test.cpp files of a folder make one program, FOLDER_tests. Suites whose name starts with
 # Mpi run on 1, 2, 3 and 5 ranks, as processes and as threads; the others run once.
+add_custom_target(cxx_tests)
 file(GLOB test_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.cpp)
 foreach(source IN LISTS test_sources)
   cmake_path(GET source PARENT_PATH folder)
   set(program ${folder}_tests)
   if(NOT TARGET ${program})
     add_executable(${program})
+    add_dependencies(cxx_tests ${program})
     target_link_libraries(${program} PRIVATE shardfit_test_main)
     target_precompile_headers(${program} REUSE_FROM shardfit_test_main)
     set_target_properties(${program} PROPERTIES

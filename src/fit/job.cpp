@@ -86,10 +86,8 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
   if (has_column_settings(problem)) resolve_column_settings(communicator, schema(), problem);
   if (problem.standardize) {
     scaling.emplace(communicator, data, problem.intercept);
-    communicator.agree([&] {
-      was_float32 = data.rows.float32;
-      data.rows = scaling->apply(data.rows, owner == RowOwner::library, scaled_);
-    });
+    communicator.agree(
+        [&] { data.rows = scaling->apply(data.rows, owner == RowOwner::library, scaled_); });
     if (options.initial) scaling->to_scaled_columns(*options.initial);
   }
   terms_ = column_terms(problem, data.rows.columns, scaling);

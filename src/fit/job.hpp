@@ -55,7 +55,6 @@ class Job {
   std::unique_ptr<Loss> loss;
   Penalty penalty;  ///< With the factors and bounds, which a path keeps through Penalty::at.
   std::optional<ColumnScaling> scaling;
-  bool was_float32 = false;                   ///< Before the scaling.
   std::optional<Identity> identity_as_given;  ///< From before a reordering, for checkpoints.
 
  private:

@@ -8,6 +8,7 @@
 #include "objective/gap.hpp"
 
 #include <array>
+#include <cassert>
 #include <limits>
 
 #include "kernels/row.hpp"
@@ -214,8 +215,11 @@ double duality_gap(const Objective& objective, const Point& point, DualShift shi
 
 double gap_of_feasible_duals(const Objective& objective, const Point& point,
                              const DualShift& shift) {
+  assert(shift.product.size() == point.w.size() &&
+         shift.changes.size() == point.derivatives.size());
   const PenaltyGaps gaps = penalty_gaps(
       objective, point.w, [&](Index at, Index /*output*/) { return shift.product[at]; });
+  assert(!(gaps.scale < 0 || gaps.scale > 1));
   double gap = kUnbounded;
   if (gaps.unscaled < point.value)
     gap = gaps.unscaled + loss_gap(objective, point, shift.changes, 1);

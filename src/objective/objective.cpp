@@ -1,6 +1,7 @@
 #include "objective/objective.hpp"
 
 #include <array>
+#include <cassert>
 
 #include "objective/row_pass.hpp"
 
@@ -15,6 +16,8 @@ Objective::Objective(const Communicator& communicator, const Data& data, const L
       intercept_(intercept),
       first_row_(communicator.sum_below(data.rows.count)) {
   const auto count = static_cast<double>(data.rows.count);
+  assert(std::ssize(data.targets) == data.rows.count);
+  assert(data.offsets.empty() || loss.outputs() == 1);
   std::array totals{count, static_cast<double>(entries(data.rows)),
                     data.weights.empty() ? count : as_vector(data.weights).sum()};
   communicator.sum_in_place(totals);
@@ -34,6 +37,8 @@ void Objective::evaluate_from_margins(Point& point, const BlockVisitor& visit) c
 // Memory traffic: X once, and a few numbers a row.
 void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit) const {
   const Index width = outputs();
+  assert(point.w.size() == size());
+  assert(with_margins || point.margins.size() == rows().count * width);
   point.margins.resize(rows().count * width);
   point.derivatives.resize(rows().count * width);
   std::optional<ColumnMoments> moments;
@@ -150,6 +155,17 @@ double Objective::penalty_within(const Vector& w, Range range) const {
 void Objective::keep_within_bounds(Vector& w) const {
   if (!penalty_.is_bounded()) return;
   for (Index k = 0; k < outputs(); ++k) penalty_.prox(w.segment(k * stride(), columns()), 0, 0);
+}
+
+bool Objective::is_feasible(const Vector& w) const {
+  bool feasible = w.size() == size();
+  for (Index at = 0; feasible && at < size(); ++at) {
+    const Index j = at % stride();
+    const Interval bounds =
+        j < columns() ? penalty_.of(j).bounds : (intercept_ ? Interval{} : Interval{0, 0});
+    feasible = !(w[at] < bounds.least || w[at] > bounds.most);
+  }
+  return feasible;
 }
 
 double Objective::penalty_value(const Vector& w) const { return penalty_within(w, {0, size()}); }

@@ -97,6 +97,8 @@ class Objective {
   /// The second derivatives of this rank's rows: their diagonals, for softmax.
   [[nodiscard]] Vector curvatures(const Point& point) const;
   void keep_within_bounds(Vector& w) const;
+  /// Whether w has the right size, keeps its bounds, and has no intercept that is not fitted.
+  [[nodiscard]] bool is_feasible(const Vector& w) const;
   [[nodiscard]] double penalty_value(const Vector& w) const;
   /// The gradient of the mean loss plus the l2 term.
   [[nodiscard]] Vector smooth_gradient(const Point& point) const {

@@ -26,7 +26,8 @@ std::vector<double> balanced_weights(const Communicator& communicator, const Dat
   return weights;
 }
 
-ColumnScaling::ColumnScaling(const Communicator& communicator, const Data& data, bool intercept) {
+ColumnScaling::ColumnScaling(const Communicator& communicator, const Data& data, bool intercept)
+    : of_floats(communicator.any(data.rows.float32)) {
   const Rows& rows = data.rows;
   const double weight =
       data.weights.empty() ? static_cast<double>(rows.count) : as_vector(data.weights).sum();

@@ -29,6 +29,7 @@ struct ColumnScaling {
 
   Vector centres;
   Vector spreads;
+  bool of_floats;  ///< Whether the given rows are float32.
 };
 
 }  // namespace shardfit

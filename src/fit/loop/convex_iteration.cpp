@@ -39,6 +39,7 @@ int stage_of_fall(double first_value, double value) {
 ConvexIteration::ConvexIteration(const SolverContext& context, Setup setup)
     : context_(context),
       reordering_(setup.reordering),
+      scaling_(setup.scaling),
       outliers_(context.objective),
       objective_(outliers_.drawn_in()),
       allowance_(objective_, setup.scaling),
@@ -82,7 +83,7 @@ void ConvexIteration::forget_progress() {
 void ConvexIteration::epoch() {
   const int stage = stage_of_fall(first_value_, point_.value);
   outcome_ = solver_->epoch(point_);
-  assert(point_.w.size() == objective_.size());
+  assert(outcome_ == EpochOutcome::diverged || objective_.is_feasible(point_.w));
   if (outcome_ != EpochOutcome::diverged && outliers_.release(point_.margins)) {
     renew_solver();
     return start();
@@ -166,7 +167,7 @@ std::optional<Status> ConvexIteration::judge_by_gap(bool stalled) {
     is_proven_ = true;
     if (standing_.gap <= goal()) return Status::converged;
     stalled = stalled || (solver_->judges_progress() && gap <= least_gap) ||
-              (gap <= goal() && *standing_.gap - gap > goal());
+              (gap <= goal() && allowance_.widened(point_, 0) > goal());
   }
   if (point_.value <= negligible_) return Status::converged;
   if (watch_.look_if_due(point_)) return Status::unbounded;
@@ -189,11 +190,12 @@ std::optional<Status> ConvexIteration::judge_by_decrement(bool stalled) {
   if (watch_.look(point_, decrement.runs_away ? decrement.step : Vector()))
     return Status::unbounded;
   if (fits_exactly) return Status::converged;
-  const double allowance =
-      allowance_.widened(point_, decrement.gap, decrement.squared_rounding) - decrement.gap;
-  if (decrement.gap + allowance <= goal()) return Status::converged;
-  const bool is_spent = decrement.gap <= std::max(kLeastGap * point_.value, allowance);
-  if (stalled || (is_spent && allowance >= goal()) ||
+  const auto widened = [&](double gap) {
+    return allowance_.widened(point_, gap, decrement.squared_rounding);
+  };
+  if (widened(decrement.gap) <= goal()) return Status::converged;
+  const double least_gap = widened(0) + kLeastGap * point_.value;
+  if (stalled || (decrement.gap <= least_gap && least_gap >= goal()) ||
       idle_epochs_ >= (decrement.runs_away ? kIdleRunawaysToStall : kIdleEpochsToStall)) {
     return Status::stalled;
   }
@@ -249,6 +251,9 @@ void ConvexIteration::state(Archive& stored) {
     throw io::ChangedState("the checkpoint has the solver's state as another release keeps it");
   }
 
+  // A checkpoint without this has the margins of columns that were scaled in float.
+  if (bool in_double = true; scaling_ != nullptr && scaling_->of_floats)
+    archive.scalar("scaled_in_double", in_double);
   outliers_.state(archive);
   if (archive.loading() && outliers_.any()) renew_solver();
   if (archive.loading()) point_.margins.resize(objective_.rows().count * objective_.outputs());

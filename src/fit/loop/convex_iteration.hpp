@@ -63,6 +63,7 @@ class ConvexIteration : public Iteration {
 
   SolverContext context_;
   const io::Deal* reordering_;
+  const ColumnScaling* scaling_;
   Outliers outliers_;
   Objective objective_;
   mutable RoundingAllowance allowance_;

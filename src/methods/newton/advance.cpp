@@ -2,6 +2,8 @@
 // one reading of the data. Otherwise the direction's margins come first, and the search is exact.
 #include "methods/newton/advance.hpp"
 
+#include <cassert>
+
 #include "methods/newton/solves/line_search.hpp"
 #include "objective/dual_pinning.hpp"
 
@@ -45,6 +47,7 @@ class Mover {
       workspace_.trusts_probe = workspace_.trusts_probe && t == 0;
       t = take_exact_step();
     }
+    assert(t >= 0 && std::isfinite(t));
     const bool visible = value_ - point_.value > noise_;
     return {t, visible ? value_ - point_.value : -ray_.slope * t / 2, visible};
   }
@@ -157,6 +160,7 @@ class Mover {
 
 Advance advance(Workspace& workspace, const Step& step, Proposal::Length length, bool grows,
                 Vector& direction, Point& point) {
+  assert(direction.size() == point.w.size());
   return Mover(workspace, step, grows, direction, point).run(length);
 }
 

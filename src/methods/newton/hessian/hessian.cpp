@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <cassert>
+
 #include "methods/newton/hessian/sampled_hessian.hpp"
 #include "methods/newton/hessian/shared_cholesky.hpp"
 
@@ -48,6 +50,7 @@ bool Hessian::is_due(const Point& point, const Pace& pace) const {
 void Hessian::take(const Point& point, std::vector<Index> parameters, const Shape& shape,
                    const Pace& pace) {
   const Objective& objective = workspace_.objective;
+  assert(std::ranges::is_sorted(parameters));
   const bool was_precise = recipe_.precise && parameters == parameters_;
   const bool again = !blocks_.empty();
   if (parameters != parameters_) held_.resize(0, 0);
