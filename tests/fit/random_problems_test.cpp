@@ -22,7 +22,7 @@ struct Tally {
 };
 using Tallies = std::map<std::string, Tally>;
 
-/// Only an extreme problem may end short.
+/// Among the usual seeds only an extreme problem may end short. Among others, such ends are listed.
 void try_seed(Family family, std::uint64_t seed, Tallies& tallies) {
   const test::RandomProblem drawn(seed, family);
   SCOPED_TRACE(drawn.words);
@@ -41,7 +41,8 @@ void try_seed(Family family, std::uint64_t seed, Tallies& tallies) {
   const std::string ending = fmt::format(
       "{} with a relative gap of {:.2g} after {:.0f} passes of {}", to_string(summary.status),
       summary.relative_gap(), summary.passes, summary.detail);
-  if (family != Family::extreme) {
+  const bool lists = std::getenv("SHARDFIT_RANDOM_SEEDS") != nullptr;
+  if (family != Family::extreme && !lists) {
     EXPECT_FALSE(is_short) << ending;
   }
   if (family != Family::extreme && summary.status == Status::unbounded) {
@@ -49,7 +50,7 @@ void try_seed(Family family, std::uint64_t seed, Tallies& tallies) {
     EXPECT_GT(std::ranges::count(drawn.problem.factors, 0.0), 0);
     EXPECT_LT(summary.objective, 1e-4 * fit->first_objective());
   }
-  if (is_short && test::world().is_root() && std::getenv("SHARDFIT_RANDOM_SEEDS") != nullptr)
+  if (is_short && lists && test::world().is_root())
     fmt::print("short: {}: {}\n", drawn.words, ending);
 
   std::vector<std::string> kinds = drawn.kinds;
@@ -99,6 +100,14 @@ TEST(MpiRandomProblems, ExtremeOnesEndTruthfully) {
 TEST(HardRandomProblems, Converge) {
   Tallies tallies;
   for (const std::uint64_t seed : {5019, 46050, 48892}) try_seed(Family::plain, seed, tallies);
+}
+
+// Margins that drift, coefficients far out on a flat loss, and a step that uses just all of a row's
+// room: in each a gap once fell below the distance, or separation was missed.
+TEST(HardRandomProblems, EndTruthfully) {
+  Tallies tallies;
+  try_seed(Family::general, 72028, tallies);
+  for (const std::uint64_t seed : {124, 1792, 3106, 5111}) try_seed(Family::extreme, seed, tallies);
 }
 
 }  // namespace

@@ -2,82 +2,15 @@
 
 #include <Eigen/QR>
 #include <cmath>
-#include <limits>
 #include <vector>
+
+#include "support/reference_losses.hpp"
 
 namespace shardfit::test::reference {
 namespace {
 
 using Eigen::Index;
 using Column = Eigen::Matrix<Real, Eigen::Dynamic, 1>;
-constexpr Real kInfinite = std::numeric_limits<Real>::infinity();
-
-/// A function of one number, and its first two derivatives.
-struct Jet {
-  Real value = 0, slope = 0, curvature = 0;
-
-  Jet operator+(const Jet& other) const {
-    return {value + other.value, slope + other.slope, curvature + other.curvature};
-  }
-  Jet operator*(Real factor) const { return {value * factor, slope * factor, curvature * factor}; }
-};
-
-/// |r|, or with a barrier the least t - barrier log(t^2 - r^2), less a constant.
-Jet absolute(Real r, Real barrier) {
-  if (barrier == 0) return {std::abs(r)};
-  const Real root = std::hypot(barrier, r);
-  const Real t = barrier + root;
-  return {t - barrier * std::log(t / barrier), r / t, barrier / (t * root)};
-}
-
-Jet softplus(Real u) {
-  const Real tail = std::exp(-std::abs(u));
-  return {std::max(u, Real{0}) + std::log1p(tail), (u > 0 ? 1 : tail) / (1 + tail),
-          tail / ((1 + tail) * (1 + tail))};
-}
-
-/// (exp(a t) - 1) / a - t
-Jet above_tangent(Real a, Real t) {
-  return {(std::expm1(a * t) - a * t) / a, std::expm1(a * t), a * std::exp(a * t)};
-}
-
-Jet mirrored(Jet jet) { return {jet.value, -jet.slope, jet.curvature}; }
-
-/// Zero for t <= 0, then t^2 / 2 until its slope is `steepest`, then straight.
-Jet ramp(Real t, Real steepest) {
-  const Real slope = std::clamp(t, Real{0}, steepest);
-  return {slope * (t - slope / 2), slope, t > 0 && t < steepest ? Real{1} : Real{0}};
-}
-
-/// Of y successes and k failures at the log odds u, less its minimum.
-Jet trials(Real u, Real y, Real k) {
-  Jet jet = mirrored(softplus(-u)) * y + softplus(u) * k;
-  if (y > 0 && k > 0)
-    jet.value = std::max(jet.value - y * std::log1p(k / y) - k * std::log1p(y / k), Real{0});
-  return jet;
-}
-
-Jet scalar_loss(const Problem& problem, Real z, Real y, Real barrier) {
-  const std::string& name = problem.loss;
-  const Real p = problem.parameter;
-  const Real sign = y > 0 ? 1 : -1;
-  const auto of_shortfall = [&](Jet jet) { return sign > 0 ? mirrored(jet) : jet; };
-  if (name == "squared") return {(z - y) * (z - y) / 2, z - y, 1};
-  if (name == "huber") return ramp(z - y, p) + mirrored(ramp(y - z, p));
-  if (name == "quantile") return absolute(z - y, barrier) * 0.5L + Jet{z - y, 1} * (0.5L - p);
-  if (name == "hinge")
-    return of_shortfall((absolute(1 - sign * z, barrier) + Jet{1 - sign * z, 1}) * 0.5L);
-  if (name == "squared-hinge") return of_shortfall(ramp(1 - sign * z, kInfinite) * 2);
-  if (name == "huber-hinge") return of_shortfall(ramp(1 - sign * z, 0.5L) * 2);
-  if (name == "logistic" || name == "binomial") return trials(z, y, 1 - y);
-  if (name == "negative-binomial") return trials(z + std::log(p), y, 1 / p);
-  const Real a = name == "poisson" ? 1 : (name == "gamma" ? 0 : 2 - p);
-  if (y == 0) return Jet{1 / a, 1, a} * std::exp(a * z);
-  const Real t = z - std::log(y);
-  return ((a > 0 ? above_tangent(a, t) : Jet{}) +
-          (a < 1 ? mirrored(above_tangent(1 - a, -t)) : Jet{})) *
-         std::pow(y, a);
-}
 
 /// F with barriers of one strength, as a sum of squares to second order.
 class Smoothed {
@@ -227,6 +160,30 @@ Reals interior_start(const Problem& problem) {
   return best;
 }
 
+/// A free column that is another one in other units differs from it by its rounding alone, and
+/// docs/fit.md counts the two as collinear. It becomes zeros.
+Problem without_rounded_copies(Problem problem) {
+  const auto is_free = [&](Index j) {
+    return problem.l2[j] == 0 && problem.l1[j] == 0 && std::isinf(problem.lower[j]) &&
+           std::isinf(problem.upper[j]);
+  };
+  const Index last = problem.x.cols() - 1;
+  const bool has_intercept = is_free(last) && problem.x.col(last).isOnes(0);
+  for (Index j = 0; j < problem.x.cols() - (has_intercept ? 1 : 0); ++j) {
+    for (Index k = 0; k < j && is_free(j); ++k) {
+      if (!is_free(k)) continue;
+      Reals pair = problem.x(Eigen::indexing::all, {j, k}).cast<Real>();
+      const Column sizes = pair.colwise().norm();
+      if (has_intercept) pair.rowwise() -= pair.colwise().mean().eval();
+      const Real ratio = pair.col(0).dot(pair.col(1)) / pair.col(1).squaredNorm();
+      if ((pair.col(0) - ratio * pair.col(1)).norm() <
+          3e-16L * (sizes[0] + std::abs(ratio) * sizes[1]))
+        problem.x.col(j).setZero();
+    }
+  }
+  return problem;
+}
+
 }  // namespace
 
 Reals margins(const Problem& problem, const Reals& w) {
@@ -257,7 +214,8 @@ Real value(const Problem& problem, const Reals& w) {
   return Smoothed(problem, 0).evaluate(w, margins(problem, w));
 }
 
-Reals minimize(const Problem& problem) {
+Reals minimize(const Problem& given) {
+  const Problem problem = without_rounded_copies(given);
   constexpr Real kAccuracy = 1e-12L;
   const bool has_barriers = problem.loss == "hinge" || problem.loss == "quantile" ||
                             !problem.l1.isZero(0) || problem.lower.array().isFinite().any() ||

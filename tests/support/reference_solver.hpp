@@ -26,7 +26,7 @@ Reals margins(const Problem& problem, const Reals& w);
 Real value(const Problem& problem, const Reals& w);
 
 /// A barrier method with Newton steps by QR. It takes about 200 x rows x parameters^2 operations.
-Reals minimize(const Problem& problem);
+Reals minimize(const Problem& given);
 
 /// Whether some rows are perfectly separable, by linear programming. A direction may take the other
 /// rows the wrong way by `leeway` times its gain in all.
