@@ -13,6 +13,8 @@ namespace {
 /// Rounds mend what the domain cut off, and pin columns that the last round pushed out of range.
 constexpr int kMostPinningRounds = 5;
 constexpr int kMostSlackRounds = 2;
+/// A move leaves far less than a sum's rounding, unless the rows with room cannot mend the error.
+constexpr double kPartLeft = 1.0 / 32;
 
 class Pinning {
  public:
@@ -38,11 +40,12 @@ class Pinning {
   // get a round, and another for as long as a row uses much of its room.
   Pinned run(double slack, int rounds) {
     Pinned pinned;
-    bool unsettled = slack == kUnbounded && has_free_columns(objective_);
+    const bool has_free = slack == kUnbounded && has_free_columns(objective_);
+    bool unsettled = has_free;
     for (int round = 0;; ++round) {
       const bool grown = choose(slack);
       const bool settled = !unsettled || round == rounds;
-      pinned.feasible = measure_errors() && settled;
+      pinned.feasible = measure_errors(has_free && round > 0 ? kPartLeft : 1) && settled;
       if (!pinned.feasible && round > 0 && settled && !grown && slack == kUnbounded)
         pinned.feasible = is_orthogonal();
       if (pinned.feasible || round == rounds) break;
@@ -50,10 +53,16 @@ class Pinning {
       if (unsettled && effort_.stops_if_long) return pinned;
       if (effort_.row_step > 1) rounds = 1;
     }
+    double forgiven = 0;
     for (Index at = 0; at < errors_.size(); ++at) {
-      if (std::isfinite(targets_[at]) && (pinned.feasible || is_rounding(at)))
-        shift_.product[at] = targets_[at];
+      if (std::isinf(targets_[at]) || !(pinned.feasible || is_rounding(at))) continue;
+      shift_.product[at] = targets_[at];
+      const Index j = at % objective_.stride();
+      if (j < objective_.columns())
+        forgiven += std::min(std::abs(errors_[at] * point_.w[at]),
+                             objective_.penalty().of(j).value(point_.w[at]));
     }
+    shift_.forgiven += objective_.communicator().max(forgiven);
     return pinned;
   }
 
@@ -79,19 +88,19 @@ class Pinning {
   }
 
   /// Whether an error is within that of its sum.
-  [[nodiscard]] bool is_rounding(Index at) const {
+  [[nodiscard]] bool is_rounding(Index at, double part = 1) const {
     const Index j = at % objective_.stride();
     const double square = j < objective_.columns() ? objective_.statistics().mean_square(j) : 1;
-    return std::abs(errors_[at]) <= kSumError * std::sqrt(energy_) * std::sqrt(square);
+    return std::abs(errors_[at]) <= part * kSumError * std::sqrt(energy_) * std::sqrt(square);
   }
 
-  /// True if all are rounding.
-  bool measure_errors() {
+  /// True if all are within this part of the rounding.
+  bool measure_errors(double part) {
     bool exact = true;
     for (Index at = 0; at < errors_.size(); ++at) {
       if (std::isinf(targets_[at])) continue;
       errors_[at] = shift_.product[at] - targets_[at];
-      exact = exact && is_rounding(at);
+      exact = exact && is_rounding(at, part);
     }
     return !objective_.communicator().any(!exact) && std::isfinite(energy_);
   }
@@ -115,7 +124,7 @@ class Pinning {
         basis.emplace(objective_, ColumnBasis::Setup{std::move(shares), spanned = columns, false,
                                                      factored, effort_.stop});
         if (!basis->is_complete()) return false;
-        allowed += basis->squared_rounding();
+        allowed += kPartLeft * kPartLeft * basis->squared_rounding();
       }
       const auto own = errors_.segment(k * stride, stride);
       part += basis->solve(own).dot(own);

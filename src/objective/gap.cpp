@@ -226,7 +226,7 @@ double gap_of_feasible_duals(const Objective& objective, const Point& point,
   if (gaps.scaled < std::min(gap, point.value) && (gaps.scale < 1 || gaps.scaled < gaps.unscaled)) {
     gap = std::min(gap, gaps.scaled + loss_gap(objective, point, shift.changes, gaps.scale));
   }
-  return settle_gap(gap, point);
+  return settle_gap(gap + shift.forgiven, point);
 }
 
 double penalty_gap(const Objective& objective, const Vector& w, const Vector& product) {

@@ -34,6 +34,8 @@ struct DualShift {
   /// gradient; or empty, and it takes a pass. Kept up while the changes are made, it keeps digits
   /// that the dual values themselves would lose.
   Vector product;
+  /// What the penalty may hide where the product has been set to its target: see RoundingAllowance.
+  double forgiven = 0;
 };
 
 /// The certified gap of that dual point. Collective. With `to_rounding` it takes another pass, and

@@ -218,9 +218,12 @@ double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& s
 
 double RoundingAllowance::widened(const Point& point, double gap,
                                   std::optional<double> squared_rounding) {
+  constexpr double kStraightGain = 4;
   const Sizes sizes = measure(point);
   if (gap < point.value) {
-    const double part = squared_rounding ? *squared_rounding : for_weak_directions(point, sizes);
+    // On linear pieces, a hidden slope can hold for longer.
+    const double part = (squared_rounding ? *squared_rounding : for_weak_directions(point, sizes)) *
+                        (objective_.loss().traits().linear_pieces ? kStraightGain : 1);
     // A hidden slope gains more the further there is to go.
     const double hidden = part * point.value + 4 * std::sqrt(part * point.value) * std::sqrt(gap);
     gap += for_margins(point, sizes, gap, false) + for_far_coefficients(point, sizes) + hidden;

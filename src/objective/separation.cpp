@@ -70,8 +70,8 @@ Interval range_of(const Objective& objective, const Vector& slacks) {
 
 /// Takes from the direction all that it changes of the held slacks, by least squares. False if that
 /// takes too long.
-bool project(const Objective& objective, const Mask& held, Vector& direction,
-             const StopRequest* stop) {
+bool project(const Objective& objective, const Mask& held, const std::vector<Index>& moving,
+             Vector& direction, const StopRequest* stop) {
   constexpr Index kMostSteps = 1000;
   const Index outputs = objective.outputs();
   NormalEquations::Setup setup{.weights = held.cast<double>(), .stop = stop};
@@ -80,11 +80,7 @@ bool project(const Objective& objective, const Mask& held, Vector& direction,
     own[static_cast<Index>(objective.target(i))] = 1;
     own /= own.sum();
   }
-  for (Index at = 0; at < direction.size(); ++at) {
-    const Index j = at % objective.stride();
-    const bool either_way = can_run(objective, j, 1) && can_run(objective, j, -1);
-    if (either_way || direction[at] != 0) setup.parameters.push_back(at);
-  }
+  setup.parameters = moving;
   NormalEquations equations(objective, std::move(setup));
   // The second solve removes a part that is real but was below the rounding of the first.
   for (int round = 0; round < (equations.is_factored() ? 2 : 1); ++round) {
@@ -99,23 +95,41 @@ bool project(const Objective& objective, const Mask& held, Vector& direction,
 // Rows that object are held still, until none does or the direction is gone.
 std::optional<Vector> rectify(const Objective& objective, Vector direction, Mask held, double reach,
                               const StopRequest* stop) {
-  constexpr int kMostRounds = 8;
+  constexpr int kMostRounds = 12;
   constexpr double kLeastPart = 1e-3;  // Of the greatest slack at first.
   constexpr double kNoSlack = 1e-9;    // Of the greatest now.
+  std::vector<Index> moving;
+  for (Index at = 0; at < direction.size(); ++at) {
+    const Index j = at % objective.stride();
+    if (can_run(objective, j, 1) || can_run(objective, j, -1)) moving.push_back(at);
+  }
   // What a sample of the held rows rules out, all of them do.
   if (const Index step = ColumnBasis::spanning_step(objective); step > 1) {
     Mask few = held;
     for (Index at = 0; at < few.size(); ++at)
       few[at] = few[at] && (objective.first_row() + at / objective.outputs()) % step == 0;
     Vector rest = direction;
-    if (project(objective, few, rest, stop) &&
-        !(range_of(objective, slacks_along(objective, rest)).most > kLeastPart * reach))
-      return std::nullopt;
+    if (project(objective, few, moving, rest, stop)) {
+      const Interval range = range_of(objective, slacks_along(objective, rest));
+      if (!(std::max(range.most, -range.least) > kLeastPart * reach)) return std::nullopt;
+    }
   }
   for (int round = 0; round < kMostRounds; ++round) {
-    if (!project(objective, held, direction, stop)) break;
-    direction = free_part(objective, std::move(direction));
-    const Vector slacks = slacks_along(objective, direction);
+    if (!project(objective, held, moving, direction, stop)) break;
+    objective.communicator().broadcast(direction);
+    Vector slacks = slacks_along(objective, direction);
+    // The projection is oblique, and may have turned the direction round.
+    if (round == 0 && !(range_of(objective, slacks).most > kLeastPart * reach)) {
+      direction = -direction;
+      slacks = slacks_along(objective, direction);
+    }
+    const auto is_barred = [&](Index at) {
+      return direction[at] != 0 && !can_run(objective, at % objective.stride(), direction[at]);
+    };
+    if (std::erase_if(moving, is_barred) > 0) {
+      direction = free_part(objective, std::move(direction));
+      continue;
+    }
     const Interval range = range_of(objective, slacks);
     if (!(range.most > kLeastPart * reach)) break;
     const double none = kNoSlack * range.most;
@@ -213,7 +227,6 @@ std::optional<Vector> separation_of_saturated_rows(const Objective& objective, c
   const auto sizes = point.derivatives.cwiseAbs();
   const double mean = objective.mean_of(
       sizes.reshaped(outputs, objective.rows().count).colwise().sum().transpose());
-  const Vector direction = free_part(objective, point.w);
   Mask held = sizes.array() > saturation * mean;
   bool saturated = false;
   for (Index at = 0; at < held.size(); ++at) {
@@ -224,6 +237,14 @@ std::optional<Vector> separation_of_saturated_rows(const Objective& objective, c
   }
   if (!objective.communicator().any(saturated)) return std::nullopt;
   if (auto single = separation_by_single_columns(objective)) return single;
+  // A projection keeps some coefficients as they are, so none may start at exactly zero.
+  Vector direction = free_part(objective, point.w);
+  for (Index at = 0; at < direction.size(); ++at) {
+    const Index j = at % objective.stride();
+    const double spread = j < objective.columns() ? objective.spread(objective.statistics(), j) : 1;
+    const double side = can_run(objective, j, 1) ? 1 : (can_run(objective, j, -1) ? -1 : 0);
+    if (direction[at] == 0 && spread > 0) direction[at] = side / std::sqrt(spread);
+  }
   return rectify(objective, direction, held, 1, stop);
 }
 

@@ -107,7 +107,8 @@ TEST(HardRandomProblems, Converge) {
 TEST(HardRandomProblems, EndTruthfully) {
   Tallies tallies;
   try_seed(Family::general, 72028, tallies);
-  for (const std::uint64_t seed : {124, 1792, 3106, 5111}) try_seed(Family::extreme, seed, tallies);
+  for (const std::uint64_t seed : {124, 1792, 3106, 5111, 12756, 12845, 12932, 14705, 17345})
+    try_seed(Family::extreme, seed, tallies);
 }
 
 }  // namespace

@@ -169,7 +169,10 @@ std::optional<Status> ConvexIteration::judge_by_gap(bool stalled) {
     stalled = stalled || (solver_->judges_progress() && gap <= least_gap) ||
               (gap <= goal() && allowance_.widened(point_, 0) > goal());
   }
-  if (point_.value <= negligible_) return Status::converged;
+  // Classes cannot be told apart without paying some of a penalty, however small.
+  const bool may_be_zero =
+      objective_.loss().traits().task == Task::regression || point_.value == point_.loss;
+  if (may_be_zero && point_.value <= negligible_) return Status::converged;
   if (watch_.look_if_due(point_)) return Status::unbounded;
   return stalled ? std::optional(Status::stalled) : std::nullopt;
 }
