@@ -5,6 +5,7 @@
 #include "io/arff/arff_header.hpp"
 #include "io/arff/arff_line.hpp"
 #include "io/files/decimal.hpp"
+#include "io/files/limits.hpp"
 #include "io/table/cells.hpp"
 #include "messages/message.hpp"
 
@@ -18,6 +19,7 @@ struct ArffColumn {
   std::vector<double> numbers{};
   std::vector<std::int32_t> codes{};
   std::vector<std::string_view> texts{};  ///< One a row, or the nominal values.
+  bool has_long_ids = false;  ///< Whether `texts` has the digits that some `numbers` have lost.
 };
 
 /// Weka's format. A row is a line, so ranks share the files by bytes.
@@ -68,7 +70,7 @@ class ArffSource : public ColumnSource {
       if (places_.empty()) continue;
       batch.rows = std::ssize(places_);
       batch.columns.clear();
-      for (const ArffColumn& column : columns_) batch.columns.push_back(cells_of(column));
+      for (ArffColumn& column : columns_) batch.columns.push_back(cells_of(column));
       return true;
     }
     return false;
@@ -148,6 +150,7 @@ class ArffSource : public ColumnSource {
       if (column.attribute < 0) continue;
       if (stored(column.attribute) == Stored::numbers) {
         column.numbers.assign(most, column.attribute == width ? 1 : 0);
+        column.has_long_ids = false;
       } else if (stored(column.attribute) == Stored::categories) {
         column.codes.assign(most, column.texts.empty() ? -1 : 0);
       } else {
@@ -172,6 +175,7 @@ class ArffSource : public ColumnSource {
     if (stored(value.attribute) == Stored::numbers) {
       if (!read_decimal(value.text, column.numbers[row]))
         column.numbers[row] = absent ? std::nan("") : odd_number(value);
+      if (may_have_lost_digits(column.numbers[row])) keep_digits(value.text, row, column);
     } else if (stored(value.attribute) == Stored::categories) {
       const std::int64_t code =
           absent ? -1 : header_.nominal_values[value.attribute].find(value.text);
@@ -181,6 +185,12 @@ class ArffSource : public ColumnSource {
     } else if (!absent) {
       column.texts[row] = kept_texts_.emplace_back(value.text);
     }
+  }
+
+  void keep_digits(std::string_view text, std::size_t row, ArffColumn& column) {
+    if (text.find_first_not_of("-0123456789") != std::string_view::npos) return;
+    if (!std::exchange(column.has_long_ids, true)) column.texts.assign(column.numbers.size(), {});
+    column.texts[row] = kept_texts_.emplace_back(text);
   }
 
   /// What a spreadsheet or another program has written for a number, if it has one reading.
@@ -203,10 +213,15 @@ class ArffSource : public ColumnSource {
     line_.refuse(say("{}: {} {}", what, in_quotes(value.text), cause));
   }
 
-  [[nodiscard]] Cells cells_of(const ArffColumn& column) const {
+  Cells cells_of(ArffColumn& column) {
     const std::size_t rows = places_.size();
     if (column.attribute < 0) return {};
-    if (!column.numbers.empty()) return {.numbers = std::span(column.numbers).first(rows)};
+    for (std::size_t row = 0; column.has_long_ids && row < rows; ++row) {
+      if (!column.texts[row].empty() || std::isnan(column.numbers[row])) continue;
+      column.texts[row] = kept_texts_.emplace_back(fmt::format("{}", column.numbers[row] + 0.0));
+    }
+    if (!column.numbers.empty() && !column.has_long_ids)
+      return {.numbers = std::span(column.numbers).first(rows)};
     if (column.codes.empty()) return {.texts = std::span(column.texts).first(rows), .tidy = true};
     return {.texts = column.texts,
             .codes = std::span(column.codes).first(rows),

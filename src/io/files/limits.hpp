@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <string>
 
@@ -14,6 +15,9 @@ constexpr std::int64_t kMostTableColumns = 1'000'000;
 constexpr std::int64_t kMostCategories = 100'000;
 /// The highest power of two within kMostColumns.
 constexpr int kMostHashBits = 28;
+
+/// Whether other integers, such as other ids, may have become this same double.
+inline bool may_have_lost_digits(double value) { return std::abs(value) >= 0x1p53; }
 
 /// What any fit needs on each rank for its vectors of one value a column.
 inline double least_work_bytes(std::int64_t columns) {

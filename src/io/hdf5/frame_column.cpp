@@ -92,8 +92,17 @@ std::vector<std::string> FrameColumn::as_texts(const std::string& array, Range r
     std::vector<std::int64_t> integers(rows.size());
     file_.read<std::int64_t>(array, rows.first, integers);
     const bool booleans = file_.holds_booleans(array);
-    for (const std::int64_t value : integers) {
-      texts.push_back(!booleans ? std::to_string(value) : value != 0 ? "True" : "False");
+    // HDF5 gives the largest int64 for any unsigned number beyond it.
+    std::vector<std::uint64_t> naturals(std::ranges::count(integers, INT64_MAX) > 0 ? rows.size()
+                                                                                    : 0);
+    file_.read<std::uint64_t>(array, rows.first, naturals);
+    for (std::size_t row = 0; row < integers.size(); ++row) {
+      const std::int64_t value = integers[row];
+      if (booleans) {
+        texts.emplace_back(value != 0 ? "True" : "False");
+      } else {
+        texts.push_back(value == INT64_MAX ? std::to_string(naturals[row]) : std::to_string(value));
+      }
     }
   } else {
     std::vector<double> numbers(rows.size());
@@ -117,13 +126,15 @@ FrameColumn::Values FrameColumn::read(Range rows) const {
       file_.refuse(fmt::format("/{}[{}] is {}, which is no category's number", printable(values_),
                                rows.first + (stray - values.codes.begin()), *stray));
     }
-  } else if (holds_text(values_)) {
-    values.texts = as_texts(values_, rows);
-    values.codes.resize(rows.size());
-    std::iota(values.codes.begin(), values.codes.end(), 0);
   } else {
-    values.numbers.resize(rows.size());
+    values.numbers.resize(holds_text(values_) ? 0 : rows.size());
     file_.read<double>(values_, rows.first, values.numbers);
+    if (values.numbers.empty() || (file_.element(values_) == Hdf5File::Element::integer &&
+                                   std::ranges::any_of(values.numbers, may_have_lost_digits))) {
+      values = {.texts = as_texts(values_, rows)};
+      values.codes.resize(rows.size());
+      std::iota(values.codes.begin(), values.codes.end(), 0);
+    }
   }
   if (mask_.empty()) return values;
   std::vector<std::int32_t> missing(rows.size());

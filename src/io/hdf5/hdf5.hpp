@@ -16,8 +16,9 @@ namespace shardfit::io {
 constexpr std::int64_t kFormatVersion = 2;
 
 template <class T>
-concept Hdf5Number = std::same_as<T, double> || std::same_as<T, float> ||
-    std::same_as<T, std::int64_t> || std::same_as<T, std::int32_t>;
+concept Hdf5Number =
+    std::same_as<T, double> || std::same_as<T, float> || std::same_as<T, std::int64_t> ||
+    std::same_as<T, std::int32_t> || std::same_as<T, std::uint64_t>;
 
 /// An HDF5 file in one process. It takes no lock and prints no error stack: a failed read is an
 /// InputError, a failed write a RunError, and both name the file and the cause. Whatever it writes

@@ -17,6 +17,7 @@ constexpr hsize_t kChunkBytes = 512 << 10;
 hid_t native_type(const double* /*values*/) { return H5T_NATIVE_DOUBLE; }
 hid_t native_type(const float* /*values*/) { return H5T_NATIVE_FLOAT; }
 hid_t native_type(const std::int64_t* /*values*/) { return H5T_NATIVE_INT64; }
+hid_t native_type(const std::uint64_t* /*values*/) { return H5T_NATIVE_UINT64; }
 hid_t native_type(const std::int32_t* /*values*/) { return H5T_NATIVE_INT32; }
 
 std::int64_t row_size(const std::vector<std::int64_t>& shape) {
@@ -221,6 +222,7 @@ template void Hdf5File::create_array<std::int32_t>(const std::string&, Extents, 
 template void Hdf5File::read(const std::string&, std::int64_t, std::span<double>) const;
 template void Hdf5File::read(const std::string&, std::int64_t, std::span<float>) const;
 template void Hdf5File::read(const std::string&, std::int64_t, std::span<std::int64_t>) const;
+template void Hdf5File::read(const std::string&, std::int64_t, std::span<std::uint64_t>) const;
 template void Hdf5File::read(const std::string&, std::int64_t, std::span<std::int32_t>) const;
 template void Hdf5File::write(const std::string&, std::int64_t, std::span<const double>);
 template void Hdf5File::write(const std::string&, std::int64_t, std::span<const float>);
