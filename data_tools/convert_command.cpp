@@ -1,4 +1,4 @@
-#include "cli/data_options.hpp"
+#include "cli/table_options.hpp"
 #include "data_commands.hpp"
 #include "shardfit/error.hpp"
 
@@ -12,7 +12,8 @@ int run_convert(const Session& world, const Arguments& arguments) {
   } else if (arguments.has("seed")) {
     throw InputError("--seed has no use without --shuffle");
   }
-  const Conversion written = convert(world, arguments.positional, read_options(arguments), options);
+  const Conversion written =
+      convert(world, arguments.positional, read_request(Call::convert, arguments).reading, options);
   if (world.is_root()) report_written(arguments, options, written);
   return kSuccess;
 }
@@ -29,7 +30,7 @@ Command convert_command() {
               "Reads files or folders of one format and writes them as one data set. The data\n"
               "may be larger than memory. The result does not depend on the number of ranks,\n"
               "and any number of ranks can read it.",
-          .groups = {output, data_options()},
+          .groups = with_table_options(Call::convert, {output}),
           .examples = {"shardfit-data convert train.svm.gz -o train.h5",
                        "shardfit-data convert images.gz --labels labels.gz --float32 -o train.h5",
                        "mpirun -n 8 shardfit-data convert logs/ --parts 64 --shuffle -o train.h5"},

@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-#include "cli/data_options.hpp"
+#include "cli/table_options.hpp"
 #include "data_commands.hpp"
 #include "descriptions.hpp"
 #include "io/hdf5/frame_column.hpp"
@@ -29,7 +29,7 @@ int run_inspect(const Session& session, const Arguments& arguments) {
   const Communicator world(session);
   const std::vector<std::string>& paths = arguments.positional;
   const std::int64_t top = arguments.integer("top", 0).value_or(20);
-  ReadOptions options = read_options(arguments);
+  ReadOptions options = read_request(Call::inspect, arguments).reading;
   std::string text;
   world.agree([&] {
     std::error_code ignored;
@@ -64,8 +64,9 @@ Command inspect_command() {
               "For a data set: reads and checks every row, and shows the shape, the classes, the\n"
               "parts and the memory that a fit will need. For a model: how the fit ended, and the\n"
               "largest coefficients by name. For a checkpoint: how far the job has come.",
-          .groups = {{"Models", {{"top", "N", "how many coefficients to list (default: 20)"}}},
-                     data_options()},
+          .groups = with_table_options(
+              Call::inspect,
+              {{"Models", {{"top", "N", "how many coefficients to list (default: 20)"}}}}),
           .examples = {"shardfit-data inspect train.h5", "shardfit-data inspect model.h5 --top 10"},
           .run = run_inspect};
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -46,6 +47,16 @@ struct ReadOptions {
   std::vector<std::string> base_levels{};
   std::vector<std::string> hash{};  ///< Columns whose categories share 2^hash_bits features.
   int hash_bits = 20;
+
+  /// Gives each text column a base level, so that no feature is a sum of others, as standard errors
+  /// need. Without an `intercept`, the first text column stands in for it and keeps all its levels.
+  bool full_rank = false;
+  bool intercept = true;  ///< Whether the model will have one.
+  /// For prediction at an exposure of 1: the offsets are 0, and no row has a target to be scored
+  /// by.
+  bool rate = false;
+  /// Opens Parquet and Feather files in place of the library's own plug-in, on any rank's thread.
+  std::function<std::unique_ptr<ArrowFile>(const std::string& path, Format)> open_arrow_file{};
 };
 
 /// The refusal of a table may end with these words, and then the settings that would have it read.

@@ -7,6 +7,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "shardfit/error.hpp"
@@ -20,6 +21,9 @@ struct Strength {
   double value = 0;
   bool over_rows = false;
 };
+
+/// Numbers for some columns of the input, each named as in `Problem::unpenalized`.
+using ByColumn = std::vector<std::pair<std::string, double>>;
 
 /// F(w, b) = sum_i s_i loss(x_i.w + b + o_i, y_i) / sum_i s_i + sum_j p_j (l2/2 w_j^2 + l1 |w_j|),
 /// subject to lower_j <= w_j <= upper_j
@@ -51,6 +55,11 @@ struct Problem {
   std::string column_settings{};  ///< A file name.
 
   std::string standard_errors{};  ///< "model" or "robust"; empty for none.
+
+  // What a file of column settings would give, and applied after it.
+  ByColumn factors_by_column{};
+  ByColumn lower_by_column{};
+  ByColumn upper_by_column{};
 };
 
 /// How a stochastic method uses several ranks.

@@ -29,13 +29,6 @@ std::string Arguments::required(const std::string& name) const {
   return values.at(name);
 }
 
-std::optional<double> Arguments::number(const std::string& name) const {
-  if (!has(name)) return std::nullopt;
-  const auto value = parse_whole<double>(values.at(name));
-  if (!value) refuse_value(name, values.at(name), "a number");
-  return value;
-}
-
 std::optional<std::int64_t> Arguments::integer(const std::string& name, std::int64_t least) const {
   if (!has(name)) return std::nullopt;
   const auto value = parse_whole<std::int64_t>(values.at(name));
@@ -43,20 +36,6 @@ std::optional<std::int64_t> Arguments::integer(const std::string& name, std::int
     refuse_value(name, values.at(name), fmt::format("a whole number, {} or more", least));
   }
   return value;
-}
-
-std::optional<double> Arguments::seconds(const std::string& name) const {
-  if (!has(name)) return std::nullopt;
-  static const std::map<char, double> kUnits{{'s', 1}, {'m', 60}, {'h', 3600}, {'d', 86400}};
-  std::string_view digits = values.at(name);
-  double unit = 1;
-  if (!digits.empty() && kUnits.contains(digits.back())) {
-    unit = kUnits.at(digits.back());
-    digits.remove_suffix(1);
-  }
-  const auto value = parse_whole<double>(digits);
-  if (!value || *value < 0) refuse_value(name, values.at(name), "a time such as 0.5s, 15m or 2h");
-  return *value * unit;
 }
 
 std::vector<std::string> Arguments::list(const std::string& name) const {

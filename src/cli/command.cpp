@@ -22,8 +22,7 @@ po::options_description describe(const OptionGroup& group) {
   for (const Option& option : group.options) {
     if (option.value.empty()) {
       description.add_options()(option.name.c_str(), po::bool_switch(), option.help.c_str());
-    } else if (option.repeats ||
-               (option.value.starts_with("COL") && option.value.ends_with(",..."))) {
+    } else if (option.repeats) {
       description.add_options()(option.name.c_str(),
                                 po::value<std::vector<std::string>>()->value_name(option.value),
                                 option.help.c_str());

@@ -25,8 +25,7 @@ struct Option {
   std::string value;                   ///< A placeholder such as FILE; empty for a flag.
   std::string help;                    ///< States the default.
   std::vector<std::string> choices{};  ///< For completion, unless `value` lists them as in yes|no.
-  bool repeats =
-      false;  ///< Whether it may be given more than once, as a list of columns always may.
+  bool repeats = false;                ///< Whether it may be given more than once.
   std::string topic{};  ///< If set, --help-TOPIC lists the option, and --help does not.
 
   [[nodiscard]] std::string long_name() const { return name.substr(0, name.find(',')); }
@@ -48,11 +47,8 @@ struct Arguments {
   [[nodiscard]] bool has(const std::string& name) const { return values.contains(name); }
   [[nodiscard]] std::optional<std::string> text(const std::string& name) const;
   [[nodiscard]] std::string required(const std::string& name) const;
-  [[nodiscard]] std::optional<double> number(const std::string& name) const;
   [[nodiscard]] std::optional<std::int64_t> integer(const std::string& name,
                                                     std::int64_t least) const;
-  /// A time such as 0.5s, 15m or 2h.
-  [[nodiscard]] std::optional<double> seconds(const std::string& name) const;
   /// The items of a value like a,b,c; none if the option is absent.
   [[nodiscard]] std::vector<std::string> list(const std::string& name) const;
   /// One of `choices`, the first by default.

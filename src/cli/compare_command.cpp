@@ -7,11 +7,10 @@
 #include <utility>
 
 #include "cli/commands.hpp"
-#include "cli/data_options.hpp"
 #include "cli/fit_input.hpp"
-#include "cli/fit_options.hpp"
 #include "cli/signals.hpp"
 #include "cli/step_search.hpp"
+#include "cli/table_options.hpp"
 #include "cli/trace.hpp"
 #include "shardfit/front_end.hpp"
 
@@ -155,10 +154,11 @@ void print_table_line(std::size_t width, const std::array<std::string, 7>& cells
 }
 
 int run_compare(const Session& world, const Arguments& arguments) {
-  const Problem problem = read_problem(arguments);
-  Options shared = read_fit_options(arguments, Inner::root);
+  Request request = read_request(Call::compare, arguments);
+  const Problem& problem = request.problem;
+  Options& shared = request.options;
   std::vector<Entrant> entrants = read_entrants(arguments, problem, shared);
-  const FitInput input = load_fit_input(world, arguments, problem, shared);
+  const FitInput input = load_fit_input(world, arguments, request);
   const Contest contest(world, input.data.view(), problem, arguments.has("tune-step"));
   std::size_t width = 6;
   for (Entrant& entrant : entrants) {
@@ -204,37 +204,32 @@ int run_compare(const Session& world, const Arguments& arguments) {
 }  // namespace
 
 Command compare_command() {
-  return {
-      .name = "compare",
-      .purpose = "run several solvers on one problem, and tabulate them",
-      .usage = "DATA... --loss LOSS --solvers A,B,C [--trace FILE] [options]",
-      .description =
-          "Loads the data once and runs each solver on it, with the same limits for each.\n"
-          "A solver that diverges or stops short is a row of the table, and the exit code is\n"
-          "still 0. The seconds leave out the work done only to certify each epoch's gap.\n"
-          "data_tools/plot_trace.py draws the trace.",
-      .groups = {{"Comparison",
-                  {{"solvers", "LIST",
-                    fmt::format("names, each with any settings of its own, as in "
-                                "saga,svrg:step=0.1/L:inner=local. From {}",
-                                fmt::join(solver_names(), ", "))},
-                   {"tune-step", "",
-                    "also search for the best step, from 3/L, 1/L, 0.3/L, ... (for nets, 3, 1, "
-                    "...) to within 15%, and "
-                    "keep the run with the fewest passes or else the lowest objective"},
-                   {"inner", "MODE", "local or root, as for fit (default root)"},
-                   {"init", "MODEL.h5", "start each solver from this model (default: from zero)"},
-                   {"trace", "FILE", "write each solver's epochs as CSV (default: nowhere)"}}},
-                 problem_options(),
-                 data_options(),
-                 stopping_options(),
-                 general_options(true),
-                 method_options()},
-      .examples = {"shardfit compare train.svm --loss logistic --solvers svrg,saga,lbfgs "
-                   "--trace runs.csv",
-                   "mpirun -n 4 shardfit compare train.h5 --loss squared --l1 1e-4 "
-                   "--solvers svrg,svrg-sd --tune-step"},
-      .run = run_compare};
+  return {.name = "compare",
+          .purpose = "run several solvers on one problem, and tabulate them",
+          .usage = "DATA... --loss LOSS --solvers A,B,C [--trace FILE] [options]",
+          .description =
+              "Loads the data once and runs each solver on it, with the same limits for each.\n"
+              "A solver that diverges or stops short is a row of the table, and the exit code is\n"
+              "still 0. The seconds leave out the work done only to certify each epoch's gap.\n"
+              "data_tools/plot_trace.py draws the trace.",
+          .groups = with_table_options(
+              Call::compare,
+              {{"Comparison",
+                {{"solvers", "LIST",
+                  fmt::format("names, each with any settings of its own, as in "
+                              "saga,svrg:step=0.1/L:inner=local. From {}",
+                              fmt::join(solver_names(), ", "))},
+                 {"tune-step", "",
+                  "also search for the best step, from 3/L, 1/L, 0.3/L, ... (for nets, 3, 1, "
+                  "...) to within 15%, and "
+                  "keep the run with the fewest passes or else the lowest objective"},
+                 {"init", "MODEL.h5", "start each solver from this model (default: from zero)"},
+                 {"trace", "FILE", "write each solver's epochs as CSV (default: nowhere)"}}}}),
+          .examples = {"shardfit compare train.svm --loss logistic --solvers svrg,saga,lbfgs "
+                       "--trace runs.csv",
+                       "mpirun -n 4 shardfit compare train.h5 --loss squared --l1 1e-4 "
+                       "--solvers svrg,svrg-sd --tune-step"},
+          .run = run_compare};
 }
 
 }  // namespace shardfit::cli

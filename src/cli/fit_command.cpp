@@ -1,12 +1,10 @@
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include "cli/commands.hpp"
-#include "cli/data_options.hpp"
 #include "cli/fit_input.hpp"
-#include "cli/fit_options.hpp"
 #include "cli/progress_display.hpp"
 #include "cli/reports.hpp"
+#include "cli/table_options.hpp"
 #include "cli/trace.hpp"
 #include "shardfit/front_end.hpp"
 
@@ -22,9 +20,10 @@ void announce_data(const Session& world, const FitInput& input) {
 }
 
 int run_fit(const Session& world, const Arguments& arguments) {
-  const Problem problem = read_problem(arguments);
-  Options options = read_fit_options(arguments);
-  FitInput input = load_stoppable_input(world, arguments, problem, options);
+  Request request = read_request(Call::fit, arguments);
+  const Problem& problem = request.problem;
+  Options& options = request.options;
+  FitInput input = load_stoppable_input(world, arguments, request);
   const bool talks = world.is_root() && !arguments.has("quiet");
   if (talks) announce_data(world, input);
 
@@ -73,28 +72,15 @@ Command fit_command() {
           "Exit codes: 0 converged; 1 failure at run time; 2 bad options or input; 3 stopped "
           "short\n"
           "(the best model so far is written); 75 stopped with a checkpoint.",
-      .groups =
+      .groups = with_table_options(
+          Call::fit,
           {{"Output",
             {{"output,o", "MODEL.h5", "write the model here (default: nowhere)"},
              {"summary", "FILE", "write status, objective, gap, counts and times as JSON"},
-             {"trace", "FILE", "write each epoch's objective and gap as CSV"},
-             {"standard-errors", "model|robust",
-              "add them to the model; --l2 defaults to 0, --base-level to first"}}},
-           problem_options(),
-           data_options(),
-           {"Solver",
-            {{"solver", "NAME", fmt::format("{} (default auto)", fmt::join(solver_names(), ", ")),
-              solver_names()},
-             {"inner",
-              "MODE",
-              "how a stochastic method uses the ranks: local runs an epoch on each and combines "
-              "them, root is the paper's own iteration (default local)",
-              {"local", "root"}},
-             {"init", "MODEL.h5", "start from this model (default: from zero)"}}},
-           stopping_options(),
-           checkpoint_options(),
-           general_options(true),
-           method_options()},
+             {"trace", "FILE", "write each epoch's objective and gap as CSV"}}},
+           {"Problem", {}},
+           {"Input", {}},
+           {"Solver", {{"init", "MODEL.h5", "start from this model (default: from zero)"}}}}),
       .examples = {"mpirun -n 4 shardfit fit train.svm.xz --loss logistic -o model.h5",
                    "shardfit fit prices.csv --target price --loss squared --l1 0.01 --standardize",
                    "shardfit fit train.h5 --loss softmax --solver svrg --trace svrg.csv"},

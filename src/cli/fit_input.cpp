@@ -4,10 +4,9 @@
 
 #include <chrono>
 
-#include "cli/data_options.hpp"
 #include "cli/reports.hpp"
 #include "cli/signals.hpp"
-#include "shardfit/front_end.hpp"
+#include "cli/table_options.hpp"
 #include "shardfit/model_file.hpp"
 #include "shardfit/text.hpp"
 
@@ -29,13 +28,9 @@ void check_files(const Arguments& arguments) {
 
 }  // namespace
 
-FitInput load_fit_input(const Session& world, const Arguments& arguments, const Problem& problem,
-                        Options& options) {
+FitInput load_fit_input(const Session& world, const Arguments& arguments, Request& request) {
   const auto start = std::chrono::steady_clock::now();
-  check_request(problem, options);
-  ReadOptions reading = read_options(arguments);
-  reading.numeric_targets = !describe_loss(problem).has_classes;
-  if (!problem.standard_errors.empty()) reading.base_levels.emplace_back("first");
+  Options& options = request.options;
 
   std::optional<Schema> like;
   world.agree([&] {
@@ -48,12 +43,12 @@ FitInput load_fit_input(const Session& world, const Arguments& arguments, const 
 
   DataSet data = [&] {
     try {
-      return DataSet(world, arguments.positional, reading, like);
+      return DataSet(world, arguments.positional, request.reading, like);
     } catch (const InputError& error) {
       // Elsewhere binomial is the name of the logistic loss too.
       const bool labels =
           std::string_view(error.what()).find("numbers as targets") != std::string_view::npos;
-      if (problem.loss != "binomial" || !labels) throw;
+      if (request.problem.loss != "binomial" || !labels) throw;
       throw InputError("binomial takes shares, and --loss logistic two labels: " + error.message());
     }
   }();
@@ -70,11 +65,11 @@ FitInput load_fit_input(const Session& world, const Arguments& arguments, const 
   return {std::move(data), std::move(schema), taken.count()};
 }
 
-FitInput load_stoppable_input(const Session& world, const Arguments& arguments,
-                              const Problem& problem, Options& options) {
+FitInput load_stoppable_input(const Session& world, const Arguments& arguments, Request& request) {
+  Options& options = request.options;
   // With nothing to save yet, a signal during the load may simply end the process.
   if (!options.checkpoint.empty()) catch_stop_signals_while_loading();
-  FitInput input = load_fit_input(world, arguments, problem, options);
+  FitInput input = load_fit_input(world, arguments, request);
   options.interrupt = catch_stop_signals();
   options.time_limit = std::max(options.time_limit - input.load_seconds, 0.0);
   return input;

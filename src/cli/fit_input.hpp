@@ -1,8 +1,7 @@
 #pragma once
 
 #include "cli/command.hpp"
-#include "shardfit/data_set.hpp"
-#include "shardfit/shardfit.hpp"
+#include "shardfit/request.hpp"
 
 namespace shardfit::cli {
 
@@ -13,15 +12,13 @@ struct FitInput {
   double load_seconds = 0;
 };
 
-/// Collective. Refuses a bad request or a bad output (any of -o, --summary, --trace and
+/// Collective. Refuses a bad output (any of -o, --summary, --trace and
 /// --checkpoint) before it reads the data. It sets the options' warm start and `on_warning`.
-FitInput load_fit_input(const Session& world, const Arguments& arguments, const Problem& problem,
-                        Options& options);
+FitInput load_fit_input(const Session& world, const Arguments& arguments, Request& request);
 
 /// The same for a job that signals and --time-limit stop. It sets `options.interrupt`, and counts
 /// the load against the limit.
-FitInput load_stoppable_input(const Session& world, const Arguments& arguments,
-                              const Problem& problem, Options& options);
+FitInput load_stoppable_input(const Session& world, const Arguments& arguments, Request& request);
 
 /// Writes the files of -o and --summary, where given. For rank 0.
 void write_model_and_summary(const Arguments& arguments, const FitInput& input, Result& result);

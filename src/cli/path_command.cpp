@@ -1,25 +1,14 @@
 #include <fmt/format.h>
 
 #include "cli/commands.hpp"
-#include "cli/data_options.hpp"
 #include "cli/fit_input.hpp"
-#include "cli/fit_options.hpp"
 #include "cli/progress_display.hpp"
 #include "cli/reports.hpp"
+#include "cli/table_options.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit::cli {
 namespace {
-
-PathOptions read_path_options(const Arguments& arguments) {
-  PathOptions path{.min_ratio = arguments.number("min-ratio"),
-                   .folds = arguments.integer("folds", 2).value_or(0),
-                   .one_standard_error = arguments.choice("choose", {"best", "1se"}) == "1se",
-                   .most_coefficients = kMostTracedCoefficients};
-  path.l1_ratio = arguments.number("l1-ratio").value_or(path.l1_ratio);
-  path.count = arguments.integer("count", 1).value_or(path.count);
-  return path;
-}
 
 std::string path_shortfall(const Summary& summary, const Options& options) {
   if (summary.status == Status::interrupted || summary.status == Status::time_limit) {
@@ -34,11 +23,12 @@ std::string path_shortfall(const Summary& summary, const Options& options) {
 }
 
 int run_path(const Session& world, const Arguments& arguments) {
-  const Problem problem = read_problem(arguments);
-  Options options = read_fit_options(arguments);
-  const PathOptions path = read_path_options(arguments);
-  check_path_request(problem, path, options);
-  FitInput input = load_stoppable_input(world, arguments, problem, options);
+  Request request = read_request(Call::path, arguments);
+  request.path.most_coefficients = kMostTracedCoefficients;
+  const Problem& problem = request.problem;
+  const PathOptions& path = request.path;
+  Options& options = request.options;
+  FitInput input = load_stoppable_input(world, arguments, request);
 
   const bool talks = world.is_root() && !arguments.has("quiet");
   ProgressDisplay display(arguments.idle_cores);
@@ -84,30 +74,13 @@ Command path_command() {
           "Fits falling penalties P, with l1 = P R and l2 = P (1 - R), from the least that zeroes\n"
           "the model. Each fit starts from the one before, and has --tol and --max-passes to\n"
           "itself. Exit codes are those of fit.",
-      .groups =
-          {{"Path",
-            {{"l1-ratio", "R", "1 is the lasso and 0 is ridge (default 1)"},
-             {"count", "N", "the number of penalties (default 100)"},
-             {"min-ratio", "X",
-              "the last penalty over the first (default 1e-4, or 1e-2 with more columns than "
-              "rows; a thousandth of that for R under 0.01; lower for as long as the validation "
-              "loss falls)"},
-             {"folds", "K", "cross-validate on K folds, stratified by class (default: do not)"},
-             {"fold-column", "COLUMN",
-              "rows with one value in this column stay in one fold; without --folds, each value is "
-              "a fold"},
-             {"choose", "RULE",
-              "best takes the least validation loss, 1se the largest penalty within one standard "
-              "error of it (default best)"}}},
+      .groups = with_table_options(
+          Call::path,
+          {{"Path", {}},
            {"Output",
             {{"output,o", "MODEL.h5", "write the chosen model, or without --folds the last one"},
              {"summary", "FILE", "write its penalty, objective and gap, and the times, as JSON"},
-             {"trace", "FILE", "write each penalty's figures and coefficients as CSV"}}},
-           loss_options(),
-           data_options(),
-           stopping_options(),
-           checkpoint_options(),
-           general_options(false)},
+             {"trace", "FILE", "write each penalty's figures and coefficients as CSV"}}}}),
       .examples =
           {"shardfit path prices.csv --target price --loss squared --standardize --folds 10 "
            "-o model.h5",

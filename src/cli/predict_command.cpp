@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "cli/commands.hpp"
-#include "cli/data_options.hpp"
+#include "cli/table_options.hpp"
 #include "shardfit/files.hpp"
 #include "shardfit/front_end.hpp"
 #include "shardfit/metrics.hpp"
@@ -80,7 +80,7 @@ int run_predict(const Session& world, const Arguments& arguments) {
   if (arguments.positional.size() < 2) {
     throw InputError("predict takes a model and data (see 'predict --help')");
   }
-  ReadOptions options = read_options(arguments);
+  ReadOptions options = read_request(Call::predict, arguments).reading;
   std::string output = arguments.text("output").value_or("");
   check_same_files(world, {arguments.positional[0]});
   ModelFile contents;
@@ -91,7 +91,6 @@ int run_predict(const Session& world, const Arguments& arguments) {
     contents = read_model_to_apply(arguments);
   });
 
-  options.predicting = true;
   options.numeric_targets = contents.model.classes.empty();
   const DataSet data(world, {arguments.positional.begin() + 1, arguments.positional.end()}, options,
                      contents.schema);
@@ -121,14 +120,15 @@ Command predict_command() {
           "scored: by accuracy, log_loss and auc, or by rmse, r2 and the loss's own measures.\n"
           "The data is read as the model's own was, with any offset or exposure; a table's\n"
           "columns are matched by name.",
-      .groups = {{"Output",
-                  {{"output,o", "OUT.csv",
-                    "the predictions (default: none; standard output with --probabilities or if "
-                    "there are no targets)"},
-                   {"probabilities", "", "add a column for each class"},
-                   {"summary", "FILE", "the scores, as JSON"},
-                   {"quiet", "", "print no scores"}}},
-                 data_options()},
+      .groups = with_table_options(
+          Call::predict,
+          {{"Output",
+            {{"output,o", "OUT.csv",
+              "the predictions (default: none; standard output with --probabilities or if "
+              "there are no targets)"},
+             {"probabilities", "", "add a column for each class"},
+             {"summary", "FILE", "the scores, as JSON"},
+             {"quiet", "", "print no scores"}}}}),
       .examples = {"shardfit predict model.h5 test.svm -o predictions.csv",
                    "shardfit predict model.h5 new.csv --probabilities -o predictions.csv",
                    "mpirun -n 4 shardfit predict model.h5 images.gz --labels labels.gz"},

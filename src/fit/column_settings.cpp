@@ -25,6 +25,18 @@ void apply_column_flags(const Schema& schema, Problem& problem) {
   for (double& bound : problem.lower) bound = std::max(bound, 0.0);
 }
 
+void apply_by_column(const Schema& schema, Problem& problem) {
+  const auto apply = [&](const char* name, const ByColumn& given, std::vector<double>& values) {
+    for (const auto& [column, value] : given) {
+      if (std::isnan(value)) continue;  // It is an empty cell of the file.
+      for (const std::int64_t feature : schema.features_of({column}, name)) values[feature] = value;
+    }
+  };
+  apply("factors", problem.factors_by_column, problem.factors);
+  apply("lower", problem.lower_by_column, problem.lower);
+  apply("upper", problem.upper_by_column, problem.upper);
+}
+
 void check_column_settings(const Schema& schema, const Problem& problem) {
   for (std::int64_t j = 0; j < schema.columns; ++j) {
     const double factor = problem.factors[j];
@@ -46,7 +58,9 @@ void check_column_settings(const Schema& schema, const Problem& problem) {
 
 bool has_column_settings(const Problem& problem) {
   return !problem.factors.empty() || !problem.lower.empty() || !problem.upper.empty() ||
-         !problem.unpenalized.empty() || problem.non_negative || !problem.column_settings.empty();
+         !problem.unpenalized.empty() || problem.non_negative || !problem.column_settings.empty() ||
+         !problem.factors_by_column.empty() || !problem.lower_by_column.empty() ||
+         !problem.upper_by_column.empty();
 }
 
 void resolve_column_settings(const Communicator& communicator, const Schema& schema,
@@ -61,9 +75,10 @@ void resolve_column_settings(const Communicator& communicator, const Schema& sch
         io::read_column_settings(file, schema, problem);
       }
     });
-    for (auto* values : {&problem.factors, &problem.lower, &problem.upper}) {
-      communicator.broadcast(*values);
-    }
+  }
+  communicator.agree([&] { apply_by_column(schema, problem); });
+  for (auto* values : {&problem.factors, &problem.lower, &problem.upper}) {
+    communicator.broadcast(*values);
   }
   communicator.agree([&] { check_column_settings(schema, problem); });
 }

@@ -7,11 +7,12 @@
 #include <cmath>
 #include <utility>
 
+#include "io/arrow/memory_source.hpp"
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
 #include "io/hdf5/frame_column.hpp"
 #include "io/rows/labels.hpp"
-#include "io/table/memory_source.hpp"
+#include "io/table/plan.hpp"
 #include "kernels/row.hpp"
 #include "messages/message.hpp"
 
@@ -28,6 +29,8 @@ struct ReaderChoice {
 
 void check_options_apply(const Reading& reading, Format format) {
   const ReadOptions& options = reading.options;
+  demand(!options.rate || (options.offset.empty() && options.exposure.empty()),
+         "`rate` predicts for an exposure of 1, and so takes no `offset` or `exposure`");
   const auto only_for = [&](Format needed, bool given, const char* option, const char* kind) {
     if (!given || format == needed) return;
     throw refusal("`{}` is for {}, which {} is not", option, kind, reading.files.name());
@@ -75,6 +78,16 @@ ReaderChoice choose_reader(const Reading& reading) {
                                     : kByFormat.at(static_cast<std::size_t>(format));
 }
 
+/// Collective.
+void warn_of_long_labels(Reading& reading, const Shard& shard) {
+  const TableSchema& table = reading.schema.table;
+  if (reading.options.numeric_targets || reading.model || table.target < 0) return;
+  if (!reading.world.any(std::ranges::any_of(shard.targets, may_have_lost_digits))) return;
+  reading.warnings.push_back(say(
+      "{}: labels this long lose digits as numbers, which may merge classes: say `categorical {}`",
+      reading.files.name(), column_argument({table.names[table.target], table.target})));
+}
+
 std::int64_t entries_of(const Shard& shard) { return entries(shard.view().rows); }
 
 }  // namespace
@@ -82,6 +95,7 @@ std::int64_t entries_of(const Shard& shard) { return entries(shard.view().rows);
 DataSource::DataSource(const Communicator& world, const std::vector<std::string>& paths,
                        const ReadOptions& options, std::optional<Schema> model)
     : reading_{world, InputFiles(world, paths, options), options, std::move(model)} {
+  reading_.warnings.assign(files().warnings().begin(), files().warnings().end());
   const ReaderChoice choice = choose_reader(reading_);
   check_options_apply(reading_, choice.options);
   reader_ = choice.open(reading_);
@@ -89,7 +103,11 @@ DataSource::DataSource(const Communicator& world, const std::vector<std::string>
 
 DataSource::DataSource(const Communicator& world, const Columns& table, const ReadOptions& options,
                        std::optional<Schema> model)
-    : reading_{world, InputFiles(table.name), options, std::move(model)} {
+    : reading_{
+          world,
+          table.paths.empty() ? InputFiles(table.name) : InputFiles(world, table.paths, options),
+          options, std::move(model)} {
+  reading_.warnings.assign(files().warnings().begin(), files().warnings().end());
   check_options_apply(reading_, Format::table);
   reader_ = open_memory_table(reading_, table);
 }
@@ -187,6 +205,12 @@ Shard DataSource::load() {
                     reading_.files.name(), ignored, layout.columns));
   }
   if (!reading_.files.all().empty()) balance(world, shard, layout);
+  warn_of_long_labels(reading_, shard);
+  if (reading_.options.rate) {
+    shard.margin_offsets.resize(shard.rows);
+    std::ranges::fill(shard.margin_offsets, 0.0);
+    std::ranges::fill(shard.targets, NAN);
+  }
   return shard;
 }
 

@@ -6,6 +6,7 @@
 namespace shardfit::python {
 
 void bind_models(nb::module_& module);
+void bind_requests(nb::module_& module);
 void bind_training(nb::module_& module);
 
 }  // namespace shardfit::python

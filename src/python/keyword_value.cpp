@@ -1,130 +1,113 @@
 #include "python/keyword_value.hpp"
 
-#include <cmath>
-#include <map>
+#include <algorithm>
+#include <array>
+#include <charconv>
 
 #include "shardfit/text.hpp"
 
 namespace shardfit::python {
+namespace {
 
-void Value::refuse(const std::string& expected) const {
-  throw InputError("`" + keyword_ + "` takes " + expected + ", not " +
-                   printable(nb::repr(given_).c_str()));
-}
+using Alternatives = decltype(OptionValue::value);
 
-nb::list Value::items(const std::string& expected) const {
-  if (!nb::isinstance<nb::iterable>(given_)) refuse(expected);
-  return nb::list(given_);
-}
+bool is_text(nb::handle given) { return nb::isinstance<nb::str>(given); }
 
-bool Value::flag() const {
-  if (!nb::isinstance<nb::bool_>(given_)) refuse("True or False");
-  return given_.is(Py_True);
-}
-
-double Value::number() const {
-  double value = 0;
-  if (nb::isinstance<nb::bool_>(given_) || !nb::try_cast(given_, value) || std::isnan(value)) {
-    refuse("a number");
+/// As the command line would be given it.
+std::string setting_text(nb::handle given) {
+  if (nb::isinstance<nb::bool_>(given)) return given.is(Py_True) ? "yes" : "no";
+  if (!nb::isinstance<nb::list>(given) && !nb::isinstance<nb::tuple>(given)) {
+    return nb::str(given).c_str();
   }
-  return value;
+  std::string joined;
+  for (const nb::handle item : given) joined += (joined.empty() ? "" : ",") + setting_text(item);
+  return joined;
 }
 
-std::int64_t Value::integer(std::int64_t least, std::int64_t most) const {
-  std::int64_t value = 0;
-  if (!nb::try_cast(given_, value, false) || value < least || value > most) {
-    const bool bounded = most < std::numeric_limits<std::int64_t>::max();
-    refuse("a whole number, " + std::to_string(least) +
-           (bounded ? " to " + std::to_string(most) : " or more"));
-  }
-  return value;
-}
-
-std::string Value::text() const {
-  std::string value;
-  if (!nb::try_cast(given_, value)) refuse("text");
-  return value;
-}
-
-std::string Value::file() const {
-  if (!is_text() && !nb::hasattr(given_, "__fspath__")) refuse("a file name");
-  return file_name(given_);
-}
-
-char Value::character() const {
-  const std::string word = text();
-  if (word == "tab") return '\t';
-  if (word == "space") return ' ';
-  if (word.size() != 1 || word.find_first_of("\"\r\n") == 0) refuse("one character");
-  return word.front();
-}
-
-Strength Value::strength() const {
-  if (!is_text()) return {number()};
-  const std::string words = text();
-  const bool over_rows = words.ends_with("/n");
-  const auto value = parse_whole<double>(words.substr(0, words.size() - (over_rows ? 2 : 0)));
-  if (!value) refuse("a number, or text like '0.01/n'");
-  return {*value, over_rows};
-}
-
-double Value::seconds() const {
-  if (!is_text()) return number();
-  static const std::map<char, double> kUnits{{'s', 1}, {'m', 60}, {'h', 3600}, {'d', 86400}};
-  std::string digits = text();
-  double unit = 1;
-  if (!digits.empty() && kUnits.contains(digits.back())) {
-    unit = kUnits.at(digits.back());
-    digits.pop_back();
-  }
-  const auto value = parse_whole<double>(digits);
-  if (!value) refuse("seconds, or a time like '15m' or '2h'");
-  return *value * unit;
-}
-
-std::vector<double> Value::numbers() const {
-  if (Borrowed<double> array; nb::try_cast(given_, array)) {
-    return {array.data(), array.data() + array.size()};
+Alternatives as_numbers(nb::handle given) {
+  if (Borrowed<double> array; nb::try_cast(given, array)) {
+    return std::vector<double>(array.data(), array.data() + array.size());
   }
   std::vector<double> values;
-  if (!nb::try_cast(items("a list of numbers"), values)) refuse("a list of numbers");
+  if (!nb::try_cast(nb::list(given), values)) return {};
   return values;
 }
 
-std::string Value::column() const { return is_text() ? text() : std::to_string(integer(1)); }
-
-std::vector<std::string> Value::columns() const {
-  if (nb::isinstance<nb::int_>(given_)) return {column()};
-  std::vector<std::string> names;
-  for (const nb::handle item : is_text() ? nb::list(given_.attr("split")(",")) : items("columns")) {
-    const nb::object name = is_text() ? item.attr("strip")() : nb::borrow(item);
-    names.push_back(Value(keyword_, name).column());
+Alternatives as_by_column(const nb::dict& given) {
+  ByColumn values;
+  for (const auto& [column, number] : given) {
+    if (!nb::try_cast(number, values.emplace_back(nb::str(column).c_str(), 0).second)) return {};
   }
-  return names;
+  return values;
 }
 
-std::vector<std::int64_t> Value::image_shape() const {
-  const std::string expected = "(height, width) or (channels, height, width)";
-  std::vector<std::int64_t> shape;
-  for (const nb::handle item : is_text() ? nb::list(given_.attr("split")("x")) : items(expected)) {
-    shape.push_back(parse_whole<std::int32_t>(nb::str(item).c_str()).value_or(0));
-    if (shape.back() < 1) refuse(expected);
-  }
-  if (shape.size() == 2) shape.insert(shape.begin(), 1);
-  if (shape.size() != 3) refuse(expected);
-  return shape;
+Alternatives as_texts(nb::handle given) {
+  std::vector<std::string> texts;
+  for (const nb::handle item : given) texts.emplace_back(nb::str(item).c_str());
+  return texts;
 }
 
-std::string Value::setting() const {
-  if (nb::isinstance<nb::bool_>(given_)) return flag() ? "yes" : "no";
-  if (!nb::isinstance<nb::list>(given_) && !nb::isinstance<nb::tuple>(given_)) {
-    return nb::str(given_).c_str();
+Alternatives converted(OptionType type, nb::handle given) {
+  using enum OptionType;
+  if (type == setting) return setting_text(given);
+  if (type == file && (is_text(given) || nb::hasattr(given, "__fspath__"))) return file_name(given);
+  if (nb::isinstance<nb::bool_>(given)) return given.is(Py_True);
+  if (std::string words; nb::try_cast(given, words)) return words;
+  if (std::int64_t whole = 0; nb::try_cast(given, whole, false)) return whole;
+  if (nb::isinstance<nb::dict>(given)) {
+    return type == by_feature ? as_by_column(nb::borrow<nb::dict>(given)) : Alternatives();
   }
-  std::string joined;
-  for (const nb::handle item : given_) {
-    joined += (joined.empty() ? "" : ",") + Value(keyword_, item).setting();
+  if (nb::isinstance<nb::iterable>(given)) {
+    if (type == numbers || type == by_feature) return as_numbers(given);
+    if (type == columns || type == levels || type == image_shape) return as_texts(given);
   }
-  return joined;
+  if (double real = 0; nb::try_cast(given, real)) return real;
+  return {};
+}
+
+std::string exact_text(double value) {
+  std::array<char, 32> digits{};
+  return {digits.data(), std::to_chars(digits.begin(), digits.end(), value + 0.0).ptr};
+}
+
+std::string joined(const std::vector<std::string>& texts) {
+  std::string all;
+  for (const std::string& text : texts) all += (all.empty() ? "" : ", ") + text;
+  return "[" + all + "]";
+}
+
+}  // namespace
+
+OptionValue option_value(OptionType type, nb::handle given) {
+  OptionValue result{converted(type, given)};
+  const bool may_be_long = std::holds_alternative<std::vector<double>>(result.value);
+  result.shown = may_be_long ? "a list of numbers" : printable(nb::repr(given).c_str());
+  return result;
+}
+
+std::string fingerprint(OptionType type, const OptionValue& given) {
+  const Alternatives& value = given.value;
+  if (const auto* flag = std::get_if<bool>(&value)) return *flag ? "True" : "False";
+  if (const auto* whole = std::get_if<std::int64_t>(&value)) {
+    return type == OptionType::integer ? std::to_string(*whole)
+                                       : exact_text(static_cast<double>(*whole));
+  }
+  if (const auto* real = std::get_if<double>(&value)) return exact_text(*real);
+  if (const auto* text = std::get_if<std::string>(&value)) return *text;
+  if (const auto* numbers = std::get_if<std::vector<double>>(&value)) {
+    const std::string_view bytes(reinterpret_cast<const char*>(numbers->data()),
+                                 numbers->size() * sizeof(double));
+    return std::to_string(numbers->size()) + " numbers with the hash " +
+           std::to_string(std::hash<std::string_view>()(bytes));
+  }
+  std::vector<std::string> texts;
+  if (const auto* items = std::get_if<std::vector<std::string>>(&value)) texts = *items;
+  if (const auto* named = std::get_if<ByColumn>(&value)) {
+    for (const auto& [column, number] : *named) texts.push_back(column + ": " + exact_text(number));
+  }
+  // A set has another order in each process.
+  if (type != OptionType::image_shape) std::ranges::sort(texts);
+  return joined(texts);
 }
 
 }  // namespace shardfit::python

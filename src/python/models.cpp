@@ -35,6 +35,10 @@ Predicted predict_rows(const Session& session, const ModelFile& contents, const 
   Predicted result;
   const auto measure = [&](std::span<const double> targets) {
     if (!given_targets.empty()) targets = given_targets;
+    if (const std::size_t rows = result.predictions.values.size();
+        !given_targets.empty() && targets.size() != rows) {
+      throw InputError("`y` must hold one value for each of the " + std::to_string(rows) + " rows");
+    }
     if (scored && !targets.empty())
       result.metrics = score(session, model, result.predictions, targets);
   };
@@ -43,7 +47,6 @@ Predicted predict_rows(const Session& session, const ModelFile& contents, const 
     measure({});
     return result;
   }
-  reading.predicting = true;
   reading.numeric_targets = model.classes.empty();
   const DataSet data = source.open(session, reading, contents.schema, false);
   const Data view = data.view();
@@ -57,8 +60,10 @@ Predicted predict_rows(const Session& session, const ModelFile& contents, const 
 nb::dict apply_model(const ModelFile& contents, const Request& request, const Source& source,
                      bool scored, const Source::PerRow& targets) {
   StopFlag unused;
-  Predicted result = Caller(nb::none(), nb::none(), unused).run([&](const Session& session) {
-    return predict_rows(session, contents, source, request.reading, scored, span_of(targets));
+  Predicted result = source.watch([&] {
+    return Caller(nb::none(), nb::none(), unused).run([&](const Session& session) {
+      return predict_rows(session, contents, source, request.reading, scored, span_of(targets));
+    });
   });
   nb::dict metrics;
   for (const auto& [name, value] : result.metrics.values) metrics[name.c_str()] = value;
@@ -114,6 +119,7 @@ void bind_model_fields(nb::class_<ModelFile>& type) {
           "has_probabilities",
           [](Own own) { return describe_loss({.loss = own.model.loss}).has_probabilities; })
       .def_prop_ro("is_of_table", [](Own own) { return !own.schema.table.features.empty(); })
+      .def_prop_ro("column_names", [](Own own) { return to_python(own.schema.table.names); })
       .def_prop_ro("encodes_columns", encodes_columns)
       .def_prop_ro("feature_names", [](Own own) { return to_python(own.schema.feature_names()); })
       .def_prop_rw(

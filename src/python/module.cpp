@@ -1,5 +1,4 @@
 #include "python/bindings.hpp"
-#include "python/request.hpp"
 #include "python/source.hpp"
 #include "shardfit/front_end.hpp"
 
@@ -14,18 +13,6 @@ void translate_error(const std::exception_ptr& thrown, void* /*unused*/) {
   } catch (const RunError& error) {
     PyErr_SetObject(PyExc_RuntimeError, to_python(error.what()).ptr());
   }
-}
-
-void bind_requests(nb::module_& module) {
-  nb::enum_<Call>(module, "Call")
-      .value("fit", kFit)
-      .value("path", kPath)
-      .value("predict", kPredict);
-  nb::class_<Request>(module, "Request")
-      .def(nb::init<Call, const nb::dict&>())
-      .def_ro("reading_keywords", &Request::reading_keywords)
-      .def_prop_ro("has_classes", [](const Request& own) { return !own.reading.numeric_targets; });
-  module.def("keyword_names", keyword_names);
 }
 
 void bind_sources(nb::module_& module) {

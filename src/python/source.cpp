@@ -1,39 +1,9 @@
 #include "python/source.hpp"
 
+#include <functional>
 #include <map>
 
 namespace shardfit::python {
-namespace {
-
-using ColumnApart = std::optional<Column> Columns::*;
-
-const std::map<std::string, ColumnApart>& roles() {
-  static const std::map<std::string, ColumnApart> kRoles{{"target", &Columns::target},
-                                                         {"weights", &Columns::weights},
-                                                         {"offsets", &Columns::offsets},
-                                                         {"folds", &Columns::folds}};
-  return kRoles;
-}
-
-Columns own_part(Columns table, const Session& session) {
-  const auto cut = [&](auto& values) {
-    const auto start = [&](int rank) { return std::ssize(values) * rank / session.size(); };
-    const auto first = start(session.rank());
-    values = values.subspan(first, start(session.rank() + 1) - first);
-  };
-  const auto cut_column = [&](Column& column) {
-    cut(column.numbers);
-    cut(column.integers);
-    cut(column.codes);
-  };
-  for (Column& column : table.columns) cut_column(column);
-  for (const auto& [name, role] : roles()) {
-    if (std::optional<Column>& column = table.*role) cut_column(*column);
-  }
-  return table;
-}
-
-}  // namespace
 
 template <class T>
 std::span<const T> Source::borrow(const std::optional<Borrowed<T>>& array) {
@@ -64,43 +34,66 @@ Source Source::matrix(const Values& values, const std::optional<Borrowed<std::in
 }
 
 Column Source::borrow_column(nb::handle column) {
+  using enum Column::Kind;
+  static const std::map<std::string, Column::Kind> kKinds{
+      {"numbers", numbers}, {"integers", integers}, {"text", text},  {"categories", categories},
+      {"digits", digits},   {"arrow", arrow},       {"other", other}};
   Column result{.name = nb::cast<std::string>(column.attr("name")),
+                .kind = kKinds.at(nb::cast<std::string>(column.attr("kind"))),
                 .dictionary = nb::cast<std::vector<std::string>>(column.attr("dictionary"))};
-  const auto kind = nb::cast<std::string>(column.attr("kind"));
   const nb::object values = column.attr("values");
-  if (kind == "numbers") {
+  if (result.kind == arrow) {
+    return imported_.emplace_back(std::make_shared<ImportedColumn>(values))->column(result.name);
+  }
+  if (result.kind == numbers) {
     result.numbers = borrow<double>(nb::cast<Borrowed<double>>(values));
-  } else if (kind == "integers") {
-    result.kind = Column::Kind::integers;
+  } else if (result.kind == integers) {
     result.integers = borrow<std::int64_t>(nb::cast<Borrowed<std::int64_t>>(values));
   } else {
-    result.kind = kind == "text" ? Column::Kind::text : Column::Kind::categories;
     result.codes = borrow<std::int32_t>(nb::cast<Borrowed<std::int32_t>>(values));
   }
   return result;
 }
 
-Source Source::table(const nb::list& columns, const nb::dict& apart, const std::string& name) {
-  Source source;
-  Columns& table = source.table_.emplace(Columns{.name = name});
-  for (const nb::handle column : columns) table.columns.push_back(source.borrow_column(column));
+void Source::borrow_apart(const nb::dict& apart) {
+  static const std::map<std::string, std::optional<Column> Columns::*> kRoles{
+      {"target", &Columns::target},
+      {"weights", &Columns::weights},
+      {"offsets", &Columns::offsets},
+      {"exposures", &Columns::exposures},
+      {"folds", &Columns::folds}};
   for (const auto& [role, column] : apart) {
-    table.*roles().at(nb::cast<std::string>(role)) = source.borrow_column(column);
+    table_.*kRoles.at(nb::cast<std::string>(role)) = borrow_column(column);
+    has_apart_ = true;
   }
-  return source;
 }
 
-Source Source::files(const nb::list& paths) {
+Source Source::table(const nb::list& columns, const nb::dict& apart,
+                     const std::string& pandas_metadata) {
   Source source;
-  for (const nb::handle path : paths) source.paths_.push_back(file_name(path));
+  source.table_ = {.name = "X", .pandas_metadata = pandas_metadata};
+  for (const nb::handle column : columns)
+    source.table_.columns.push_back(source.borrow_column(column));
+  source.borrow_apart(apart);
   return source;
 }
 
-DataSet Source::open(const Session& session, const ReadOptions& options,
-                     const std::optional<Schema>& like, bool shared) const {
-  if (!table_) return {session, paths_, options, like};
-  if (!shared) return DataSet::from_columns(session, *table_, options, like);
-  return DataSet::from_columns(session, own_part(*table_, session), options, like);
+Source Source::files(const nb::list& paths, const nb::dict& apart, nb::object open_arrow_file) {
+  Source source;
+  for (const nb::handle path : paths) source.table_.paths.push_back(file_name(path));
+  source.borrow_apart(apart);
+  source.opener_ = std::make_shared<FileOpener>(std::move(open_arrow_file));
+  return source;
+}
+
+DataSet Source::open(const Session& session, ReadOptions options, const std::optional<Schema>& like,
+                     bool shared) const {
+  if (opener_) options.open_arrow_file = std::bind_front(&FileOpener::open, opener_.get());
+  if (opener_ && !has_apart_) return {session, table_.paths, options, like};
+  if (!shared) return DataSet::from_columns(session, table_, options, like);
+  Columns whole = table_;
+  whole.shared = true;
+  return DataSet::from_columns(session, whole, options, like);
 }
 
 }  // namespace shardfit::python

@@ -22,7 +22,8 @@ struct Outcome {
 Message describe_shortfall(const Request& request, const Summary& summary) {
   const bool rightly_ended = summary.status == Status::max_passes && !is_convex(request.problem);
   if (summary.status == Status::converged || rightly_ended) return {};
-  if (request.call == kFit) return explain_shortfall(summary, request.problem, request.options);
+  if (request.call == Call::fit)
+    return explain_shortfall(summary, request.problem, request.options);
   return "some fits of the path ended short (" + std::string(to_string(summary.status)) +
          "); the model is " + summary.detail;
 }
@@ -32,7 +33,7 @@ template <class AnyRows>
 Outcome solve(const Session& session, const Request& request, const Options& options, AnyRows rows,
               double load_seconds) {
   PathResult result;
-  if (request.call == kPath) {
+  if (request.call == Call::path) {
     result = fit_path(session, std::move(rows), request.problem, request.path, options);
   } else {
     result.fit = fit(session, std::move(rows), request.problem, options);
@@ -91,8 +92,10 @@ Outcome train(const Request& request, const Source& source, const ModelFile* ini
     options.initial = initial->model;
     like = initial->schema;
   }
-  Outcome outcome = caller.run([&](const Session& session) {
-    return solve_on_threads(session, request, options, source, like, threads);
+  Outcome outcome = source.watch([&] {
+    return caller.run([&](const Session& session) {
+      return solve_on_threads(session, request, options, source, like, threads);
+    });
   });
   outcome.warnings.insert(outcome.warnings.end(), warnings.begin(), warnings.end());
   return outcome;

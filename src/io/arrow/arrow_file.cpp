@@ -49,7 +49,8 @@ ArrowPlugin load_arrow_plugin() {
 
 }  // namespace
 
-std::unique_ptr<ArrowFile> open_arrow_file(const InputFile& file) {
+std::unique_ptr<ArrowFile> open_arrow_file(const InputFile& file, const ReadOptions& options) {
+  if (options.open_arrow_file) return options.open_arrow_file(file.path, file.format);
   static const ArrowPlugin kPlugin = load_arrow_plugin();
   demand(
       kPlugin.open != nullptr,

@@ -1,59 +1,32 @@
 #include "io/arrow/arrow_part.hpp"
 
 #include <algorithm>
-#include <charconv>
-#include <map>
-#include <nlohmann/json.hpp>
+#include <cassert>
+#include <fstream>
 
-#include "io/table/asked_columns.hpp"
 #include "messages/message.hpp"
 
 namespace shardfit::io {
 namespace {
 
-/// A folder's name has %2F for a slash, and so on.
-std::string percent_decoded(std::string_view text) {
-  std::string decoded;
-  for (std::size_t at = 0; at < text.size(); ++at) {
-    unsigned char byte = 0;
-    const char* digits = text.data() + at + 1;
-    const bool escape = text[at] == '%' && at + 2 < text.size() &&
-                        std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2;
-    decoded.push_back(escape ? static_cast<char>(byte) : text[at]);
-    at += escape ? 2 : 0;
-  }
-  return decoded;
-}
-
-/// What pandas notes about a frame. Notes that cannot be understood are taken for none.
-struct PandasNotes {
-  struct Note {
-    std::int64_t position = 0;  ///< In the frame.
-    bool categorical = false;
+/// Nothing else tells an Arrow stream that was cut between two batches from a whole one.
+void check_end_of_stream(const InputFile& file) {
+  std::ifstream stream(file.path, std::ios::binary);
+  const auto has_at = [&](std::int64_t first, std::string_view mark) {
+    std::string found(mark.size(), '\0');
+    return first >= 0 && stream.seekg(first).read(found.data(), std::ssize(found)) && found == mark;
   };
-  std::map<std::string, Note> columns;
-  std::vector<std::string> index;
-
-  explicit PandasNotes(const std::string& text) {
-    auto notes = nlohmann::json::parse(text, nullptr, false);
-    if (!notes.is_object()) return;
-    for (auto& column : notes["columns"]) {
-      if (!column.is_object() || !column["field_name"].is_string()) continue;
-      const Note note{std::ssize(columns), column["pandas_type"] == "categorical"};
-      columns.emplace(column["field_name"].get<std::string>(), note);
-    }
-    for (const auto& level : notes["index_columns"]) {
-      if (level.is_string()) index.push_back(level.get<std::string>());
-    }
-  }
-};
+  constexpr std::string_view kEndMark("\xFF\xFF\xFF\xFF\0\0\0\0", 8);
+  if (has_at(0, "ARROW1") || has_at(file.size - std::ssize(kEndMark), kEndMark)) return;
+  throw std::runtime_error("the stream has no end mark");
+}
 
 }  // namespace
 
 template <class Work>
-auto ArrowPart::guarded(Work work) {
+void ArrowPart::guarded(Work work) {
   try {
-    return work();
+    work();
   } catch (const InputError&) {
     throw;
   } catch (const std::bad_alloc&) {
@@ -68,121 +41,99 @@ auto ArrowPart::guarded(Work work) {
   }
 }
 
-ArrowPart::ArrowPart(const InputFile& file, const Reading& reading) : file_(file) {
+ArrowPart::ArrowPart(const InputFile& file, const ReadOptions& options) : file_(file) {
+  name = file.name;
   guarded([&] {
-    arrow_ = open_arrow_file(file);
-    const Heading own = arrow_->heading();
-    for (int position = 0; position < own.width(); ++position) {
-      columns_.push_back({own.header[position], own.stored[position], position});
+    if (file.format == Format::feather) check_end_of_stream(file);
+    arrow_ = open_arrow_file(file, options);
+    Owned<ArrowSchema> schema;
+    arrow_->schema(*schema);
+    for (const ArrowSchema* field : std::span(schema->children, schema->n_children)) {
+      columns.push_back({field->name == nullptr ? "" : field->name, ArrowType(*field).holds()});
     }
-    demand(!columns_.empty(), "{}: has no columns", file.name);
-    add_keys();
-    follow_pandas(reading);
+    pandas_metadata = metadata_value(*schema, "pandas");
   });
-  heading_.file = file.name;
-  for (const Column& column : columns_) {
-    heading_.header.push_back(column.name);
-    heading_.stored.push_back(column.stored);
-    values_.emplace_back(column.value);
-  }
 }
 
-/// They come first, so that the file's last column stays the default target.
-void ArrowPart::add_keys() {
-  std::vector<Column> keys;
-  for (const std::string& folder : file_.subfolders()) {
-    const std::size_t sign = folder.find('=');
-    Column key{.name = percent_decoded(folder.substr(0, sign)),
-               .value = percent_decoded(folder.substr(sign + 1))};
-    if (key.value == "__HIVE_DEFAULT_PARTITION__") key.value.clear();
-    if (std::ranges::find(columns_, key.name, &Column::name) == columns_.end()) keys.push_back(key);
-  }
-  columns_.insert(columns_.begin(), keys.begin(), keys.end());
-}
-
-void ArrowPart::follow_pandas(const Reading& reading) {
-  PandasNotes notes(arrow_->pandas_metadata());
-  const std::vector<bool> asked = asked_columns(reading, notes.index);
-  // An index names the rows, and is no column unless it is asked for.
-  std::erase_if(columns_, [&](const Column& column) {
-    const auto level = std::ranges::find(notes.index, column.name);
-    if (level != notes.index.end() && asked[level - notes.index.begin()]) {
-      notes.columns[column.name].position = -1;
-      return false;
-    }
-    if (column.name.starts_with("__index_level_") || column.name == "__null_dask_index__")
-      return true;
-    if (level != notes.index.end()) unused_index_.push_back(column.name);
-    return level != notes.index.end();
-  });
-  const auto is_noted = [&](const Column& column) { return notes.columns.contains(column.name); };
-  if (!std::ranges::all_of(columns_, is_noted)) return;
-  // Parquet itself keeps neither categories that are numbers nor the place of a key.
-  for (Column& column : columns_) {
-    if (notes.columns[column.name].categorical && column.stored == Stored::numbers)
-      column.stored = Stored::numeric_categories;
-  }
-  const auto position = [&](const Column& column) { return notes.columns[column.name].position; };
-  const auto is_placed = [&](const Column& column) {
-    return column.in_file >= 0 && position(column) >= 0;
-  };
-  std::vector<Column> placed;
-  std::ranges::copy_if(columns_, std::back_inserter(placed), is_placed);
-  if (std::ranges::is_sorted(placed, {}, position))
-    std::ranges::stable_sort(columns_, {}, position);
-}
-
-std::vector<std::int64_t> ArrowPart::group_rows() {
-  return guarded([&] {
+const std::vector<std::int64_t>& ArrowPart::count_rows() {
+  guarded([&] {
     constexpr std::int64_t kMostRows = std::int64_t{1} << 40;
-    std::vector<std::int64_t> rows = arrow_->group_rows();
-    if (std::ranges::any_of(rows,
-                            [](std::int64_t count) { return count < 0 || count > kMostRows; })) {
-      throw std::runtime_error("its number of rows is impossible");
+    if (!columns.empty()) group_rows_ = arrow_->group_rows();
+    rows = 0;
+    for (const std::int64_t count : group_rows_) {
+      if (count < 0 || count > kMostRows - rows) {
+        throw std::runtime_error("its number of rows is impossible");
+      }
+      rows += count;
     }
-    return rows;
   });
+  return group_rows_;
 }
 
-void ArrowPart::start(Range groups, std::int64_t rows, const std::vector<std::int64_t>& positions) {
+void ArrowPart::look_through(std::int64_t column, const std::function<bool(const Cells&)>& visit) {
+  if (rows == 0) return;
+  start({0, std::ssize(group_rows_)}, rows, {column});
+  for (Batch batch; next(batch) && visit(batch.columns[0]);) {
+  }
+}
+
+void ArrowPart::start(Range groups, std::int64_t count,
+                      const std::vector<std::int64_t>& positions) {
+  assert(groups.size() > 0 && count > 0);
   positions_ = positions;
-  rows_left_ = rows;
+  rows_left_ = count;
   read_columns_.clear();
   for (const std::int64_t position : positions) {
-    if (position >= 0 && columns_[position].in_file >= 0)
-      read_columns_.push_back(columns_[position].in_file);
+    if (position >= 0) read_columns_.push_back(static_cast<int>(position));
   }
   std::ranges::sort(read_columns_);
-  if (!read_columns_.empty()) guarded([&] { arrow_->start(groups, read_columns_); });
+  assert(std::ranges::adjacent_find(read_columns_) == read_columns_.end());
+  cells_.assign(read_columns_.size(), {});
+  unread_ = {0, read_columns_.empty() ? count : 0};
+  if (!read_columns_.empty())
+    guarded([&] { arrow_->start(groups.first, groups.last, read_columns_); });
+}
+
+bool ArrowPart::next_record_batch() {
+  while (!read_columns_.empty()) {
+    Owned<ArrowSchema> schema;
+    Owned<ArrowArray> records;
+    if (!arrow_->next(*schema, *records)) break;
+    if (records->length == 0) continue;
+    types_.clear();
+    for (const ArrowSchema* field : std::span(schema->children, schema->n_children)) {
+      types_.emplace_back(*field);
+    }
+    if (types_.size() != read_columns_.size() ||
+        std::ranges::count(types_, Holds::other, &ArrowType::holds) > 0) {
+      throw std::runtime_error("it holds other columns than it states");
+    }
+    records_.swap(records);
+    unread_ = {records_->offset, records_->offset + records_->length};
+    return true;
+  }
+  return false;
 }
 
 bool ArrowPart::next(Batch& batch) {
-  constexpr std::int64_t kRowsOfKeys = 1 << 16;
   guarded([&] {
-    if (read_columns_.empty()) {
-      read_.rows = std::min(rows_left_, kRowsOfKeys);
-    } else if (!arrow_->next(read_)) {
-      read_.rows = 0;
-    }
-    if (read_.rows > rows_left_ || (read_.rows == 0 && rows_left_ > 0)) {
+    const bool more = unread_.size() > 0 || next_record_batch();
+    if (more ? unread_.size() > rows_left_ : rows_left_ > 0) {
       throw std::runtime_error("it holds another number of rows than it states");
     }
-  });
-  rows_left_ -= read_.rows;
-  batch.rows = read_.rows;
-  if (batch.rows == 0) return false;
-  zeros_.resize(batch.rows);
-  batch.columns.assign(positions_.size(), {});
-  for (std::size_t k = 0; k < positions_.size(); ++k) {
-    if (positions_[k] < 0) continue;
-    if (const int in_file = columns_[positions_[k]].in_file; in_file >= 0) {
-      batch.columns[k] =
-          read_.columns[std::ranges::lower_bound(read_columns_, in_file) - read_columns_.begin()];
-    } else {
-      batch.columns[k] = {.texts = {&values_[positions_[k]], 1}, .codes = zeros_};
+    batch.rows = std::min(unread_.size(), batch_rows(read_columns_.size()));
+    batch.columns.assign(positions_.size(), {});
+    const Range taken{unread_.first, unread_.first + batch.rows};
+    for (std::size_t k = 0; k < positions_.size() && more; ++k) {
+      if (positions_[k] < 0) continue;
+      const auto read =
+          std::ranges::lower_bound(read_columns_, positions_[k]) - read_columns_.begin();
+      batch.columns[k] = cells_[read](types_[read], *records_->children[read], taken);
     }
-  }
-  return true;
+  });
+  unread_.first += batch.rows;
+  rows_left_ -= batch.rows;
+  return batch.rows > 0;
 }
 
 }  // namespace shardfit::io

@@ -2,54 +2,46 @@
 
 #include <cstdint>
 #include <memory>
-#include <string>
-#include <string_view>
 #include <vector>
 
+#include "io/arrow/arrow_cells.hpp"
 #include "io/arrow/arrow_file.hpp"
+#include "io/arrow/outline.hpp"
 
 namespace shardfit::io {
 
-/// A Parquet or Feather file as a part of a table: with a column for each key=value folder above
-/// it, and without the index of a pandas frame. Every failure is an InputError that names the file.
-class ArrowPart {
+/// An open Parquet or Feather file. Every failure is an InputError that names it.
+class ArrowPart : public TablePart {
  public:
-  ArrowPart(const InputFile& file, const Reading& reading);
+  ArrowPart(const InputFile& file, const ReadOptions& options);
 
-  [[nodiscard]] const Heading& heading() const { return heading_; }
-  /// The named levels of a pandas index that are not in the heading.
-  [[nodiscard]] const std::vector<std::string>& unused_index() const { return unused_index_; }
-  std::vector<std::int64_t> group_rows();
+  /// Returns the rows of each group that can be read by itself, and sets `rows`.
+  const std::vector<std::int64_t>& count_rows();
+  /// The rows must have been counted.
+  void look_through(std::int64_t column, const std::function<bool(const Cells&)>& visit) override;
 
-  /// Begins to read the heading's columns at `positions`, as a Selection gives them.
-  void start(Range groups, std::int64_t rows, const std::vector<std::int64_t>& positions);
+  /// Begins to read the columns at `positions`, in groups that hold `count` rows. The cells of a
+  /// position of -1 stay empty.
+  void start(Range groups, std::int64_t count, const std::vector<std::int64_t>& positions);
   bool next(Batch& batch);
 
  private:
-  struct Column {
-    std::string name{};
-    Stored stored = Stored::untyped;
-    int in_file = -1;     ///< -1 for a folder's key.
-    std::string value{};  ///< The folder's.
-  };
-
-  void add_keys();
-  void follow_pandas(const Reading& reading);
+  bool next_record_batch();
   template <class Work>
-  auto guarded(Work work);
+  void guarded(Work work);
 
   const InputFile& file_;
   std::unique_ptr<ArrowFile> arrow_;
-  std::vector<Column> columns_;
-  Heading heading_;
-  std::vector<std::string> unused_index_;
+  std::vector<std::int64_t> group_rows_;
 
   std::vector<std::int64_t> positions_;
-  std::vector<int> read_columns_;  ///< Rising positions in the file.
+  std::vector<int> read_columns_;  ///< Rising positions.
   std::int64_t rows_left_ = 0;
-  Batch read_;
-  std::vector<std::string_view> values_;  ///< Of `columns_`.
-  std::vector<std::int32_t> zeros_;
+  // The latest record batch, with one type and one converter for each of `read_columns_`.
+  Owned<ArrowArray> records_;
+  Range unread_{};
+  std::vector<ArrowType> types_;
+  std::vector<ArrowCells> cells_;
 };
 
 }  // namespace shardfit::io

@@ -9,8 +9,10 @@
 #include <filesystem>
 #include <fstream>
 #include <numeric>
+#include <set>
 
 #include "io/files/copies.hpp"
+#include "io/files/folders.hpp"
 #include "io/files/shared_texts.hpp"
 #include "messages/message.hpp"
 
@@ -18,42 +20,6 @@ namespace shardfit::io {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// Adds the files of a folder, and of its subfolders that are named key=value.
-void collect_parts(const std::string& folder, std::vector<std::string>& parts) {
-  std::error_code error;
-  for (fs::directory_iterator entry(folder, error), end; !error && entry != end;
-       entry.increment(error)) {
-    const std::string path = entry->path();
-    const std::string name = entry->path().filename();
-    // Such a folder also holds the rows that were since changed or deleted.
-    demand(
-        name != "_delta_log" && name != ".hoodie",
-        "{}: is a Delta or Hudi table, whose files are not all current: save it as plain Parquet",
-        folder);
-    std::error_code failure;
-    const bool keyed = name.find('=') != std::string::npos && entry->is_directory(failure);
-    if (name.starts_with('.') || (name.starts_with('_') && !keyed)) continue;
-    if (keyed) {
-      collect_parts(path, parts);
-    } else if (!entry->is_regular_file(failure)) {
-      throw InputError(path + ": is not a file, so it cannot be a part of the data set");
-    } else if (entry->file_size(failure) != 0) {
-      parts.push_back(path);
-    } else if (entry->path().extension() == ".parquet" || entry->path().extension() == ".feather") {
-      throw InputError(path + ": the file is empty, so it was cut off");
-    }
-  }
-  if (error) throw refusal("{}: {}", folder, error.message());
-}
-
-std::vector<std::string> parts_of(const std::string& folder) {
-  std::vector<std::string> parts;
-  collect_parts(folder, parts);
-  if (parts.empty()) throw InputError(folder + ": the folder holds no data");
-  std::ranges::sort(parts);
-  return parts;
-}
 
 void copy_pipe(const std::string& path, OutputFile& copy) {
   std::ifstream pipe(path, std::ios::binary);
@@ -110,11 +76,13 @@ InputFiles::InputFiles(const Communicator& world, const std::vector<std::string>
   world.agree([&] {
     if (!world.is_root()) return;
     for (const std::string& path : paths) add(path, options);
+    warn_of_logs();
   });
+  broadcast_texts(world, warnings_);
   share_files(world, files_);
   world.agree([&] {
     for (const InputFile& file : files_) {
-      if (file.format != files_[0].format) {
+      if (file.format != files_[0].format && !(file.is_arrow() && files_[0].is_arrow())) {
         throw refusal("{} is {} but {} is {}: a data set has one format", files_[0].name,
                       format_name(files_[0].format), file.name, format_name(file.format));
       }
@@ -128,21 +96,47 @@ InputFiles::InputFiles(const Communicator& world, const std::vector<std::string>
   check_copies(world, files_, parts_of);
 }
 
+void InputFiles::add_folder(const std::string& folder, const ReadOptions& options) {
+  const auto is_keyed = [](const std::string& name) { return name.find('=') != std::string::npos; };
+  bool warned = false;
+  for (const std::string& part : parts_of(folder)) {
+    InputFile& file = files_.emplace_back(probe(part, part, options));
+    file.folder = folder;
+    const std::vector<std::string> subfolders = file.subfolders();
+    const bool keyed = std::ranges::all_of(subfolders, is_keyed);
+    demand(subfolders.empty() || file.is_arrow(),
+           "{}: is {}, and only Parquet and Feather are read from {}subfolders", part,
+           format_name(file.format), keyed ? "key=value " : "");
+    if (keyed || std::exchange(warned, true)) continue;
+    warnings_.push_back(fmt::format(
+        "{}: is read as a part of {}, though its subfolder is not named key=value", part, folder));
+  }
+  refuse_logged_table(log_above(folder, files_.back().format), folder);
+}
+
+/// Whoever lists the files may have taken their names from the log, so they are read.
+void InputFiles::warn_of_logs() {
+  std::set<fs::path> seen;
+  for (const InputFile& file : files_) {
+    if (!file.folder.empty() || file.path != file.name) continue;
+    const fs::path folder = fs::absolute(file.path).parent_path();
+    if (!seen.insert(folder).second) continue;
+    if (const std::optional<TableLog> log = log_above(folder, file.format)) {
+      warnings_.push_back(fmt::format(
+          "{}: belongs to {}, whose files are not all current, and the log in {} is not read",
+          file.name, log->kind, log->folder));
+      return;
+    }
+  }
+}
+
 void InputFiles::add(const std::string& path, const ReadOptions& options) {
   const std::string source = path == "-" ? "/dev/stdin" : path;
   std::error_code error;
   const fs::file_status status = fs::status(source, error);
   if (error) throw refusal("{}: {}", path, error.message());
   if (fs::is_directory(status)) {
-    for (const std::string& part : parts_of(path)) {
-      files_.push_back(probe(part, part, options));
-      InputFile& file = files_.back();
-      file.folder = path;
-      demand(file.subfolders().empty() || file.format == Format::parquet ||
-                 file.format == Format::feather,
-             "{}: is {}, and only Parquet and Feather are read from key=value subfolders", part,
-             format_name(file.format));
-    }
+    add_folder(path, options);
   } else if (fs::is_regular_file(status)) {
     // A name such as /dev/stdin means another file in each process.
     const bool private_name = source.starts_with("/dev/") || source.starts_with("/proc/self/");

@@ -20,7 +20,10 @@ struct InputFile {
   std::string encoding{};  ///< Empty unless the text needs decoding.
   char newline = '\n';
 
-  /// The key=value folders between `folder` and the file.
+  [[nodiscard]] bool is_arrow() const {
+    return format == Format::parquet || format == Format::feather;
+  }
+  /// The folders between `folder` and the file.
   [[nodiscard]] std::vector<std::string> subfolders() const;
 };
 
@@ -31,7 +34,7 @@ InputFile probe(const std::string& path, const std::string& name, const ReadOpti
 
 /// The files of one data set, as rank 0 finds them. A folder stands for its files in name order,
 /// but for empty ones and those whose names start with '.' or '_'. Parquet and Feather parts
-/// may lie in subfolders named key=value.
+/// may lie in subfolders.
 class InputFiles {
  public:
   /// Collective.
@@ -43,12 +46,16 @@ class InputFiles {
   [[nodiscard]] const std::vector<InputFile>& all() const { return files_; }
   /// The paths as given, for a message about the whole.
   [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
 
  private:
+  void add_folder(const std::string& folder, const ReadOptions& options);
+  void warn_of_logs();
   void add(const std::string& path, const ReadOptions& options);
 
   std::vector<InputFile> files_;
   std::string name_;
+  std::vector<std::string> warnings_;
   std::list<OutputFile> pipe_copies_;
 };
 

@@ -35,6 +35,14 @@ void broadcast_texts(const Communicator& world, std::vector<std::string>& texts)
   unpack_texts(bytes, texts);
 }
 
+std::vector<std::string> gather_texts(const Communicator& world,
+                                      const std::vector<std::string>& own) {
+  const std::vector<char> bytes = world.all_gather(pack_texts(own));
+  std::vector<std::string> texts;
+  unpack_texts({bytes.data(), bytes.size()}, texts);
+  return texts;
+}
+
 std::vector<std::string> unite_texts(const Communicator& world, std::vector<std::string> texts,
                                      std::int64_t most) {
   const auto tidy = [&] {

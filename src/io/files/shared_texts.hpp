@@ -14,6 +14,10 @@ namespace shardfit::io {
 /// Gives every rank the texts of rank 0.
 void broadcast_texts(const Communicator& world, std::vector<std::string>& texts);
 
+/// The texts of all ranks in rank order, on every rank.
+std::vector<std::string> gather_texts(const Communicator& world,
+                                      const std::vector<std::string>& own);
+
 /// The distinct texts of all ranks, sorted, on every rank. Stops at `most` + 1 of them.
 std::vector<std::string> unite_texts(const Communicator& world, std::vector<std::string> texts,
                                      std::int64_t most);

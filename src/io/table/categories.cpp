@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "io/files/limits.hpp"
 #include "io/files/text.hpp"
@@ -54,12 +55,9 @@ Message doubt_about(const Field& field) {
 }
 
 /// Empty if the column has the base level that was asked for.
-Message choose_base_level(const ReadOptions& options, Field& field) {
+Message choose_base_level(Field& field) {
   TableColumn& column = field.column;
-  if (field.base_level.empty()) {
-    if (std::ranges::count(options.base_levels, "first") > 0) column.base_level = 0;
-    return {};
-  }
+  if (field.base_level.empty()) return {};
   const auto found = std::ranges::find(column.categories, field.base_level);
   column.base_level = found != column.categories.end()
                           ? found - column.categories.begin()
@@ -118,9 +116,28 @@ void settle_categories(Reading& reading, Field& field, const Dictionary& found, 
     if (const Message doubt = doubt_about(field); !doubt.parts.empty()) {
       reading.warnings.push_back(subject + doubt);
     }
-    if (const Message fault = choose_base_level(reading.options, field); !fault.parts.empty()) {
+    if (const Message fault = choose_base_level(field); !fault.parts.empty()) {
       problems.add(field, subject + fault);
     }
+  }
+}
+
+void give_first_levels(Reading& reading, TablePlan& plan) {
+  const ReadOptions& options = reading.options;
+  const bool asked = std::ranges::count(options.base_levels, "first") > 0;
+  if (!asked && !options.full_rank) return;
+  bool has_constant = options.intercept;
+  for (Field& field : plan.fields) {
+    TableColumn& column = field.column;
+    if (field.role != Role::feature || column.categories.empty() || column.base_level >= 0)
+      continue;
+    if (!std::exchange(has_constant, true)) {
+      if (!asked) continue;
+      reading.warnings.push_back(
+          say("{}: with `intercept false`, `base-level first` fixes the effect of {} in {} at 0",
+              reading.files.name(), in_quotes(column.categories[0]), column_phrase(column)));
+    }
+    column.base_level = 0;
   }
 }
 

@@ -44,6 +44,11 @@ struct Heading {
     Stored stored = Stored::numbers;
   };
   std::map<Role, Apart> apart{};
+  /// What the user is told of a column, by its position, if it is used. The words follow its name.
+  /// For one that is unreadable they are the reason.
+  std::map<std::int64_t, Message> remarks{};
+  /// So many columns at the end are not in the first file, and none is the default target.
+  std::int64_t late_columns = 0;
 
   [[nodiscard]] std::int64_t width() const { return std::ssize(stored); }
 };
@@ -61,6 +66,12 @@ struct Cells {
   std::int64_t dictionary = 0;
   /// Whether `texts` are `trimmed` and `normalized` already.
   bool tidy = false;
+
+  /// The number of cells, or 0 if they have no form.
+  [[nodiscard]] std::int64_t size() const {
+    if (!codes.empty()) return std::ssize(codes);
+    return std::ssize(numbers) + std::ssize(integers) + std::ssize(texts);
+  }
 };
 
 /// Rows that follow each other in one file. Any number will do: they are worked on in pieces that

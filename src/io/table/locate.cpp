@@ -34,6 +34,7 @@ Positions columns_held(const TablePlan& plan, const Heading& heading) {
   for (const auto& [role, position] : {std::pair{Role::target, table.target},
                                        {Role::weight, table.weight},
                                        {Role::offset, table.offset},
+                                       {Role::exposure, table.exposure},
                                        {Role::fold, table.fold}}) {
     if (heading.apart.contains(role)) apart.push_back(position);
   }
@@ -86,7 +87,8 @@ Positions TablePlan::locate(const Heading& heading) const {
     if (positions.back() >= 0 || is_optional(field)) continue;
     absent.push_back(column_phrase(field.column));
     if (field.role == Role::offset || field.role == Role::exposure) {
-      advice = say(" (the model needs its {0}: name another with `{0}`)", option_of(field.role));
+      advice = say(" (the model needs its {0}: name another with `{0}`", option_of(field.role)) +
+               (predicting ? say(", or say `rate`)") : ")");
     }
   }
   if (!absent.empty()) {
@@ -103,6 +105,18 @@ Positions TablePlan::locate(const Heading& heading) const {
                   in_quotes(names.at(*twice)));
   }
   return positions;
+}
+
+void TablePlan::check_offset_position(Role role, std::int64_t position) const {
+  const std::string name = distinct_names(first.header, first.width())[position];
+  const std::int64_t known = table.header && !first.header.empty()
+                                 ? NameFinder(table.names)(name)
+                                 : columns_held(*this, first)[position];
+  if (known < 0 || known == (role == Role::offset ? table.offset : table.exposure)) return;
+  throw refusal(
+      "a number given as `{0}` stands for {1}, which was not the {0} of the fit: to predict for an "
+      "exposure of 1 or an offset of 0, say `rate`; if you mean that column, give its name",
+      option_of(role), column_phrase({name, position}));
 }
 
 Message listed_names(const Heading& heading) {

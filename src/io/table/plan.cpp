@@ -70,9 +70,14 @@ class Planner {
   }
 
  private:
-  [[noreturn]] void refuse_word(const char* option, const std::string& word) const {
-    throw InputError(say("`{}`: {} has no column {}; ", option, first_.file, in_quotes(word)) +
-                     listed_names(first_));
+  [[noreturn]] void refuse_word(std::string_view option, const std::string& word) const {
+    const bool for_offsets =
+        option == option_of(Role::offset) || option == option_of(Role::exposure);
+    const bool meant_rate = options_.predicting && for_offsets && parse_whole<double>(word);
+    throw InputError(
+        say("`{}`: {} has no column {}; ", option, first_.file, in_quotes(word)) +
+        listed_names(first_) +
+        (meant_rate ? say("; for an exposure of 1 or an offset of 0, say `rate`") : ""));
   }
 
   /// The column that the source or the options give a role; -1 for none.
@@ -130,12 +135,18 @@ class Planner {
     }
     // Offsets that are given now, of either kind, take the place of the model's.
     const bool new_offsets = !options_.offset.empty() || !options_.exposure.empty() ||
-                             first_.apart.contains(Role::offset);
+                             first_.apart.contains(Role::offset) ||
+                             first_.apart.contains(Role::exposure) || options_.rate;
     for (const RoleSetting& setting : kRoleSettings) {
       if (!is_read(setting.role)) continue;
       const bool is_offset = setting.role == Role::offset || setting.role == Role::exposure;
       const bool remembered = setting.role == Role::target || (is_offset && !new_offsets);
       if (const std::int64_t position = chosen(setting); position >= 0) {
+        const std::string& word = options_.*setting.word;
+        if (is_offset && options_.predicting && parse_whole<int>(word) &&
+            word != names_[position]) {
+          plan_.check_offset_position(setting.role, position);
+        }
         add_field(names_[position], position, setting.role);
       } else if (const std::int64_t known = table.*setting.position; known >= 0 && remembered) {
         add_field(table.names[known], known, setting.role).of_model = true;
@@ -217,9 +228,10 @@ class Planner {
       free.push_back(position);
     }
     const bool only_features = model && options_.predicting && std::ssize(free) == model->columns;
-    if (plan_.table.target < 0 && !only_features && !free.empty()) {
-      plan_.table.target = free.back();
-      free.pop_back();
+    const auto late = std::ranges::lower_bound(free, first_.width() - first_.late_columns);
+    if (plan_.table.target < 0 && !only_features && late != free.begin()) {
+      plan_.table.target = *(late - 1);
+      free.erase(late - 1);
     }
     if (free.empty()) {
       throw InputError(name + ": no column is left as a feature; " + listed_names(first_));
@@ -253,6 +265,7 @@ class Planner {
     if (position < 0) return;
     field.stored =
         position < first_.width() ? first_.stored[position] : first_.apart.at(field.role).stored;
+    if (first_.remarks.contains(position)) field.remark = first_.remarks.at(position);
     if (field.stored == Stored::numeric_categories) {
       field.stored = field.role == Role::target ? Stored::untyped : Stored::categories;
     }

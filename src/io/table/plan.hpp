@@ -22,6 +22,7 @@ struct Field {
   bool marks_are_values = false;  ///< Whether a text such as NA is a category.
   char decimal = '.';
   std::string base_level{};  ///< If the options name one.
+  Message remark{};          ///< The heading's.
 
   [[nodiscard]] bool has_categories() const {
     return content == Content::text && !column.hashed && role != Role::fold;
@@ -47,6 +48,9 @@ struct TablePlan {
   }
   /// For each field, its position in a file; -1 for a target that the file lacks.
   [[nodiscard]] std::vector<std::int64_t> locate(const Heading& heading) const;
+  /// Refuses an offset or exposure whose position in the first file is that of a column which the
+  /// model's fit dropped or used otherwise. Such a number was probably meant as a value.
+  void check_offset_position(Role role, std::int64_t position) const;
 };
 
 /// Applies the options, and the model if there is one, to the first file. Not collective.

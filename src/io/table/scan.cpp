@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 
 #include "io/files/decimal.hpp"
@@ -11,6 +12,8 @@
 namespace shardfit::io {
 
 void FieldCells::take_batch(const Cells& cells) {
+  assert(cells.numbers.empty() + cells.integers.empty() + cells.texts.empty() >= 2);
+  assert(cells.codes.empty() || std::ranges::max(cells.codes) < std::ssize(cells.texts));
   cells_ = &cells;
   plain_ = cells.tidy && cells.codes.empty() && !cells.texts.empty();
   if (cells.codes.empty()) return;
@@ -84,6 +87,7 @@ bool Scan::next() {
     first_ = batch_.rows = 0;
     if (!source_.next(batch_)) return false;
     for (std::size_t k = 0; k < fields_.size() && batch_.rows > 0; ++k) {
+      assert(batch_.columns.at(k).size() == 0 || batch_.columns[k].size() == batch_.rows);
       fields_[k].take_batch(batch_.columns.at(k));
     }
   }

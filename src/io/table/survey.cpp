@@ -40,6 +40,7 @@ class TableSurvey {
       if (trusting) return std::nullopt;
       problems_.refuse(reading_.files.name(), plan_);
     }
+    if (!reading_.model) give_first_levels(reading_, plan_);
     if (!plan_.predicting) {
       warn_of_totals(reading_, source_, plan_, tallies_, censuses_, result_.rows);
     }
@@ -223,12 +224,14 @@ class TableSurvey {
     const Tally& tally = tallies_[k];
     if (field.stored == Stored::unreadable) {
       const bool droppable = field.role == Role::feature && !field.of_model;
-      problems_.add(field,
-                    fmt::format("{}: {} holds neither numbers nor text", reading_.files.name(),
-                                column_phrase(field.column)),
-                    droppable ? Remedy{"drop", column_argument(field.column)} : Remedy{});
+      problems_.add(
+          field,
+          fmt::format("{}: {} ", reading_.files.name(), column_phrase(field.column)) +
+              (field.remark.parts.empty() ? "holds neither numbers nor text" : field.remark),
+          droppable ? Remedy{"drop", column_argument(field.column)} : Remedy{});
       return;
     }
+    if (!field.remark.parts.empty()) warn(column_phrase(field.column) + " " + field.remark);
     if (!reading_.model) {
       settle_categories(reading_, field, censuses_[k].texts, tally.filled(), problems_);
     }

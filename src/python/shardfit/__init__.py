@@ -11,9 +11,10 @@ from types import ModuleType
 
 from ._core import Progress
 from ._core import version as __version__
-from ._fitting import ConvergenceWarning, fit, path
+from ._fitting import fit, path
 from ._model import Model, load
 from ._path import PathResult
+from ._training import ConvergenceWarning
 
 __all__ = [
     "ConvergenceWarning",

@@ -1,81 +1,93 @@
-"""Parquet and Feather files, and folders of them, through pyarrow."""
+"""Decodes single Parquet and Feather files with pyarrow, as the library's `ArrowFile`."""
 
-import os
-from collections.abc import Collection
+import inspect
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from ._ranks import Ranks
-
-SIGNATURES = {b"PAR1": "parquet", b"ARROW1": "ipc"}
-
-
-def files_under(path: str) -> list[str]:
-    """A folder's parts. Spark and others mark what is not one by a first `_` or `.`."""
-    if not os.path.isdir(path):
-        return [path]
-    names = sorted(name for name in os.listdir(path) if not name.startswith(("_", ".")))
-    return [file for name in names for file in files_under(os.path.join(path, name))]
+# Larger batches take more memory, and smaller ones more calls from the library.
+CELLS_A_BATCH = 1 << 20
+FEWEST_ROWS = 1 << 10
+# Arrow copies a dictionary into every batch, so a larger one is dearer than its texts spelt out.
+MOST_DICTIONARY_BYTES = 256 << 10
 
 
-def arrow_format(path: str) -> str | None:
-    """Whatever cannot be told is left to the library, which reads it or says why not."""
-    try:
-        first = next(filter(os.path.isfile, files_under(path)))
-        with open(first, "rb") as file:
-            start = file.read(8)
-    except (OSError, StopIteration):
-        return None
-    return next((name for mark, name in SIGNATURES.items() if start.startswith(mark)), None)
+class ParquetFile:
+    def __init__(self, source: Any) -> None:
+        import pyarrow.parquet as pq
+
+        known = inspect.signature(pq.ParquetFile).parameters
+        wanted = ("page_checksum_verification", "arrow_extensions_enabled")
+        options = {name: True for name in wanted if name in known}
+        # In nanoseconds, the INT96 times of Spark and Impala would overflow beyond the year 2262.
+        self._open = partial(pq.ParquetFile, source, coerce_int96_timestamp_unit="us", **options)
+        file = self._open()
+        self.schema, self._metadata = file.schema_arrow, file.metadata
+
+    def group_rows(self) -> list[int]:
+        metadata = self._metadata
+        rows = [metadata.row_group(group).num_rows for group in range(metadata.num_row_groups)]
+        if sum(rows) != metadata.num_rows:
+            raise ValueError("its row groups do not add up to its number of rows")
+        return rows
+
+    def _small_dictionaries(self, group: int) -> list[str]:
+        chunks = self._metadata.row_group(group)
+        texts = {field.name for field in self.schema if field.type in ("string", "large_string")}
+        return [
+            chunk.path_in_schema
+            for chunk in map(chunks.column, range(chunks.num_columns))
+            if chunk.path_in_schema in texts
+            and chunk.has_dictionary_page
+            and chunk.data_page_offset - chunk.dictionary_page_offset <= MOST_DICTIONARY_BYTES
+        ]
+
+    def batches(self, first: int, last: int, columns: list[int]) -> Iterator[Any]:
+        file = self._open(metadata=self._metadata, read_dictionary=self._small_dictionaries(first))
+        every = self.schema.names
+        # pyarrow takes columns by name, so it must read them all if two have the same.
+        names = [every[k] for k in columns] if len(set(every)) == len(every) else None
+        rows = max(CELLS_A_BATCH // len(names or every), FEWEST_ROWS)
+        for group in range(first, last):
+            for batch in file.iter_batches(rows, [group], names, use_threads=False):
+                batch.validate()
+                yield batch.select(names or columns)
 
 
-def _pieces(path: str) -> list[tuple[Any, Any]]:
-    """Each row group or file, with the schema of the whole."""
-    import pyarrow as pa
-    import pyarrow.dataset as ds
+class FeatherFile:
+    """In a file each record batch is a group. A stream is one group."""
 
-    if (kind := arrow_format(path)) is None:
-        raise ValueError("it is neither Parquet nor Feather, as the first input is")
-    keys = {"partitioning": "hive", "partition_base_dir": path} if os.path.isdir(path) else {}
-    parts = ds.dataset(files_under(path), format=kind, **keys)
-    schemas = [part.physical_schema for part in parts.get_fragments()]
-    own = schemas[0].names
-    for file, schema in zip(parts.files, schemas, strict=True):
-        if set(schema.names) != set(own):
-            raise ValueError(f"{file} has other columns than {parts.files[0]}")
-    # Columns from the folders' names come first, so that the default target is the files' last.
-    fields = [field for field in parts.schema if field.name not in own]
-    fields += pa.unify_schemas(schemas, promote_options="permissive")
-    whole = pa.schema(fields, parts.schema.metadata)
-    pieces = []
-    for part in parts.get_fragments():
-        groups = part.split_by_row_group() if kind == "parquet" else []
-        pieces += [(piece, whole) for piece in groups or [part]]
-    return pieces
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        self._is_stream = source.read(6) != b"ARROW1"
+        self.schema = self._open([]).schema
+
+    def _open(self, columns: list[int]) -> Any:
+        from pyarrow import ipc
+
+        self._source.seek(0)
+        options = ipc.IpcReadOptions(use_threads=False, included_fields=columns or None)
+        open_reader = ipc.open_stream if self._is_stream else ipc.open_file
+        return open_reader(self._source, options=options)
+
+    def group_rows(self) -> list[int]:
+        """Only a batch itself knows its length, so one column is read."""
+        if self._is_stream:
+            return [sum(batch.num_rows for batch in self._open([0]))]
+        reader = self._open([0])
+        return [reader.get_batch(group).num_rows for group in range(reader.num_record_batches)]
+
+    def batches(self, first: int, last: int, columns: list[int]) -> Iterator[Any]:
+        reader = self._open(columns)
+        for batch in reader if self._is_stream else map(reader.get_batch, range(first, last)):
+            batch.validate(full=True)  # Arrow takes the file's offsets and indices on trust.
+            yield batch
 
 
-def read_arrow_files(paths: list[str], unwanted: Collection[str], ranks: Ranks) -> Any:
-    """This rank's share of the row groups. An unwanted column is not read, and holds nulls."""
+def open_arrow_file(path: str, is_parquet: bool) -> ParquetFile | FeatherFile:
     try:
         import pyarrow as pa
     except ImportError:
-        raise ImportError(f"{paths[0]}: to read this format, `pip install pyarrow`") from None
-
-    pieces, tables, at = [], [], paths[0]
-    try:
-        for at in paths:
-            pieces += _pieces(at)
-        first_schema = pieces[0][1]
-        wanted = [name for name in first_schema.names if name not in unwanted]
-        first, last = (len(pieces) * rank // ranks.size for rank in (ranks.rank, ranks.rank + 1))
-        for piece, schema in pieces[first:last]:
-            at = piece.path
-            tables.append(piece.to_table(schema=schema, columns=wanted))
-            tables[-1].validate(full=True)
-        tables = tables or [first_schema.empty_table().select(wanted)]
-        table = pa.concat_tables(tables, promote_options="permissive")
-    except (pa.ArrowException, OSError, ValueError) as error:
-        raise ValueError(f"{at}: {error}") from None
-    for place, name in enumerate(first_schema.names):
-        if name in unwanted:
-            table = table.add_column(place, name, pa.nulls(len(table)))
-    return table.replace_schema_metadata(first_schema.metadata)
+        raise ImportError(f"{path}: to read this format, `pip install pyarrow`") from None
+    source = pa.OSFile(path)
+    return ParquetFile(source) if is_parquet else FeatherFile(source)

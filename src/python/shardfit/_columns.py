@@ -1,8 +1,11 @@
-"""A column of NumPy, pandas, Arrow or Polars, as the library's encoder takes it."""
+"""A column of NumPy or pandas, as the library takes it. Arrow's and Polars' pass as they are."""
 
+import contextlib
 import datetime
 import decimal
+import math
 import numbers
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -11,28 +14,19 @@ import numpy as np
 
 from ._types import Array, is_from, packed
 
-# Each can hold what those before it do.
-Kind = Literal["integers", "numbers", "text", "categories"]
+Kind = Literal["integers", "numbers", "text", "categories", "digits", "arrow", "other"]
 LARGEST_EXACT_INTEGER = 2**53
 
 
 @dataclass
 class Column:
-    """As `shardfit::Column`. For text and categories, `values` are positions in `dictionary`."""
+    """As `shardfit::Column`. `values` are numbers, positions in `dictionary`, or for Arrow a
+    table of one column."""
 
     kind: Kind
-    values: Array
+    values: Any
     dictionary: list[str] = field(default_factory=list)
     name: str = ""
-
-    def become(self, kind: Kind) -> None:
-        """Takes a later kind."""
-        if kind == "numbers":
-            self.values = self.values.astype(np.float64, copy=False)
-        elif self.kind in ("numbers", "integers"):
-            self.values, distinct = factorize(self.values)
-            self.dictionary = [text_of(value) for value in distinct]
-        self.kind = kind
 
 
 def is_missing(value: object) -> bool:
@@ -58,7 +52,17 @@ def text_of(value: object) -> str:
         return text.rstrip("0") if "." in text else text.removesuffix(" 00:00:00")
     if isinstance(value, float | np.floating):
         return str(value).removesuffix(".0")
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    if isinstance(value, decimal.Decimal) and value.is_finite():
+        return str(int(value)) if value == int(value) else text_of(float(value))
+    return _text_of_bytes(value) if isinstance(value, bytes) else str(value)
+
+
+def _text_of_bytes(value: bytes) -> str:
+    """As the library spells Arrow's binary values."""
+    with contextlib.suppress(UnicodeDecodeError):
+        if not re.search(rb"[\x00-\x1f\x7f]", value):
+            return value.decode()
+    return "0x" + value.hex()
 
 
 def factorize(values: Array) -> tuple[Array, list[Any]]:
@@ -87,12 +91,18 @@ def _coded(kind: Kind, codes: Any, distinct: Iterable[Any]) -> Column:
     return Column(kind, packed(codes, np.int32), [text_of(value) for value in distinct])
 
 
+def _is_long(value: Any) -> bool:
+    """Whether it is a whole number of which a double would lose digits."""
+    is_exact = isinstance(value, numbers.Integral | decimal.Decimal)
+    return is_exact and math.inf > abs(value) > LARGEST_EXACT_INTEGER and value == int(value)
+
+
 def _objects(codes: Array, distinct: list[Any]) -> Column:
     if not all(map(is_number, distinct)):
         return _coded("text", codes, distinct)
-    if any(isinstance(value, int) and abs(value) > LARGEST_EXACT_INTEGER for value in distinct):
-        return _coded("text", codes, distinct)
-    return _numbers(look_up(codes, distinct))
+    if not (long := list(filter(_is_long, distinct))):
+        return _numbers(look_up(codes, distinct))
+    return _coded("text" if isinstance(long[0], int) else "digits", codes, distinct)
 
 
 def _from_numpy(values: Array) -> Column:
@@ -106,7 +116,7 @@ def _from_numpy(values: Array) -> Column:
     if kind == "m":
         return _numbers(values / np.timedelta64(1, "s"))
     if kind in "cV":
-        raise TypeError(f"its type, {values.dtype}, is neither real numbers nor text")
+        raise TypeError("neither real numbers nor text")
     return _objects(*factorize(values.astype(object) if kind == "u" else values))
 
 
@@ -116,8 +126,13 @@ def _from_pandas(series: Any) -> Column:
         return _coded("categories", series.cat.codes, dtype.categories)
     if is_from(dtype, "pandas", "ArrowDtype"):
         return _from_arrow(series.array.__arrow_array__())
-    if dtype.kind == "f" or (dtype.kind in "iu" and series.hasnans):
+    if dtype.kind == "f":
         return _numbers(series.to_numpy(np.float64, na_value=np.nan))
+    if dtype.kind in "iu" and series.hasnans:
+        values = series.to_numpy(np.float64, na_value=np.nan)
+        if (np.abs(values) >= LARGEST_EXACT_INTEGER).any():
+            return _coded("digits", *series.factorize())
+        return _numbers(values)
     if dtype.kind in "iucm":
         return _from_numpy(np.asarray(series))
     codes, distinct = series.factorize()
@@ -127,40 +142,21 @@ def _from_pandas(series: Any) -> Column:
 def _from_arrow(array: Any) -> Column:
     import pyarrow as pa
 
-    types, dtype = pa.types, array.type
-    if types.is_nested(dtype) or types.is_interval(dtype):
-        raise TypeError(f"its type, {dtype}, is neither real numbers nor text")
-    if types.is_duration(dtype) or (types.is_integer(dtype) and array.null_count == 0):
-        return _from_numpy(np.asarray(array))
-    if types.is_decimal(dtype):
-        # Arrow's own cast can miss the nearest double, which a reader of text finds.
-        return _numbers(array.cast(pa.string()).cast(pa.float64()))
-    if types.is_integer(dtype) or types.is_floating(dtype) or types.is_null(dtype):
-        return _numbers(array.cast(pa.float64(), safe=False))
-    coded = array if types.is_dictionary(dtype) else array.dictionary_encode()
-    if isinstance(coded, pa.ChunkedArray):
-        coded = coded.unify_dictionaries().combine_chunks()
-    distinct = ["" if value is None else value for value in coded.dictionary.to_pylist()]
-    codes = coded.indices.cast(pa.int32()).fill_null(-1)
-    return _coded("categories" if types.is_dictionary(dtype) else "text", codes, distinct)
+    return Column("arrow", pa.table([array], names=["values"]))
 
 
 def _from_polars(series: Any) -> Column:
     import polars as pl
 
-    dtype = series.dtype
-    if dtype.is_nested():
-        raise TypeError(f"its type, {dtype}, is neither real numbers nor text")
-    if dtype == pl.Boolean:
-        return _coded("text", series.cast(pl.Int32).fill_null(-1).to_numpy(), [False, True])
-    if dtype.is_temporal() or (dtype.is_integer() and series.null_count() == 0):
-        return _from_numpy(series.to_numpy())
-    if dtype.is_numeric() or dtype == pl.Null:
-        return _numbers(series.cast(pl.Float64).to_numpy())
-    texts = series.cast(pl.String)
-    distinct = texts.drop_nulls().unique()
-    codes = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
-    return _coded("categories" if dtype in (pl.Categorical, pl.Enum) else "text", codes, distinct)
+    if series.dtype.is_nested() or series.dtype == pl.Object:
+        raise TypeError("neither real numbers nor text")
+    frame = series.to_frame()
+    return Column("arrow", frame if hasattr(frame, "__arrow_c_stream__") else frame.to_arrow())
+
+
+def unread_column(rows: int, name: str) -> Column:
+    """One that the library refuses unless it is left out."""
+    return Column("other", np.zeros(rows, np.int32), name=name)
 
 
 def column_of(values: Any, name: str) -> Column:
@@ -173,7 +169,7 @@ def column_of(values: Any, name: str) -> Column:
             column = _from_arrow(values)
         else:
             column = _from_numpy(values)
-    except TypeError as error:
-        raise ValueError(f"column {name!r}: {error}; convert it, or name it in `drop`") from None
+    except TypeError:
+        return unread_column(len(values), name)
     column.name = name
     return column

@@ -8,13 +8,14 @@ from ._types import Array, FileName, Floats
 version: str
 
 class Call(enum.Enum):
-    fit = 1
-    path = 2
-    predict = 4
+    fit = 0
+    path = 1
+    predict = 3
 
 class Request:
     def __init__(self, call: Call, keywords: dict[str, Any], /) -> None: ...
     reading_keywords: list[str]
+    fingerprints: dict[str, str]
     has_classes: bool
 
 class Source:
@@ -30,9 +31,16 @@ class Source:
         folds: Floats | None = None,
     ) -> Source: ...
     @staticmethod
-    def table(columns: list[Column], apart: dict[str, Column], name: str, /) -> Source: ...
+    def table(
+        columns: list[Column], apart: dict[str, Column], pandas_metadata: str, /
+    ) -> Source: ...
     @staticmethod
-    def files(paths: list[str], /) -> Source: ...
+    def files(
+        paths: list[str],
+        apart: dict[str, Column],
+        open_arrow_file: Callable[[str, bool], object],
+        /,
+    ) -> Source: ...
 
 class ModelFile:
     def __init__(self, other: ModelFile, /) -> None: ...
@@ -50,6 +58,7 @@ class ModelFile:
     standard_errors: Floats
     intercept_standard_errors: Floats
     class_names: list[str]
+    column_names: list[str]
     feature_names: list[str]
     options_json: str
     summary_json: str
@@ -94,5 +103,6 @@ def train(
     progress: Callable[[Progress], None] | None,
 ) -> Outcome: ...
 def keyword_names(call: Call, /) -> list[str]: ...
+def describe_options(call: Call, /) -> list[dict[str, Any]]: ...
 def available_cores() -> int: ...
 def suitable_threads(entries: int, columns: int, /) -> int: ...

@@ -3,14 +3,17 @@
 import numbers
 import os
 import sys
+from collections.abc import Collection
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ._arrow_files import arrow_format, files_under, read_arrow_files
+from ._anndata import write_anndata
 from ._matrix import NUMBER_KINDS, Matrix, as_array, dense_matrix, sparse_matrix
 from ._ranks import Ranks
+from ._signatures import COLUMN_LISTS, PER_ROW
 from ._types import Array, Keywords, is_from
 
 # About what a number takes in a file, from which to guess how many it holds.
@@ -24,7 +27,7 @@ class Table:
     columns: list[Any]
     labels: list[Any] | None  # None if the columns have no names.
     rows: int
-    file: str = ""
+    pandas_metadata: str = ""
 
     @property
     def names(self) -> list[str]:
@@ -46,7 +49,9 @@ class Files:
     @property
     def entries(self) -> int:
         try:
-            files = [file for path in self.paths for file in files_under(path)]
+            walks = [step for path in self.paths for step in os.walk(path)]
+            files = [os.path.join(folder, name) for folder, _, names in walks for name in names]
+            files += filter(os.path.isfile, self.paths)
             return sum(map(os.path.getsize, files)) // BYTES_AN_ENTRY
         except OSError:
             return 0
@@ -59,41 +64,33 @@ def table_of_array(array: Array) -> Table:
     return Table(list(array.T), None, len(array))
 
 
-def _from_pandas(frame: Any) -> Table:
-    labels = list(frame.columns)
+def _named_columns(keywords: Keywords) -> set[str]:
+    values = [keywords.get(name) for name in PER_ROW]
+    for value in map(keywords.get, COLUMN_LISTS):
+        if isinstance(value, str):
+            values += [value, *map(str.strip, value.split(","))]
+        elif isinstance(value, list | tuple | set):
+            values += value
+    return {value for value in values if isinstance(value, str)}
+
+
+def _from_pandas(frame: Any, asked: Collection[str]) -> Table:
+    labels, columns = list(frame.columns), [column for _, column in frame.items()]
     numbered = all(isinstance(label, numbers.Integral) for label in labels)
-    unnamed = numbered and labels == list(range(len(labels)))
-    return Table([column for _, column in frame.items()], None if unnamed else labels, len(frame))
+    if numbered and labels == list(range(len(labels))):
+        return Table(columns, None, len(frame))
+    index = [name for name in frame.index.names if name in asked and name not in labels]
+    levels = [frame.index.get_level_values(name).to_series() for name in index]
+    return Table(levels + columns, index + labels, len(frame))
 
 
-def _listed(keywords: Keywords, name: str) -> list[Any]:
-    value: Any = keywords.get(name)
-    return list(value) if isinstance(value, list | tuple | set) else [value]
-
-
-def _from_arrow(table: Any, keywords: Keywords, file: str = "") -> Table:
-    """pandas notes which columns are its index, and which have numbers as categories."""
-    notes = table.schema.pandas_metadata or {}
-    coded = [
-        each["name"] for each in notes.get("columns", []) if each["pandas_type"] == "categorical"
-    ]
-    index = [name for name in notes.get("index_columns", []) if isinstance(name, str)]
-    asked = [value for value in keywords.values() if isinstance(value, str)]
-    asked += [each for name in ("drop", "categorical", "hash") for each in _listed(keywords, name)]
-    # An index names the rows, and is no column unless it is asked for.
+def _from_arrow(table: Any, asked: Collection[str]) -> Table:
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     pairs = list(zip(table.column_names, table.columns, strict=True))
     kept = [pair for pair in pairs if pair[0] in index and pair[0] in asked]
     kept += [pair for pair in pairs if pair[0] not in index]
-    columns = [column.dictionary_encode() if name in coded else column for name, column in kept]
-    return Table(columns, [name for name, _ in kept], table.num_rows, file)
-
-
-def _from_files(names: Any, keywords: Keywords, ranks: Ranks) -> Input:
-    paths = [os.fsdecode(name) for name in names]
-    if arrow_format(paths[0]) is None:
-        return Files(paths)
-    table = read_arrow_files(paths, _listed(keywords, "drop"), ranks)
-    return _from_arrow(table, keywords, paths[0])
+    notes = (table.schema.metadata or {}).get(b"pandas", b"").decode()
+    return Table([column for _, column in kept], [name for name, _ in kept], table.num_rows, notes)
 
 
 def _from_array(array: Array) -> Input:
@@ -109,22 +106,28 @@ def _from_array(array: Array) -> Input:
     return dense_matrix(array) if array.dtype.kind in NUMBER_KINDS + "c" else table_of_array(array)
 
 
-def recognize(X: Any, keywords: Keywords, ranks: Ranks) -> Input:
+def recognize(
+    X: Any, keywords: Keywords, ranks: Ranks, cleanup: ExitStack, of_model: Collection[str]
+) -> Input:
+    """The index of a pandas frame is a column only if a keyword or the model names it."""
     if type(X) is np.ndarray:
         return _from_array(X)
     if isinstance(X, str | os.PathLike):
-        return _from_files([X], keywords, ranks)
+        return Files([os.fsdecode(X)])
     if isinstance(X, list | tuple) and X and all(isinstance(n, str | os.PathLike) for n in X):
-        return _from_files(X, keywords, ranks)
+        return Files(list(map(os.fsdecode, X)))
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(X):
         return sparse_matrix(X)
+    if is_from(X, "anndata", "AnnData"):
+        return Files(write_anndata(X, keywords, ranks, cleanup))
+    asked = _named_columns(keywords).union(of_model)
     if is_from(X, "pandas", "DataFrame"):
-        return _from_pandas(X)
+        return _from_pandas(X, asked)
     if is_from(X, "polars", "DataFrame", "LazyFrame"):
         frame = X.lazy().collect()
         return Table(frame.get_columns(), frame.columns, frame.height)
     if hasattr(X, "__arrow_c_stream__") and getattr(X, "ndim", 2) == 2:
         import pyarrow as pa
 
-        return _from_arrow(X if isinstance(X, pa.Table) else pa.table(X), keywords)
+        return _from_arrow(X if isinstance(X, pa.Table) else pa.table(X), asked)
     return _from_array(as_array(X))

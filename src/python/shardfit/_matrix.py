@@ -1,12 +1,13 @@
 """NumPy arrays and SciPy's sparse types as the library's rows, in place wherever they can be."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from . import _core
-from ._types import Array, Floats, packed
+from ._types import Array, Floats, is_from, packed
 
 NUMBER_KINDS = "biuf"
 # An array in column order is copied so many rows at a time, which then stay in the cache.
@@ -63,6 +64,24 @@ def sparse_matrix(matrix: Any) -> Matrix:
     )
 
 
+def _loses_values(values: Any) -> bool:
+    """Whether NumPy would make floats of long ids beside a null, a category of the null, or bytes
+    of a UUID."""
+    if is_from(values, "pyarrow", "Array", "ChunkedArray"):
+        kind = str(values.type)
+        is_wrapped = kind.startswith(("dictionary", "extension"))
+        return is_wrapped or (values.null_count > 0 and "int64" in kind)
+    if is_from(values, "polars", "Series"):
+        return bool(values.dtype.is_integer() and values.null_count())
+    if is_from(values, "pandas", "Series", "Index") or is_from(
+        values, "pandas.api.extensions", "ExtensionArray"
+    ):
+        is_coded = str(values.dtype).startswith("dictionary")
+        kind = getattr(values.dtype, "categories", values).dtype.kind
+        return is_coded or (kind in "iu" and bool(values.isna().any()))
+    return False
+
+
 def as_array(values: Any) -> Array:
     """Like `numpy.asarray`, but a masked entry is missing, and numbers beside text stay numbers."""
     if type(values) is np.ndarray:
@@ -70,17 +89,26 @@ def as_array(values: Any) -> Array:
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):  # type: ignore[no-untyped-call]
         missing_type = float if values.dtype.kind in NUMBER_KINDS else object
         return np.where(values.mask, np.nan, values.data.astype(missing_type))
+    if _loses_values(values):
+        items = values.to_pylist() if hasattr(values, "to_pylist") else list(values)
+        na = getattr(sys.modules.get("pandas"), "NA", None)
+        if not any(item is None or item is na or item != item for item in items):
+            return as_array(items)
+        return np.fromiter((None if item is na else item for item in items), object, len(items))
     array = np.asarray(values)
     if array.dtype.kind == "U" and isinstance(values, list | tuple):
         return np.asarray(values, dtype=object)
     return array
 
 
-def one_a_row(values: Any, name: str, rows: int) -> Array:
-    """A vector of any type. A matrix of one column will do."""
+def one_a_row(values: Any, name: str, rows: int | None) -> Array:
+    """A vector of any type, and without `rows` of any length. A matrix of one column will do."""
     if isinstance(values, list) and values and isinstance(values[0], tuple):
         values = np.fromiter(values, object)
     array = as_array(values)
+    if rows is None and array.ndim == 0:
+        raise ValueError(f"`{name}` takes a column or a value for each row, not {values!r}")
+    rows = len(array) if rows is None else rows
     if array.shape not in ((rows,), (rows, 1)):
         raise ValueError(
             f"`{name}` must hold one value for each of the {rows} rows, "
@@ -89,7 +117,7 @@ def one_a_row(values: Any, name: str, rows: int) -> Array:
     return array.reshape(rows)
 
 
-def numbers_a_row(values: Any, name: str, rows: int) -> Floats:
+def numbers_a_row(values: Any, name: str, rows: int | None) -> Floats:
     array = one_a_row(values, name, rows)
     if array.dtype.kind not in NUMBER_KINDS + "OUS":
         raise ValueError(f"`{name}` must hold real numbers, not {array.dtype}")

@@ -4,6 +4,7 @@ import json
 import os
 import tempfile
 import warnings
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from . import _core
-from ._inputs import Input, Table, recognize, table_of_array
+from ._inputs import Files, Input, Table, recognize, table_of_array
 from ._labels import Labels, match_labels
 from ._matrix import Matrix, dense_matrix, numbers_a_row, one_a_row
 from ._ranks import Ranks
@@ -97,8 +98,8 @@ class Model:
         """A label or an expected response for each row.
 
         X is anything that `fit` takes. A table's columns are matched by name. A model that was
-        given `offsets` or `exposure` for each row needs them here too. The other keywords are the
-        input options of `shardfit predict`.
+        given `offsets` or `exposure` for each row needs them here too, unless `rate=True` asks for
+        an exposure of 1. The other keywords are the input options of `shardfit predict`.
         """
         fields, dropped = self._apply(X, keywords)
         if not self.classes.size:
@@ -152,7 +153,7 @@ class Model:
         """A matrix may be a table that awaits encoding, and a table may be just a matrix."""
         if isinstance(data, Matrix) and data.starts is None and self.contents.encodes_columns:
             return table_of_array(data.values)
-        if isinstance(data, Table) and not data.file and not self.contents.is_of_table:
+        if isinstance(data, Table) and not self.contents.is_of_table:
             names = (f"X[{label!r}]" for label in data.labels or range(len(data.columns)))
             pairs = zip(data.columns, names, strict=True)
             return dense_matrix(np.array([numbers_a_row(*pair, data.rows) for pair in pairs]).T)
@@ -160,27 +161,46 @@ class Model:
 
     def _apply(self, X: Any, given: Keywords, scored: bool = False) -> tuple[Keywords, Array]:
         """The library's results, and which rows `missing="drop"` left out."""
-        alone = Ranks()
-        data = self._as_fitted(recognize(X, given, alone))
-        keywords, per_row = sort_keywords(given, data)
-        request = _core.Request(_core.Call.predict, keywords)
-        targets = None
-        if isinstance(data, Matrix | Table) and "target" in per_row:
-            targets = self._targets(per_row.pop("target"), data.shape[0])
-        for name in per_row.keys() - {"target", "offset", "exposure"}:
-            raise TypeError(f"predict() takes no keyword `{name}`")
-        source, _ = make_source(data, request, keywords, per_row, alone, finds_classes=False)
+        with ExitStack() as cleanup:
+            data = recognize(X, given, Ranks(), cleanup, self.contents.column_names)
+            request, source, targets = self._prepare(self._as_fitted(data), given, scored)
 
-        def work() -> Keywords:
-            return self.contents.apply(request, source, scored, targets)
+            def work() -> Keywords:
+                return self.contents.apply(request, source, scored, targets)
 
-        fields = work() if data.entries < FEW_ENTRIES else interruptibly(work, _core.StopFlag())
+            fields = work() if data.entries < FEW_ENTRIES else interruptibly(work, _core.StopFlag())
         for warning in fields["warnings"]:
             warnings.warn(warning, stacklevel=3)
         weights = fields["weights"]
         return fields, weights == 0 if weights.size else np.zeros(len(fields["values"]), bool)
 
-    def _targets(self, y: Any, rows: int) -> Floats:
+    def _prepare(
+        self, data: Input, given: Keywords, scored: bool
+    ) -> tuple[_core.Request, _core.Source, Floats | None]:
+        """Also returns the targets, if they are given apart."""
+        is_table = self.contents.is_of_table or not isinstance(data, Matrix)
+        for name in ("offset", "offsets", "exposure"):
+            value = given.get(name)
+            if isinstance(value, float) or (isinstance(value, int) and not is_table):
+                raise ValueError(
+                    f"`{name}` takes a column or a value for each row: for an exposure of 1 or an "
+                    "offset of 0, say `rate=True`"
+                )
+        keywords, per_row = sort_keywords(given, data)
+        for name in {"weight", "fold_column"}.intersection([*keywords, *per_row]):
+            raise TypeError(f"predict() takes no keyword `{name}`")
+        request = _core.Request(_core.Call.predict, keywords)
+        rows = None if isinstance(data, Files) else data.shape[0]
+        targets = self._targets(per_row.pop("target"), rows) if "target" in per_row else None
+        if keywords.get("rate"):
+            if scored or per_row:
+                raise ValueError("`rate` goes with no `offsets` or `exposure`, and is not scored")
+            if isinstance(data, Matrix) and self.contents.uses_offsets:
+                per_row["offset"] = np.zeros(data.shape[0])
+        source, _ = make_source(data, request, keywords, per_row, Ranks(), finds_classes=False)
+        return request, source, targets
+
+    def _targets(self, y: Any, rows: int | None) -> Floats:
         if self.classes.size:
             return match_labels(one_a_row(y, "y", rows), self.classes, self.contents.classes)
         return numbers_a_row(y, "y", rows)

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ Array = NDArray[Any]
 Floats = NDArray[np.float64]
 FileName = str | os.PathLike[str]
 Keywords = dict[str, Any]
+Columns = str | int | Iterable[str | int]
+# A value for each row, in an array, a list or a frame's column.
+PerRow = Iterable[Any]
+Setting = str | float | bool | Iterable[str | float]
 
 
 def is_from(value: object, module: str, *names: str) -> bool:

@@ -3,7 +3,6 @@
 #include <arrow/ipc/reader.h>
 
 #include <algorithm>
-#include <stdexcept>
 
 #include "io/arrow/plugin/batches.hpp"
 
@@ -16,13 +15,7 @@ class FeatherFile : public RecordBatchFile {
  public:
   explicit FeatherFile(const std::string& path)
       : input_(checked(arrow::io::ReadableFile::Open(path, memory_pool()))),
-        size_(checked(input_->GetSize())),
-        is_stream_(bytes_at(0, 6) != "ARROW1") {
-    // Nothing else tells a stream that was cut between two batches from a whole one.
-    const std::string end_mark("\xFF\xFF\xFF\xFF\0\0\0\0", 8);
-    if (is_stream_ && bytes_at(size_ - std::ssize(end_mark), std::ssize(end_mark)) != end_mark) {
-      throw std::runtime_error("the stream has no end mark");
-    }
+        is_stream_(checked(input_->ReadAt(0, 6))->ToString() != "ARROW1") {
     open({});
     schema_ = is_stream_ ? stream_->schema() : file_->schema();
   }
@@ -32,7 +25,7 @@ class FeatherFile : public RecordBatchFile {
     const auto is_flat = [](const auto& field) { return arrow::is_primitive(field->type()->id()); };
     const auto flat = std::ranges::find_if(schema_->fields(), is_flat);
     const auto column = flat == schema_->fields().end() ? 0 : flat - schema_->fields().begin();
-    start({0, is_stream_ ? 1 : file_->num_record_batches()}, {static_cast<int>(column)});
+    start(0, is_stream_ ? 1 : file_->num_record_batches(), {static_cast<int>(column)});
     std::vector<std::int64_t> rows;
     while (const std::shared_ptr<arrow::RecordBatch> batch = read()) {
       if (rows.empty() || !is_stream_) rows.push_back(0);
@@ -41,18 +34,12 @@ class FeatherFile : public RecordBatchFile {
     return rows;
   }
 
-  void start(Range groups, const std::vector<int>& columns) override {
-    restart();
+  void start(std::int64_t first, std::int64_t last, const std::vector<int>& columns) override {
     open(columns);
-    groups_ = groups;
+    groups_ = {first, last};
   }
 
  private:
-  [[nodiscard]] std::string bytes_at(std::int64_t first, std::int64_t count) const {
-    if (first < 0 || first + count > size_) return "";
-    return checked(input_->ReadAt(first, count))->ToString();
-  }
-
   void open(const std::vector<int>& columns) {
     arrow::ipc::IpcReadOptions options;
     options.memory_pool = memory_pool();
@@ -66,8 +53,6 @@ class FeatherFile : public RecordBatchFile {
     }
   }
 
-  [[nodiscard]] const arrow::Schema& schema() const override { return *schema_; }
-
   std::shared_ptr<arrow::RecordBatch> read() override {
     if (groups_.size() == 0) return nullptr;
     std::shared_ptr<arrow::RecordBatch> batch = checked(
@@ -78,11 +63,9 @@ class FeatherFile : public RecordBatchFile {
   }
 
   std::shared_ptr<arrow::io::RandomAccessFile> input_;
-  std::int64_t size_;
   bool is_stream_;
   std::shared_ptr<arrow::ipc::RecordBatchFileReader> file_;
   std::shared_ptr<arrow::ipc::RecordBatchStreamReader> stream_;
-  std::shared_ptr<arrow::Schema> schema_;
   Range groups_{};  ///< Those not yet read.
 };
 

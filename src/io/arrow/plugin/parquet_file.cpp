@@ -36,12 +36,11 @@ class ParquetFile : public RecordBatchFile {
     return rows;
   }
 
-  void start(Range groups, const std::vector<int>& columns) override {
-    restart();
+  void start(std::int64_t first, std::int64_t last, const std::vector<int>& columns) override {
     batches_.reset();
     parquet::ArrowReaderProperties properties;
     properties.set_batch_size(batch_rows(columns.size()));
-    const auto first_group = metadata_->RowGroup(static_cast<int>(groups.first));
+    const auto first_group = metadata_->RowGroup(static_cast<int>(first));
     leaves_.clear();
     for (const int column : columns) {
       const int leaf = reader_->manifest().schema_fields.at(column).column_index;
@@ -51,7 +50,7 @@ class ParquetFile : public RecordBatchFile {
       leaves_.push_back(leaf);
     }
     open(properties);
-    groups_ = groups;
+    groups_ = {first, last};
   }
 
  private:
@@ -59,6 +58,9 @@ class ParquetFile : public RecordBatchFile {
     // Ranks are the threads, and each holds a page or so of a column at a time.
     properties.set_use_threads(false);
     properties.set_pre_buffer(false);
+    // In nanoseconds, the INT96 times of Spark and Impala would overflow beyond the year 2262.
+    properties.set_coerce_int96_timestamp_unit(arrow::TimeUnit::MICRO);
+    properties.set_arrow_extensions_enabled(true);
     parquet::ReaderProperties reading(memory_pool());
     reading.enable_buffered_stream();
     reading.set_page_checksum_verification(true);
@@ -67,8 +69,6 @@ class ParquetFile : public RecordBatchFile {
     metadata_ = builder.raw_reader()->metadata();
     reader_ = checked(builder.memory_pool(memory_pool())->properties(properties)->Build());
   }
-
-  [[nodiscard]] const arrow::Schema& schema() const override { return *schema_; }
 
   /// Group by group, so that a column that ends early cannot go on with the next group's values.
   std::shared_ptr<arrow::RecordBatch> read() override {
@@ -89,7 +89,6 @@ class ParquetFile : public RecordBatchFile {
   std::shared_ptr<arrow::io::RandomAccessFile> input_;
   std::shared_ptr<parquet::FileMetaData> metadata_;
   std::unique_ptr<parquet::arrow::FileReader> reader_;
-  std::shared_ptr<arrow::Schema> schema_;
   std::vector<int> leaves_;
   Range groups_{};  ///< Those not yet begun.
   std::unique_ptr<arrow::RecordBatchReader> batches_;
