@@ -29,9 +29,9 @@ def assert_same(shared, alone):
     assert all(np.array_equal(coef, shared.coef) for coef in comm.allgather(shared.coef))
 
 
-def fails(error, words, **changes):
+def fails(error, words, usual=(), **changes):
     """The last rank's call differs."""
-    call = {"X": own(X), "y": own(score), "loss": "squared", "comm": comm}
+    call = {"X": own(X), "y": own(score), "loss": "squared", "comm": comm, **dict(usual)}
     with pytest.raises(error, match=words):
         shardfit.fit(**{**call, **(changes if last else {})})
 
@@ -64,6 +64,23 @@ fails(ValueError, "finite|NaN", X=own(X) * np.nan)
 fails(ZeroDivisionError, "division", progress=lambda state: 1 / 0)
 if comm.size > 1:
     fails(ValueError, "same keywords", l2=5)
+    starts = [shardfit.fit(X, score, "squared", l2=l2) for l2 in (1, 2)]
+    for name, usual, other in [
+        ("factors", np.ones(6), 1 + np.eye(6)[5] * 1e-15),
+        ("lower", {0: 0}, {0: 1}),
+        ("upper", {0: 1}, {1: 1}),
+        ("unpenalized", [0, 1], [0, 2]),
+        ("drop", [0], [1]),
+        ("init", *starts),
+    ]:
+        fails(ValueError, f"same keywords, but for `{name}`", {name: usual}, **{name: other})
+    files = {"X": folder / "table.csv", "y": "claims"}
+    fails(ValueError, "same keywords, but for `X`", files, X=folder / "table.parquet")
+    with pytest.raises(ValueError, match="same keywords, but for `penalties`"):
+        shardfit.path(own(X), own(score), "squared", penalties=[2 + last, 1], comm=comm)
+    order = [0, 1][:: -1 if last else 1]
+    alike = {"l2": 1.0 if last else 1, "unpenalized": order, "lower": dict.fromkeys(order, 0)}
+    shardfit.fit(own(X), own(score), "squared", comm=comm, **alike)
     fails(ValueError, "number of columns", X=own(X)[:, 1:])
 
     # A rank that fails between two collectives, as when it runs out of memory.

@@ -4,6 +4,7 @@ import pickle
 import re
 from decimal import Decimal
 
+import anndata
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,7 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 import shardfit
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import command, policies
+from samples import command, policies, script
+from scipy import sparse
 
 FRAME = policies()
 RATE = {"loss": "poisson", "exposure": "years", "tol": 1e-13}
@@ -163,6 +165,9 @@ def test_dates_durations_and_decimals_read_alike_everywhere(tmp_path):
 
 def test_a_folder_s_keys_are_columns_but_not_the_target(tmp_path):
     pq.write_to_dataset(pa.table(FRAME), tmp_path, partition_cols=["region"])
+    assert_same(shardfit.fit(tmp_path, **RATE), shardfit.fit(FRAME, "claims", **RATE))
+    plain = pa.table(FRAME).replace_schema_metadata()
+    pq.write_to_dataset(plain, tmp_path := tmp_path / "_without_notes", partition_cols=["region"])
     first = FRAME[["region", *FRAME.columns.drop("region")]]
     assert_same(shardfit.fit(tmp_path, **RATE), shardfit.fit(first, "claims", **RATE))
 
@@ -210,3 +215,105 @@ def test_a_target_that_stays_among_the_features_is_pointed_out(recwarn):
     assert not recwarn.list
     with pytest.warns(UserWarning, match="y's column, 'price', among its features"):
         shardfit.fit(frame, np.log(frame.price), "squared")
+
+
+def test_an_offset_beside_an_exposure(tmp_path):
+    options = ["--loss", "poisson", "--exposure", "years", "--offset", "power"]
+    expected = by_the_command(tmp_path, FRAME, *options)
+    for offset in ("power", FRAME.power):
+        for exposure in ("years", FRAME.years):
+            known = {"offsets": offset, "exposure": exposure}
+            X = FRAME.drop(columns=[each.name for each in known.values() if hasattr(each, "name")])
+            model = shardfit.fit(X, "claims", "poisson", tol=1e-13, **known)
+            assert_same(model, expected)
+            assert_allclose(model.predict(X, **known), expected.predict(FRAME), rtol=1e-4)
+
+
+def test_a_rate_is_the_prediction_for_an_exposure_of_1():
+    model = shardfit.fit(FRAME, "claims", drop=["age"], **RATE)
+    rates = model.predict(FRAME) / FRAME.years
+    assert_allclose(model.predict(FRAME, rate=True), rates)
+    assert_allclose(model.predict(FRAME.drop(columns="years"), rate=True), rates)
+    assert_allclose(model.predict(FRAME, exposure=4), model.predict(FRAME))
+    for mistake in ({"exposure": 0}, {"exposure": 1}, {"exposure": 1.0}, {"offsets": 0}):
+        with pytest.raises(ValueError, match="`rate"):
+            model.predict(FRAME, **mistake)
+    with pytest.raises(ValueError, match="not scored"):
+        model.evaluate(FRAME, rate=True)
+
+    X = FRAME[["age", "power"]].to_numpy()
+    model = shardfit.fit(X, FRAME.claims, "poisson", exposure=FRAME.years)
+    assert_allclose(model.predict(X, rate=True), np.exp(X @ model.coef[0] + model.intercept))
+    with pytest.raises(ValueError, match="`rate"):
+        model.predict(X, exposure=1)
+
+
+def test_values_for_each_row_beside_a_parquet_file(tmp_path):
+    expected = shardfit.fit(FRAME, "claims", **RATE)
+    FRAME.drop(columns=["claims", "years"]).to_parquet(file := tmp_path / "X", row_group_size=70)
+    keywords = {**RATE, "exposure": FRAME.years, "threads": 3}
+    assert_same(model := shardfit.fit(file, FRAME.claims, **keywords), expected)
+    scores = model.evaluate(file, FRAME.claims, exposure=FRAME.years)
+    assert scores == pytest.approx(expected.evaluate(FRAME), rel=1e-4)
+    with pytest.raises(ValueError, match="the target has 299 rows, but the table has 300"):
+        shardfit.fit(file, FRAME.claims[1:], **keywords)
+    with pytest.raises(ValueError, match="each of the 300 rows"):
+        model.evaluate(file, FRAME.claims[1:], exposure=FRAME.years)
+
+
+@pytest.mark.parametrize("pair", [["a", "b"], [2**61 + 1, 2**61 + 2]])
+@pytest.mark.filterwarnings("ignore:.*lack a value")
+def test_a_null_among_labels_is_no_class_and_merges_none(pair):
+    labels = [None if row % 4 == 0 else pair[urban] for row, urban in enumerate(FRAME.urban)]
+    coded = pa.chunked_array(
+        [pa.array(part).dictionary_encode() for part in (labels[:9], labels[9:])]
+    )
+    columns = [
+        coded,
+        pa.array(labels),
+        pl.Series(labels),
+        pd.array(labels),
+        pd.Categorical(pd.array(labels)),
+    ]
+    for y in columns:
+        model = shardfit.fit(FRAME[["age"]], y, "logistic", missing="drop")
+        assert (model.classes.tolist(), model.summary["rows"]) == (pair, 225)
+
+
+@pytest.mark.parametrize("matrix", [np.array, sparse.csr_matrix, sparse.csc_matrix])
+def test_an_anndata_object_is_read_as_its_file(matrix, tmp_path):
+    obs = FRAME.drop(columns=["age", "power"]).rename(index=str)
+    var = pd.DataFrame(index=["age", "power"])
+    cells = anndata.AnnData(matrix(FRAME[var.index].to_numpy()), obs=obs, var=var)
+    cells.copy().write_h5ad(file := tmp_path / "cells.h5ad")
+    keywords = {**RATE, "categorical": ["region"]}
+    expected = shardfit.fit(file, "claims", **keywords)
+    for X, y in (
+        (cells, "claims"),
+        (cells[:], FRAME.claims),
+        (anndata.read_h5ad(file, "r"), "claims"),
+    ):
+        assert_same(shardfit.fit(X, y, **keywords), expected)
+        assert_allclose(expected.predict(X), expected.predict(file))
+    pd.testing.assert_frame_equal(cells.obs, obs)
+
+
+def test_frames_need_no_pyarrow_and_files_ask_for_it(tmp_path):
+    FRAME.to_parquet(tmp_path / "table.parquet")
+    printed = script(
+        """
+        import sys
+        sys.modules["pyarrow"] = None
+        import pandas, polars, shardfit
+        columns = {"x": [1, 2, 4, 3], "g": ["a", "b", "a", "b"], "y": [1.0, 3, 2, 5]}
+        for frame in (pandas.DataFrame(columns), polars.DataFrame(columns)):
+            print(shardfit.fit(frame, "y", "squared").feature_names)
+        for threads in (1, 2):
+            try:
+                shardfit.fit("table.parquet", loss="squared", threads=threads)
+            except ImportError as error:
+                print(error)
+        """,
+        cwd=tmp_path,
+    )
+    assert printed.count("['x', 'g=a', 'g=b']") == printed.count("pip install pyarrow") == 2
