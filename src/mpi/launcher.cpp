@@ -37,12 +37,16 @@ std::optional<int> first_number(VariableNames names) {
 bool srun_is_innermost() {
   const std::string_view job = variable("PMIX_NAMESPACE");
   const std::string_view size = variable("PMI_SIZE");
-  return any_is_set({"SLURM_STEP_ID"}) &&
+  return any_is_set({"SLURM_STEP_ID"}) && any_is_set({"SLURM_STEP_NUM_TASKS"}) &&
          !any_is_set({"OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS", "ALPS_APP_PE", "PALS_RANKID",
                       "MPIRUN_RANK"}) &&
          (job.empty() || job.starts_with("slurm.")) &&
          (size.empty() || size == variable("SLURM_STEP_NUM_TASKS"));
 }
+
+/// A batch script, and the shell of salloc, run in steps that have no tasks of srun. Their ids are
+/// just below 2^32, which Slurm may print as negative numbers.
+bool in_special_step() { return first_number({"SLURM_STEP_ID"}).value_or(-1) < 0; }
 
 /// A command typed into `srun --pty bash` has the variables of a task, and is none. Unlike a task
 /// it has both a terminal and a process group of its own.
@@ -56,7 +60,7 @@ bool typed_into_srun_shell() {
 Launcher launcher_by_its_marks() {
   if (srun_is_innermost()) {
     const int tasks = first_number({"SLURM_STEP_NUM_TASKS"}).value_or(0);
-    if (tasks == 1 || typed_into_srun_shell()) return {};
+    if (tasks == 1 || in_special_step() || typed_into_srun_shell()) return {};
     return {true, tasks, !any_is_set({"PMIX_RANK", "PMI_RANK"})};
   }
   const auto size = first_number({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MPI_LOCALNRANKS"});

@@ -40,3 +40,20 @@ def test_an_outer_launchers_variables_do_not_count(data, tmp_path):
     for ranks in (1, 2):
         result = fit(tmp_path, data, "--loss", "logistic", ranks=ranks, env=step)
         assert result.summary["ranks"] == ranks
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"SLURM_STEP_ID": "-5", "SLURM_NTASKS": "4"},
+        {"SLURM_STEP_ID": "4294967291", "SLURM_NTASKS": "4"},
+        # A script that was submitted from a step inherits that step's variables.
+        {"SLURM_STEP_ID": "-5", "SLURM_STEP_NUM_TASKS": "4"},
+        {"SLURM_STEP_ID": "4294967290", "SLURM_STEP_NUM_TASKS": "4"},
+    ],
+)
+def test_a_batch_script_or_salloc_s_shell_is_no_task_of_srun(data, tmp_path, variables):
+    words = [data, "--loss", "logistic"]
+    inside = os.environ | variables
+    assert fit(tmp_path, *words, "--threads", 2, env=inside).summary["ranks"] == 2
+    assert fit(tmp_path, *words, ranks=2, env=inside).summary["ranks"] == 2
