@@ -73,6 +73,10 @@ WAYS = {
     "no relation": TEXT.replace("@relation crates", ""),
     "indented": "".join(f" \t{line}  \n\n" for line in TEXT.splitlines()),
     "comments": TEXT.replace("\n", " % it's {a, b}\n%\n"),
+    "comments without a blank": TEXT.replace("\n", "%it's {a, b} real\n"),
+    "sparse with such comments": (HEADER + SPARSE).replace("\n", "% 1,2}\n"),
+    "weighted attributes": re.sub(r"(?m)^@attribute.*", r"\g<0> {0.5}", TEXT),
+    "the same without blanks": re.sub(r"(?m)^@attribute.*", r"\g<0>{2}%heavy", TEXT),
     "spaces after commas": with_separator(" , "),
     "tabs": with_separator("\t").replace("@attribute ", "@attribute\t"),
     "spaces": with_separator(" "),
@@ -105,6 +109,34 @@ def test_a_question_mark_is_missing_unless_it_is_quoted(tmp_path):
     found = columns(tmp_path, text, "--missing", "mean")
     assert (found["width"][0], found["wood=?"]) == (pytest.approx(2 / 3), [0, 0, 0, 1])
     assert "wood=oak" not in found
+
+
+def test_an_attribute_s_weight_draws_a_warning(tmp_path):
+    header = '@attribute day date "yyyy-MM-dd" {3}\n@attribute end date {a,b}\n@attribute y real\n'
+    (tmp_path / "data").write_text(
+        f"@relation r\n{header}@data\n" + "2020-01-01,a,1\n2020-01-02,b,2\n" * 3
+    )
+    model = fit(tmp_path, tmp_path / "data", "--loss", "squared")
+    assert "weights of its attributes" in model.process.stderr
+    names = {name.split(b"=")[0] for name in model.array("feature_names")}
+    assert names == {b"day", b"end date"}
+
+
+def test_a_percent_sign_that_weka_could_not_read_as_a_comment_stays(tmp_path):
+    header = "@relation r\n@attribute note string\n@attribute gain% real\n@attribute y real\n"
+    found = columns(tmp_path, header + "@data\n" + "a%b,1,2\nc,3,4%d\n" * 2)
+    assert (found["note=a%b"], found["gain%"], found["y"]) == ([1, 0] * 2, [1, 3] * 2, [2, 4] * 2)
+    header = "@relation r\n@attribute band {0%-5%,5%+}\n@attribute y real\n@data\n"
+    assert columns(tmp_path, header + "5%+,1\n{0 0%-5%, 1 2}\n")["band=0%-5%"] == [0, 1]
+
+
+def test_nominal_values_that_are_equal_as_numbers_stay_apart(tmp_path):
+    header = "@relation r\n@attribute build {7,07}\n@attribute version {2.1,2.10,3}\n@data\n"
+    (tmp_path / "data").write_text(header + "7,2.1\n07,2.10\n07,2.10\n7,2.1\n7,3\n")
+    model = fit(tmp_path, tmp_path / "data", "--loss", "softmax", "--threads", 2)
+    assert sorted(model.array("feature_names")) == [b"build=07", b"build=7"]
+    said = run("shardfit", "predict", model.model, tmp_path / "data", "-o", "/dev/stdout").stdout
+    assert said.split() == ["prediction", "2.1", "2.10", "2.10", "2.1", "2.1"]
 
 
 def test_declared_numbers_are_categories_but_labels_keep_their_order(tmp_path):

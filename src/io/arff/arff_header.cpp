@@ -1,6 +1,8 @@
 #include "io/arff/arff_header.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <set>
 
 #include "io/arff/arff_line.hpp"
 #include "io/files/limits.hpp"
@@ -8,6 +10,29 @@
 
 namespace shardfit::io {
 namespace {
+
+/// Nominal values are text. They can stand for numbers only if no two are the same number.
+bool are_distinct_numbers(const std::vector<std::string>& texts) {
+  std::set<double> seen;
+  return std::ranges::all_of(texts, [&](const std::string& text) {
+    const std::optional<double> number = parse_whole<double>(text);
+    return number && (std::isnan(*number) || seen.insert(*number).second);
+  });
+}
+
+std::string_view without_comment(std::string_view text) {
+  return trimmed(text.substr(0, text.find('%')));
+}
+
+/// Takes an attribute's weight, a number in braces, off the end of its declaration.
+std::optional<double> take_weight(std::string_view& declaration) {
+  const std::size_t brace = declaration.rfind('{');
+  if (brace == std::string_view::npos || !declaration.ends_with('}')) return std::nullopt;
+  const std::string_view inside = declaration.substr(brace + 1, declaration.size() - brace - 2);
+  const std::optional<double> weight = parse_whole<double>(trimmed(inside));
+  if (weight) declaration = trimmed(declaration.substr(0, brace));
+  return weight;
+}
 
 class ArffHeaderReader {
  public:
@@ -17,6 +42,7 @@ class ArffHeaderReader {
 
   ArffHeader read() {
     while (next_line()) {
+      line_.keep_percent_signs(false);
       const std::string_view word = line_.value(" \t,'\"{").text;
       const std::string keyword = loose_name(word);
       if (keyword == "@data") {
@@ -48,23 +74,23 @@ class ArffHeaderReader {
     if (header_.heading.width() == kMostTableColumns) {
       line_.refuse(say("more than the limit of {} attributes", kMostTableColumns));
     }
+    // A type must follow the name, so a percent sign in that starts no comment.
+    line_.keep_percent_signs(true);
     std::string name(line_.value(" \t{").text);
     constexpr std::size_t kLongestName = 1000;
     std::optional<Stored> stored;
     Dictionary& values = header_.nominal_values.emplace_back();
+    bool commented = false;
     // A name with spaces should have quotes, but is clear without them.
     while (!stored) {
       if (line_.take('{')) {
         read_nominal_values(values);
-        const auto is_number = [](const std::string& text) {
-          return parse_whole<double>(text).has_value();
-        };
-        stored = std::ranges::all_of(values.texts(), is_number) ? Stored::numeric_categories
-                                                                : Stored::categories;
+        stored =
+            are_distinct_numbers(values.texts()) ? Stored::numeric_categories : Stored::categories;
         break;
       }
       const std::string_view word = line_.value(" \t,{[").text;
-      const std::string type = loose_name(word);
+      const std::string type = loose_name(without_comment(word));
       if (type == "relational")
         line_.refuse("a relational attribute holds a table in each cell, and cannot be read");
       stored = stored_as(type);
@@ -74,10 +100,16 @@ class ArffHeaderReader {
                 "its values in braces. Is the file cut off?",
                 in_quotes(name)));
       }
+      if (stored && word.find('%') != std::string_view::npos) {
+        commented = true;
+        break;
+      }
       // In "birth date numeric", what looked like the type is the end of the name.
       if (stored && name.size() <= kLongestName && continues_name()) stored.reset();
       if (!stored) name.append(" ").append(word);
     }
+    std::string_view rest = commented ? "" : without_comment(line_.rest());
+    if (take_weight(rest).value_or(1) != 1) header_.weighs_attributes = true;
     header_.heading.header.push_back(name);
     header_.heading.stored.push_back(*stored);
   }
@@ -89,7 +121,8 @@ class ArffHeaderReader {
   }
 
   [[nodiscard]] bool continues_name() const {
-    const std::string_view rest = trimmed(line_.rest().substr(0, line_.rest().find('%')));
+    std::string_view rest = without_comment(line_.rest());
+    take_weight(rest);
     if (rest.find('{') != std::string_view::npos) return true;
     return stored_as(loose_name(rest.substr(rest.find_last_of(" \t") + 1))).has_value();
   }
@@ -100,11 +133,16 @@ class ArffHeaderReader {
     const bool commas =
         first_line.find(',') != std::string_view::npos || first_line.size() == line_.rest().size();
     while (!line_.take('}')) {
+      // A comment would hide a closing brace on its line, and Weka could not read the file.
+      line_.keep_percent_signs(line_.rest().find('}') != std::string_view::npos);
       if (line_.at_end()) {
         if (!next_line() || line_.take('@')) line_.refuse("a list of values has no closing brace");
         continue;
       }
       const ArffValue value = line_.value(commas ? ",}" : ",} \t");
+      if (!value.quoted && value.text.find('%') != std::string_view::npos) {
+        header_.keeps_percent_signs = true;
+      }
       if (value.quoted || !value.text.empty()) values.add(value.text);
       while (line_.take(',')) {
       }

@@ -40,6 +40,14 @@ bool ArffLine::take(char mark) {
   return true;
 }
 
+bool ArffLine::starts_comment(std::size_t at) const {
+  if (at == 0 || is_blank(rest_[at - 1])) return true;
+  // After a digit and with no words behind it, the sign is more likely that of a percentage.
+  const bool is_last = at + 1 == rest_.size() || rest_[at + 1] == ',' || rest_[at + 1] == '}';
+  const bool percentage = is_last && rest_[at - 1] >= '0' && rest_[at - 1] <= '9';
+  return !keeps_percent_signs_ && !percentage;
+}
+
 ArffValue ArffLine::value(std::string_view stops) {
   skip_blanks();
   if (rest_.starts_with('\'') || rest_.starts_with('"')) return {trimmed(unquote()), true};
@@ -48,7 +56,7 @@ ArffValue ArffLine::value(std::string_view stops) {
     const char byte = rest_[length];
     if (byte > ',' && byte < '[') continue;  // Digits and capitals, which never stop a value.
     if (stops.find(byte) != std::string_view::npos) break;
-    if (byte == '%' && (length == 0 || is_blank(rest_[length - 1]))) break;
+    if (byte == '%' && starts_comment(length)) break;
   }
   const std::string_view text = rest_.substr(0, length);
   rest_.remove_prefix(length);
@@ -80,19 +88,31 @@ std::string_view ArffLine::unquote() {
 void ArffLine::read_row(std::int64_t width) {
   sparse_ = take('{');
   if (sparse_) return read_sparse(width);
-  // Blanks may separate values, but people also leave a value that holds one without quotes.
   const std::string_view line = rest_;
   std::size_t most = 0;
-  for (const std::string_view stops : {",{", ",{\t", ",{\t "}) {
-    rest_ = line;
-    unquoted_.clear();
-    read_dense(stops, width);
-    if (std::ssize(values_) == width) return read_weight();
-    if (most <= 1) most = values_.size();
+  if (fits_dense(line, width, most)) return read_weight();
+  if (!keeps_percent_signs_) {
+    // If a comment would cut the row short, its sign may belong to a value.
+    keeps_percent_signs_ = true;
+    const bool fits = fits_dense(line, width, most);
+    keeps_percent_signs_ = false;
+    if (fits) return read_weight();
   }
   refuse(say("{} attributes are declared, but this row has {}", width,
              std::cmp_less(most, width) ? fmt::format("{} values: is the line cut off?", most)
                                         : "more values: one that holds a comma needs quotes"));
+}
+
+// Blanks may separate values, but people also leave a value that holds one without quotes.
+bool ArffLine::fits_dense(std::string_view line, std::int64_t width, std::size_t& most) {
+  for (const std::string_view stops : {",{", ",{\t", ",{\t "}) {
+    rest_ = line;
+    unquoted_.clear();
+    read_dense(stops, width);
+    if (std::ssize(values_) == width) return true;
+    if (most <= 1) most = values_.size();
+  }
+  return false;
 }
 
 void ArffLine::read_dense(std::string_view stops, std::int64_t width) {

@@ -30,6 +30,9 @@ class ArffLine {
   bool take(char mark);
   /// The next value. Without quotes, it ends at a comment or at one of `stops`.
   ArffValue value(std::string_view stops);
+  /// To Weka any percent sign outside quotes starts a comment. After this, one that has no blank
+  /// before it is part of its value, as in the files of programs that do not quote it.
+  void keep_percent_signs(bool keep) { keeps_percent_signs_ = keep; }
   [[nodiscard]] std::string_view rest() const { return rest_; }
 
   /// Reads the whole line as a row of a table with `width` attributes.
@@ -42,7 +45,9 @@ class ArffLine {
 
  private:
   void skip_blanks();
+  [[nodiscard]] bool starts_comment(std::size_t at) const;
   std::string_view unquote();
+  bool fits_dense(std::string_view line, std::int64_t width, std::size_t& most);
   void read_dense(std::string_view stops, std::int64_t width);
   void read_sparse(std::int64_t width);
   void read_weight();
@@ -52,6 +57,7 @@ class ArffLine {
   std::string unquoted_;
   std::string_view rest_;
   std::vector<ArffValue> values_;
+  bool keeps_percent_signs_ = false;
   bool sparse_ = false;
   std::optional<std::string_view> weight_;
 };

@@ -44,6 +44,12 @@ class ArffSource : public ColumnSource {
              reading.files.name());
       heading_.apart[Role::weight] = {};
     }
+    if (world.any(header_.weighs_attributes) && !reading.options.predicting) {
+      reading.warnings.push_back(
+          say("{}: the weights of its attributes, in braces, are not used; to penalize columns "
+              "unequally, see `column-settings`",
+              reading.files.name()));
+    }
     if (world.any(counts.legacy_text)) {
       reading.warnings.push_back(
           say("{}: is not UTF-8, and is read as Windows-1252; if that is wrong, give `encoding`",
@@ -91,6 +97,7 @@ class ArffSource : public ColumnSource {
   void open(const Slice& slice) {
     const InputFile& file = files_[slice.file];
     if (std::exchange(header_file_, slice.file) != slice.file) header_ = read_arff_header(file);
+    line_.keep_percent_signs(header_.keeps_percent_signs);
     lines_.emplace(file, slice.range);
     ++dictionary_;
   }
@@ -197,7 +204,7 @@ class ArffSource : public ColumnSource {
   [[nodiscard]] double odd_number(const ArffValue& value) const {
     if (is_missing_number(value.text)) return std::nan("");
     const CellReadings readings = cell_readings(value.text);
-    // To Weka, a percent sign starts a comment.
+    // Weka would read 3% as 3 and an empty comment, and a spreadsheet as 0.03.
     if (!readings.is_number() || readings.is_ambiguous() ||
         (!value.quoted && value.text.ends_with('%'))) {
       refuse(value, "is not a plain, finite number");
