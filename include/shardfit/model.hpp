@@ -44,6 +44,7 @@ struct Predictions {
   std::vector<double> scores{};  ///< Rows x K raw outputs.
   /// Rows x classes; empty unless the model defines probabilities.
   std::vector<double> probabilities{};
+  std::vector<double> offsets{};  ///< Those that the scores include, if any.
 };
 
 /// Scores rows that have the model's number of columns. Not collective.

@@ -45,6 +45,7 @@ Predictions predict(const Model& model, const Rows& rows, std::span<const double
            offsets[i]);
     out.scores[i] += offsets[i];
   }
+  out.offsets.assign(offsets.begin(), offsets.end());
   out.values.resize(rows.count);
   if (loss->traits().has_probabilities) out.probabilities.resize(rows.count * classes);
   for (Index i = 0; i < rows.count; ++i) {

@@ -7,6 +7,7 @@
 #include <map>
 #include <numeric>
 #include <optional>
+#include <utility>
 
 #include "messages/message.hpp"
 #include "mpi/communicator.hpp"
@@ -158,16 +159,49 @@ void add_regression_metrics(const Communicator& world, const Predictions& predic
   }
 }
 
+/// The constant that fits best when it is added to the offsets, by Newton's method within a
+/// bracket. `plain` is the best one without offsets. The loss is convex, so its slope changes sign
+/// between the constants that put all margins below `plain` and above it.
+double null_intercept(const Communicator& world, const Loss& loss, std::span<const double> targets,
+                      std::span<const double> offsets, double plain) {
+  constexpr int kMostSteps = 200;
+  constexpr double kPrecision = 1e-12;
+  double low = plain - world.max(offsets.empty() ? -HUGE_VAL : std::ranges::max(offsets));
+  double high = plain - world.min(offsets.empty() ? HUGE_VAL : std::ranges::min(offsets));
+  const std::int64_t rows = std::ssize(targets);
+  std::vector<double> margins(rows);
+  std::vector<double> slopes(rows);
+  std::vector<double> curvatures(rows);
+  double intercept = std::midpoint(low, high);
+  double change = high - low;
+  for (int step = 0; step < kMostSteps && change > kPrecision; ++step) {
+    for (std::int64_t row = 0; row < rows; ++row) margins[row] = intercept + offsets[row];
+    loss.evaluate_sum(margins.data(), targets.data(), rows, slopes.data());
+    loss.curvature(margins.data(), slopes.data(), targets.data(), rows, curvatures.data());
+    std::array sums{std::reduce(slopes.begin(), slopes.end()),
+                    std::reduce(curvatures.begin(), curvatures.end())};
+    world.sum_in_place(sums);
+    (sums[0] < 0 ? low : high) = intercept;
+    double next = intercept - sums[0] / sums[1];
+    const bool gains = next >= low && next <= high && std::abs(next - intercept) < change / 2;
+    if (!gains) next = std::midpoint(low, high);
+    change = std::abs(next - std::exchange(intercept, next));
+  }
+  return intercept;
+}
+
 /// Metrics of the loss itself. They are left out if a target is none that it takes.
 void add_loss_metrics(const Communicator& world, const Loss& loss, const Predictions& predictions,
                       std::span<const double> targets, const Metrics& metrics, Measured& measured) {
   std::vector<double> margins;
   std::vector<double> known;
+  std::vector<double> offsets;
   double covered = 0;
   for (std::size_t row = 0; row < targets.size(); ++row) {
     if (std::isnan(targets[row])) continue;
     margins.push_back(predictions.scores[row]);
     known.push_back(targets[row]);
+    if (!predictions.offsets.empty()) offsets.push_back(predictions.offsets[row]);
     covered += targets[row] <= predictions.values[row] ? 1 : 0;
   }
   const auto taken = [&](double target) { return loss.traits().targets.holds(target); };
@@ -185,7 +219,14 @@ void add_loss_metrics(const Communicator& world, const Loss& loss, const Predict
   measured[Metric::coverage] = mean(covered);
   measured[Metric::deviance] = 2 * own;
   const double mean_target = mean(std::reduce(known.begin(), known.end()));
-  std::ranges::fill(margins, loss.link(mean_target));
+  double intercept = loss.link(mean_target);
+  if (std::ranges::count(loss.metrics(), Metric::d2) == 0) return;
+  if (world.any(!offsets.empty()) && std::isfinite(intercept)) {
+    offsets.resize(known.size());
+    intercept = null_intercept(world, loss, known, offsets, intercept);
+  }
+  std::ranges::fill(margins, intercept);
+  for (std::size_t row = 0; row < offsets.size(); ++row) margins[row] += offsets[row];
   const double constant = mean_loss();
   if (constant > loss.rounding_error(mean_target)) measured[Metric::d2] = 1 - own / constant;
 }
@@ -200,6 +241,8 @@ Metrics score(const Session& session, const Model& model, const Predictions& pre
                predictions.scores.size() == targets.size() * make_loss(model)->outputs(),
            "there are {} targets, but {} predictions of this model", targets.size(),
            predictions.values.size());
+    demand(predictions.offsets.empty() || predictions.offsets.size() == targets.size(),
+           "there are {} targets, but {} offsets", targets.size(), predictions.offsets.size());
   });
   const std::int64_t scored =
       std::ranges::count_if(targets, [](double target) { return !std::isnan(target); });

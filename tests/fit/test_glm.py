@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from sklearn.metrics import d2_tweedie_score, mean_tweedie_deviance
+from sklearn.metrics import mean_tweedie_deviance
 from support.programs import ROOT, fit, refusal, run, write_hdf5, write_table
 
 RNG = np.random.default_rng(5)
@@ -49,7 +49,10 @@ def test_predict_includes_the_exposure_and_scores_the_deviance(tmp_path, table, 
         assert scores["deviance"] == pytest.approx(
             mean_tweedie_deviance(COUNTS, means, power=power)
         )
-        assert scores["d2"] == pytest.approx(d2_tweedie_score(COUNTS, means, power=power))
+        # The null model is the exposure times the best rate, which has a closed form.
+        rate = np.sum(COUNTS * YEARS ** (1 - power)) / np.sum(YEARS ** (2 - power))
+        null = mean_tweedie_deviance(COUNTS, rate * YEARS, power=power)
+        assert scores["d2"] == pytest.approx(1 - scores["deviance"] / null)
 
     bare = write_hdf5(tmp_path / "bare.h5", X, COUNTS)
     assert "offsets" in refusal("shardfit", "predict", result.model, bare)
@@ -205,3 +208,15 @@ def test_inspect_ranks_by_coefficient_times_deviation(tmp_path, words):
     *_, first, second = run("shardfit-data", "inspect", result.model).stdout.splitlines()
     assert first.split() == [f"{AGE.std():.6g}", "1", "age"]
     assert second.split() == [f"{SIZE.std():.6g}", "100", "tiny"]
+
+
+@pytest.mark.parametrize("loss", ["poisson", "gamma", "tweedie", "negative-binomial", "binomial"])
+def test_d2_with_offsets_follows_from_the_fit_s_own_deviances(tmp_path, loss):
+    targets = {"gamma": COUNTS + 0.5, "binomial": COUNTS / (1 + COUNTS)}.get(loss, COUNTS)
+    data = write_hdf5(tmp_path / "data.h5", X[:, :4], targets, offsets=2 * np.log(YEARS))
+    result = fit(tmp_path, data, "--loss", loss, "--standard-errors", "model")
+    expected = 1 - result.summary["deviance"] / result.summary["null_deviance"]
+    for threads in (1, 3):
+        scores = tmp_path / "scores.json"
+        run("shardfit", "predict", result.model, data, "--summary", scores, "--threads", threads)
+        assert json.loads(scores.read_text())["d2"] == pytest.approx(expected, abs=1e-6)
