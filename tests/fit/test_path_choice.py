@@ -139,3 +139,19 @@ def test_outliers_do_not_decide_the_choice(tmp_path, loss, code):
     steps, coef, _ = path(tmp_path, data, "--loss", loss, "--folds", 3, "--count", 20)
     np.testing.assert_allclose(coef[:3], [1, -0.7, 0.5], atol=0.25)
     assert float(steps[-1]["validation_loss"]) > abs(code) / ROWS
+
+
+@pytest.mark.parametrize("folds", [[], ["--folds", 3]])
+def test_a_group_without_weight_makes_no_fold(tmp_path, folds):
+    groups = np.arange(ROWS) // 30
+    columns = {f"x{j}": X[:, j] for j in range(6)} | {"g": groups, "w": np.sign(groups)}
+    columns["y"] = RESPONSE
+    whole = write_table(tmp_path / "whole.csv", **columns)
+    rest = write_table(tmp_path / "rest.csv", **{name: each[30:] for name, each in columns.items()})
+    words = ["--loss", "squared", "--weight", "w", "--fold-column", "g"]
+    expected = path(tmp_path, rest, *words, *folds)[1]
+    found = path(tmp_path, whole, *words, *folds, "--threads", 5)[1]
+    assert abs(found[0]) > 0.5
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+    message = refusal("shardfit", "path", whole, *words, "--folds", 5)
+    assert "4 values of --fold-column in the rows that have weight" in message

@@ -68,7 +68,8 @@ void Folds::deal_rows() {
     next_fold.push_back(total % count_);
     total += size;
   }
-  demand(total >= count_, "`folds {}` is more than the {} rows", count_, total);
+  demand(total >= count_, "`folds {}` is more than the {} rows{}", count_, total,
+         some_are_weightless() ? " that have weight" : "");
 
   // Each round is turned at random, or a period in the rows could match the number of folds.
   const Random random(job_.options.seed, kFoldStream);
@@ -91,9 +92,10 @@ void Folds::deal_groups() {
   }
   std::vector<Group> groups = merged_groups(job_.communicator, std::move(sizes));
   const Index distinct = groups.empty() ? kMostListedGroups + 1 : std::ssize(groups);
-  demand(distinct > 1, "`fold-column` has only one value, so no fold can be left out");
-  demand(distinct >= count_, "`folds {}` is more than the {} values of `fold-column`", count_,
-         distinct);
+  const char* among = some_are_weightless() ? " in the rows that have weight" : "";
+  demand(distinct > 1, "`fold-column` has only one value{}, so no fold can be left out", among);
+  demand(distinct >= count_, "`folds {}` is more than the {} values of `fold-column`{}", count_,
+         distinct, among);
   demand(count_ > 0 || distinct <= kMostFolds,
          "`fold-column` has more than {} values, too many for each to be a fold: add `folds 10`",
          kMostFolds);

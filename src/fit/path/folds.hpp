@@ -11,6 +11,7 @@ constexpr Index kMostFolds = 1000;
 
 /// Each row's fold. It depends on the seed and the order of the rows, not on the number of ranks.
 /// Rows that share a value of Data::folds stay together; without those, each class is dealt evenly.
+/// A row without weight is in no fold, so every fold has weight.
 class Folds {
  public:
   /// Collective. With a `count` of 0, each value of Data::folds is a fold, or there are none.
@@ -25,6 +26,7 @@ class Folds {
   [[nodiscard]] bool counts(Index row) const {
     return job_.data.weights.empty() || job_.data.weights[row] > 0;
   }
+  [[nodiscard]] bool some_are_weightless() const { return job_.weighted_rows < job_.total_rows; }
   [[nodiscard]] Index class_of(Index row) const;
   void deal_rows();
   void deal_groups();
