@@ -92,6 +92,8 @@ def test_auto_converges_on_every_shape(make, rows, columns, classes, penalty, tm
     result = fit(tmp_path, data, "--loss", loss, penalty, strength, ranks=2)
     assert "epoch 1 " in result.process.stdout
     values = [float(text) for text in re.findall(r"s  objective (\S+)", result.process.stdout)]
+    # The log starts with epochs 0 and 1, and the pattern must find every line that it has.
+    assert len(values) == len(re.findall(r"^epoch \d", result.process.stdout, re.MULTILINE)) >= 2
     assert values == sorted(values, reverse=True)
 
     scores = x @ result.coef.T + result.intercept

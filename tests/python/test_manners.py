@@ -1,7 +1,6 @@
 """Threads, signals, forks and imports."""
 
 import os
-import threading
 
 import joblib
 import numpy as np
@@ -45,16 +44,31 @@ def test_the_thread_count_follows_the_data_and_every_limit(monkeypatch):
 
 
 def test_other_threads_run_during_a_fit():
-    ticks = 0
-    with pytest.warns(shardfit.ConvergenceWarning, match="`time_limit`"):
-        fit = threading.Thread(
-            target=shardfit.fit, args=(X, SCORE), kwargs={**ENDLESS, "time_limit": "1s"}
-        )
-        fit.start()
-        while fit.is_alive():
-            fit.join(0.001)
-            ticks += 1
-    assert ticks > 50
+    """This fit ends only when another thread tells it to. With so long a switch interval, that one
+    gets to run only if the fit lets go of the interpreter."""
+    source = f"""
+        import sys, threading, warnings, numpy as np, shardfit
+        X = np.random.default_rng(0).normal(size=(300, 5))
+        begun, answered = threading.Event(), []
+
+        def progress(state):
+            begun.set()
+            if answered:
+                raise StopIteration
+
+        def fit():
+            shardfit.fit(X, X[:, 0] + X[::-1, 1], progress=progress, **{ENDLESS})
+
+        warnings.simplefilter("ignore")
+        sys.setswitchinterval(1000)
+        worker = threading.Thread(target=fit)
+        worker.start()
+        begun.wait()
+        answered.append(worker.is_alive())
+        worker.join()
+        print(*answered)
+    """
+    assert script(source).strip() == "True"
 
 
 @pytest.mark.parametrize(
