@@ -21,12 +21,15 @@ constexpr std::size_t kMostLinesShown = 30;
 
 struct Census {
   std::int64_t nonzeros = 0;
-  std::map<double, std::int64_t> classes;  ///< Stops growing above kMostClasses.
+  std::map<double, std::int64_t> classes;  ///< Stops growing once they cannot be classes.
+  bool all_whole = true;
   double least_target = std::numeric_limits<double>::infinity();
   double most_target = -std::numeric_limits<double>::infinity();
 
   void count(double target, std::int64_t rows) {
-    if (classes.size() <= kMostClasses || classes.contains(target)) classes[target] += rows;
+    all_whole = all_whole && target == std::floor(target);
+    const std::size_t most = all_whole ? io::kMostCategories : kMostClasses;
+    if (classes.size() <= most || classes.contains(target)) classes[target] += rows;
   }
 };
 
@@ -52,7 +55,11 @@ Census take_census(const Communicator& world, io::DataSource& source) {
   };
   std::vector<Count> counts;
   for (const auto& [target, rows] : own.classes) counts.push_back({target, rows});
-  Census all{world.sum(own.nonzeros), {}, world.min(own.least_target), world.max(own.most_target)};
+  Census all{world.sum(own.nonzeros),
+             {},
+             !world.any(!own.all_whole),
+             world.min(own.least_target),
+             world.max(own.most_target)};
   for (const auto& [target, rows] : world.all_gather(counts)) all.count(target, rows);
   return all;
 }
@@ -117,19 +124,40 @@ std::string part_facts(const std::vector<io::InputFile>& files) {
                                             mean > 0 ? largest / mean : 1));
 }
 
-/// A rank holds its shard, some numbers for each of its rows and for each column, and on narrow
-/// data a Hessian for each output.
-double fit_bytes(const io::Layout& layout, io::Reader::Size total, double outputs, double ranks) {
-  constexpr double kProgramBytes = 40e6;
-  constexpr double kNumbersARow = 12;
-  constexpr double kNumbersAColumn = 40;
-  constexpr double kWidestHessian = 4096;
-  const auto columns = static_cast<double>(layout.columns);
-  const double hessians = columns <= kWidestHessian ? 1 + std::ceil(outputs / ranks) : 0;
-  const double numbers = outputs * (kNumbersARow * static_cast<double>(total.rows) / ranks +
-                                    kNumbersAColumn * columns);
-  return kProgramBytes + io::stored_bytes(layout, total.rows, total.entries) / ranks +
-         sizeof(double) * (numbers + hessians * columns * columns);
+std::string memory_facts(const io::Layout& layout, io::Reader::Size total, std::size_t outputs) {
+  constexpr double kProgramBytes = 30e6;
+  std::string text =
+      fact("memory a rank", outputs > 1
+                                ? fmt::format("for a softmax fit of {} classes, roughly", outputs)
+                                : "for a fit, roughly");
+  for (const int ranks : {1, 2, 8, 64}) {
+    const io::FitShape shape{.rows = static_cast<double>(total.rows),
+                             .columns = static_cast<double>(layout.columns),
+                             .entries = static_cast<double>(total.entries),
+                             .outputs = static_cast<double>(outputs),
+                             .ranks = static_cast<double>(ranks)};
+    const double bytes = kProgramBytes + io::fit_work_bytes(shape) +
+                         io::stored_bytes(layout, total.rows, total.entries) / ranks;
+    text += fmt::format("  {:<13} {}\n", fmt::format("{} rank{}", ranks, ranks > 1 ? "s" : ""),
+                        io::format_bytes(bytes));
+  }
+  return text;
+}
+
+/// The numbers of outputs that a fit may have, the likelier first.
+std::vector<std::size_t> likely_outputs(const Census& census, const Schema& schema,
+                                        std::int64_t rows) {
+  const std::size_t classes = census.classes.size();
+  if (classes <= 2) return {1};
+  if (classes <= kMostLinesShown || !schema.class_names.empty()) return {classes};
+  // Many whole numbers may be counts or the numbers of classes. Classes have several rows each, and
+  // are mostly numbered without gaps.
+  const auto distinct = static_cast<std::int64_t>(classes);
+  if (!census.all_whole || distinct > std::min(rows / 2, io::kMostCategories)) return {1};
+  constexpr double kMostSpread = 1.05;
+  const double range = census.most_target - census.least_target;
+  if (range < kMostSpread * static_cast<double>(classes)) return {classes, 1};
+  return {1, classes};
 }
 
 }  // namespace
@@ -158,13 +186,8 @@ std::string describe_data_set(const Communicator& world, io::DataSource& surveye
   text += column_facts(schema.table) + target_facts(census, schema, total.rows);
   world.agree([&] { text += part_facts(surveyed.files().all()); });
 
-  const std::size_t classes = census.classes.size();
-  const bool softmax = classes > 2 && classes <= kMostLinesShown;
-  text += fact("memory a rank", softmax ? "for a softmax fit, roughly" : "for a fit, roughly");
-  for (const int ranks : {1, 2, 8, 64}) {
-    const double bytes = fit_bytes(layout, total, softmax ? double(classes) : 1, ranks);
-    text += fmt::format("  {:<13} {}\n", fmt::format("{} rank{}", ranks, ranks > 1 ? "s" : ""),
-                        io::format_bytes(bytes));
+  for (const std::size_t outputs : likely_outputs(census, schema, total.rows)) {
+    text += memory_facts(layout, total, outputs);
   }
   return text;
 }

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <new>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -54,5 +55,21 @@ class SHARDFIT_API RunError : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
+
+/// Input that is refused because it would need more memory than a rank can have.
+class SHARDFIT_API TooLargeError : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// A rank has run out of memory. The message is that of `describe_memory_shortage`.
+class SHARDFIT_API OutOfMemoryError : public RunError {
+ public:
+  using RunError::RunError;
+};
+
+/// For a std::bad_alloc that a call has thrown on this thread: how much memory the call needed, as
+/// far as that is known, and how much the process can have.
+SHARDFIT_API std::string describe_memory_shortage(const std::bad_alloc& error);
 
 }  // namespace shardfit

@@ -1,9 +1,11 @@
 #include "cli/fit_input.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <chrono>
 
+#include "cli/read_watchdog.hpp"
 #include "cli/reports.hpp"
 #include "cli/signals.hpp"
 #include "cli/table_options.hpp"
@@ -42,6 +44,11 @@ FitInput load_fit_input(const Session& world, const Arguments& arguments, Reques
   });
 
   DataSet data = [&] {
+    const std::string input = fmt::to_string(fmt::join(arguments.positional, ", "));
+    std::optional<NamedInput> named;
+    if (world.is_root()) named.emplace(input);
+    std::jthread watchdog;
+    world.agree([&] { watchdog = watch_reading(input, options.time_limit); });
     try {
       return DataSet(world, arguments.positional, request.reading, like);
     } catch (const InputError& error) {

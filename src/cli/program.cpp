@@ -176,8 +176,9 @@ int run_program(Program program, int argc, char** argv) {
   } catch (const InputError& error) {
     exit_code = kBadInput;
     message = spelt_error(error.message(), {argv, argv + argc});
-  } catch (const std::bad_alloc&) {
-    message = "out of memory: use more hosts, or float32 data";
+  } catch (const std::bad_alloc& error) {
+    message = fmt::format("out of memory: {}. Use more hosts, or float32 data",
+                          describe_memory_shortage(error));
   } catch (const std::exception& error) {
     message = error.what();
   }

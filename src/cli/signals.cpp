@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <array>
 #include <csignal>
 #include <cstdint>
 #include <ctime>
@@ -20,6 +21,19 @@ std::atomic<bool> stop_signalled{false};
 std::atomic<bool> still_loading{false};
 std::atomic<std::int64_t> first_sigint_milliseconds{-1};
 
+/// What is being read, in storage that a signal handler may use. A length of 0 means nothing.
+std::array<char, 1024> input_name{};
+std::atomic<std::size_t> input_name_length{0};
+
+void say_reading_was_interrupted(std::string_view ending) {
+  const std::string_view name(input_name.data(), input_name_length);
+  const std::array<std::string_view, 4> parts{"shardfit: interrupted while reading the data",
+                                              name.empty() ? "" : " in ", name, ending};
+  for (const std::string_view part : parts) {
+    std::ignore = write(STDERR_FILENO, part.data(), part.size());
+  }
+}
+
 /// `timeout` and terminals can deliver one SIGINT twice, which is not a user's insistence.
 bool sigint_is_repeated() {
   timespec clock{};
@@ -30,6 +44,7 @@ bool sigint_is_repeated() {
 }
 
 void die_of(int signal) {
+  if (input_name_length > 0) say_reading_was_interrupted("\n");
   remove_temporary_files();
   std::signal(signal, SIG_DFL);
   std::raise(signal);
@@ -42,9 +57,7 @@ void on_stop_signal(int signal) {
 
 void on_loading_too_long(int /*signal*/) {
   if (!still_loading) return;
-  constexpr std::string_view kMessage =
-      "shardfit: interrupted while reading the data; any checkpoint is as it was\n";
-  std::ignore = write(STDERR_FILENO, kMessage.data(), kMessage.size());
+  say_reading_was_interrupted("; any checkpoint is as it was\n");
   remove_temporary_files();
   _exit(kCheckpointed);
 }
@@ -69,6 +82,12 @@ void tidy_up_on_signals() {
     if (inherited.sa_handler == SIG_DFL) handle_signal(signal, die_of);
   }
 }
+
+NamedInput::NamedInput(std::string_view name) {
+  input_name_length = name.copy(input_name.data(), input_name.size());
+}
+
+NamedInput::~NamedInput() { input_name_length = 0; }
 
 const std::atomic<bool>* catch_stop_signals() {
   still_loading = false;

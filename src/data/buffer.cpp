@@ -4,7 +4,8 @@
 #include <unistd.h>
 
 #include <cstdint>
-#include <new>
+
+#include "mpi/memory.hpp"
 
 namespace shardfit {
 namespace {
@@ -52,7 +53,7 @@ void Pages::resize(std::size_t bytes) {
   void* address = address_ == nullptr ? mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
                                              MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)
                                       : mremap(address_, bytes_, bytes, MREMAP_MAYMOVE);
-  if (address == MAP_FAILED) throw std::bad_alloc();
+  if (address == MAP_FAILED) throw FailedAllocation(static_cast<double>(bytes - bytes_));
   if (bytes >= kHugePage) madvise(address, bytes, MADV_HUGEPAGE);
   address_ = address;
   bytes_ = bytes;

@@ -3,6 +3,7 @@
 #include "data/shard.hpp"
 #include "fit/column_settings.hpp"
 #include "fit/validation.hpp"
+#include "io/files/limits.hpp"
 #include "kernels/row.hpp"
 
 namespace shardfit {
@@ -77,6 +78,7 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
     throw InputError(data.origin->name + ": " + error.message());
   }
   loss = make_loss(problem, std::ssize(classes));
+  io::expect_fit_memory(data.rows, loss->outputs(), communicator.size());
   penalty = resolve_penalty(problem, weighted_rows);
   if (problem.model == "lenet" && problem.image_shape.empty() && data.origin != nullptr) {
     problem.image_shape = data.origin->schema.image_shape;

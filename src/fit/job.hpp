@@ -63,7 +63,7 @@ class Job {
   void deal_rows(RowOwner owner);
   [[nodiscard]] std::string usual_deal(bool is_free, bool needs_all) const;
 
-  blas::SingleThread one_thread_;
+  blas::SingleThread one_thread_{communicator};
   std::optional<Labels> labels_;
   std::vector<double> balanced_weights_;
   Shard scaled_;

@@ -96,6 +96,7 @@ DataSource::DataSource(const Communicator& world, const std::vector<std::string>
                        const ReadOptions& options, std::optional<Schema> model)
     : reading_{world, InputFiles(world, paths, options), options, std::move(model)} {
   reading_.warnings.assign(files().warnings().begin(), files().warnings().end());
+  expect_memory(0);
   const ReaderChoice choice = choose_reader(reading_);
   check_options_apply(reading_, choice.options);
   reader_ = choice.open(reading_);
@@ -108,6 +109,7 @@ DataSource::DataSource(const Communicator& world, const Columns& table, const Re
           table.paths.empty() ? InputFiles(table.name) : InputFiles(world, table.paths, options),
           options, std::move(model)} {
   reading_.warnings.assign(files().warnings().begin(), files().warnings().end());
+  expect_memory(0);
   check_options_apply(reading_, Format::table);
   reader_ = open_memory_table(reading_, table);
 }
@@ -119,6 +121,7 @@ std::vector<Shard> DataSource::read_pieces() {
   reset(pieces[0], raw);
   if (const std::optional<Reader::Size> size = reader_->size()) {
     check_memory(stored_bytes(raw, size->rows, size->entries), what);
+    expect_memory(stored_bytes(raw, size->rows, size->entries));
     reserve(pieces[0], raw, size->rows, size->entries);
     while (reader_->read(pieces[0], size->entries + size->rows + 1)) {
     }

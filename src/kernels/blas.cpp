@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "kernels/blas_threads.hpp"
 #include "kernels/fortran.hpp"
 
 namespace shardfit::blas {
@@ -11,6 +12,7 @@ void add_gram(const T* a, Eigen::Index count, T factor, MatrixOf<T>& gram) {
   const auto n = static_cast<int>(gram.rows());
   const auto k = static_cast<int>(count);
   if (n == 0 || k == 0) return;
+  const Call call;
   fortran::syrk('L', 'N', n, k, factor, a, n, 1, gram.data(), n);
 }
 
@@ -21,6 +23,7 @@ bool cholesky_panel(MatrixOf<T>& panel) {
   if (n == 0) return true;
   int info = 0;
   T* top = panel.data();
+  const Call call;
   fortran::potrf('L', n, top, rows, info);
   fortran::trsm('R', 'L', 'T', 'N', rows - n, n, 1, top, rows, top + n, rows);
   return info == 0 && panel.diagonal().allFinite();
@@ -37,6 +40,7 @@ Eigen::Index pivoted_cholesky(MatrixOf<double>& matrix, double least, std::span<
   int rank = 0;
   int info = 0;
   VectorOf<double> work(2 * n);
+  const Call call;
   if (n > 0) fortran::pstrf('L', n, matrix.data(), n, order.data(), rank, least, work.data(), info);
   for (int& row : order) --row;
   return rank;
@@ -47,6 +51,7 @@ void subtract_product(Eigen::Ref<const MatrixOf<T>> a, Eigen::Ref<const MatrixOf
                       Eigen::Ref<MatrixOf<T>> c) {
   if (a.size() == 0 || c.size() == 0) return;
   const auto size = [](Eigen::Index value) { return static_cast<int>(value); };
+  const Call call;
   fortran::gemm('N', 'T', size(c.rows()), size(c.cols()), size(a.cols()), -1, a.data(),
                 size(a.outerStride()), b.data(), size(b.outerStride()), 1, c.data(),
                 size(c.outerStride()));
@@ -56,6 +61,7 @@ template <class T>
 void solve_cholesky(const MatrixOf<T>& factor, VectorOf<T>& b) {
   const auto n = static_cast<int>(factor.rows());
   if (n == 0) return;
+  const Call call;
   for (const char transpose : {'N', 'T'}) {
     fortran::trsv('L', transpose, 'N', n, factor.data(), n, b.data(), 1);
   }

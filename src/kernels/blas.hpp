@@ -5,6 +5,10 @@
 
 /// Dense algebra from BLAS and LAPACK, for float and double. Symmetric matrices use their lower
 /// triangle.
+namespace shardfit {
+class Communicator;
+}
+
 namespace shardfit::blas {
 
 template <class T>
@@ -38,9 +42,12 @@ template <class T>
 void solve_cholesky(const MatrixOf<T>& factor, VectorOf<T>& b);
 
 /// Keeps BLAS on one thread while any of these lives, since each core has a rank of its own.
+/// Throws std::bad_alloc if a memory limit leaves no room for BLAS to work in.
 class SingleThread {
  public:
   SingleThread();
+  /// Collective.
+  explicit SingleThread(const Communicator& ranks);
   ~SingleThread();
   SingleThread(const SingleThread&) = delete;
   SingleThread& operator=(const SingleThread&) = delete;

@@ -1,23 +1,22 @@
 #include "kernels/blas_threads.hpp"
 
-#include <sys/mman.h>
-#include <sys/resource.h>
-
+#include <atomic>
+#include <chrono>
 #include <cstdint>
-#include <mutex>
-#include <new>
-#include <vector>
+#include <string_view>
+#include <thread>
 
 #include "kernels/blas.hpp"
 #include "kernels/fortran.hpp"
+#include "mpi/communicator.hpp"
+#include "mpi/memory.hpp"
+#include "mpi/process_lock.hpp"
 
 /// Each of these is null unless a loaded library has it, so the vendor may change after the build.
 namespace shardfit::blas::vendor {
 
 [[gnu::weak]] int openblas_threads() SHARDFIT_BLAS_SYMBOL("openblas_get_num_threads");
 [[gnu::weak]] void set_openblas_threads(int) SHARDFIT_BLAS_SYMBOL("openblas_set_num_threads");
-[[gnu::weak]] void* claim_openblas_buffer(int) SHARDFIT_BLAS_SYMBOL("blas_memory_alloc");
-[[gnu::weak]] void free_openblas_buffer(void*) SHARDFIT_BLAS_SYMBOL("blas_memory_free");
 [[gnu::weak]] int flexiblas_threads() SHARDFIT_BLAS_SYMBOL("flexiblas_get_num_threads");
 [[gnu::weak]] void set_flexiblas_threads(int) SHARDFIT_BLAS_SYMBOL("flexiblas_set_num_threads");
 [[gnu::weak]] int mkl_threads() SHARDFIT_BLAS_SYMBOL("MKL_Get_Max_Threads");
@@ -60,13 +59,16 @@ void set_counts(const Counts& counts) {
   tell(vendor::set_openblas_threads, counts.openblas);
 }
 
-/// The SingleThreads of the process.
+/// The SingleThreads of the process. ProcessLock::kBlas guards them.
 struct Callers {
-  std::mutex mutex;
   int living = 0;
-  int with_buffers = 0;
+  bool has_buffer = false;
+  bool memory_is_limited = false;
   Counts previous;
 } callers;
+
+/// It rises only under that lock.
+std::atomic<int> calls_under_way = 0;
 
 /// Those of one thread. A BLAS built on OpenMP follows the count of the thread that calls it.
 struct OwnCallers {
@@ -75,26 +77,48 @@ struct OwnCallers {
 };
 thread_local OwnCallers own_callers;
 
-bool memory_is_limited() {
-  rlimit space{};
-  rlimit data{};
-  getrlimit(RLIMIT_AS, &space);
-  getrlimit(RLIMIT_DATA, &data);
-  return space.rlim_cur != RLIM_INFINITY || data.rlim_cur != RLIM_INFINITY;
+// OpenBLAS maps a work buffer for each call under way, and keeps it for later calls. If a memory
+// limit leaves no room for one it tries again for ever, so it must never be left to find that out.
+
+/// SciPy's build, which the wheel holds, has smaller buffers than the usual one.
+constexpr double kBufferBytes =
+    std::string_view(SHARDFIT_BLAS_PREFIX) == "scipy_" ? 33 << 20 : 129 << 20;
+/// What other threads may allocate between a look at the room and a call's mapping of its buffer.
+/// More makes that safer, and makes calls take turns further below the limit.
+constexpr double kSpareBytes = 1 << 30;
+
+bool maps_buffers() {
+  return vendor::openblas_threads != nullptr || vendor::flexiblas_threads != nullptr;
 }
 
-/// OpenBLAS maps a work buffer for each call under way, and keeps it. Under a memory limit that
-/// leaves no room, it tries again for ever; so the buffers are claimed while there is room.
-void claim_work_buffers(int count) {
-  constexpr std::size_t kBufferBytes = std::size_t{129} << 20;
-  if (vendor::claim_openblas_buffer == nullptr || !memory_is_limited()) return;
-  void* room =
-      mmap(nullptr, kBufferBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (room == MAP_FAILED) throw std::bad_alloc();
-  munmap(room, kBufferBytes);
-  std::vector<void*> buffers(count);
-  for (void*& buffer : buffers) buffer = vendor::claim_openblas_buffer(0);
-  for (void* buffer : buffers) vendor::free_openblas_buffer(buffer);
+void wait_for_calls() {
+  constexpr std::chrono::microseconds kPause{20};
+  while (calls_under_way > 0) std::this_thread::sleep_for(kPause);
+}
+
+[[maybe_unused]] const bool kForkWaitsForCalls =
+    ProcessLock::before_fork(ProcessLock::kBlas, wait_for_calls);
+
+/// Even the smallest factorization takes a buffer.
+void map_first_buffer() {
+  double entry = 1;
+  int info = 0;
+  fortran::potrf('L', 1, &entry, 1, info);
+  callers.has_buffer = true;
+}
+
+void add_caller() {
+  const ProcessLock lock(ProcessLock::kBlas);
+  const bool needs_buffer = maps_buffers() && !callers.has_buffer;
+  if (needs_buffer && mappable_bytes() < kBufferBytes) throw FailedAllocation(kBufferBytes);
+  callers.memory_is_limited = maps_buffers() && memory_is_limited();
+  if (own_callers.living++ == 0) own_callers.previous = ask(vendor::openmp_threads);
+  if (callers.living++ == 0) {
+    callers.previous = current_counts();
+    set_thread_count(1);
+  }
+  tell(vendor::set_openmp_threads, 1);
+  if (needs_buffer) map_first_buffer();
 }
 
 }  // namespace
@@ -109,22 +133,30 @@ std::optional<int> thread_count() {
 
 void set_thread_count(int count) { set_counts({count, count, count, count}); }
 
-SingleThread::SingleThread() {
-  const std::scoped_lock lock(callers.mutex);
-  if (callers.living == callers.with_buffers) {
-    claim_work_buffers(callers.living + 1);
-    ++callers.with_buffers;
+Call::Call() {
+  const ProcessLock lock(ProcessLock::kBlas);
+  if (const int others = calls_under_way; others > 0 && callers.memory_is_limited) {
+    if (mappable_bytes() < kSpareBytes + (others + 1) * kBufferBytes) wait_for_calls();
   }
-  if (own_callers.living++ == 0) own_callers.previous = ask(vendor::openmp_threads);
-  if (callers.living++ == 0) {
-    callers.previous = current_counts();
-    set_thread_count(1);
+  ++calls_under_way;
+}
+
+Call::~Call() { --calls_under_way; }
+
+SingleThread::SingleThread() { add_caller(); }
+
+SingleThread::SingleThread(const Communicator& ranks) {
+  // The other threads stand still while the first buffer is mapped, or they could take its room.
+  if (ranks.ranks_are_threads() && memory_is_limited()) {
+    ranks.barrier();
+    if (ranks.is_root()) const SingleThread first;
+    ranks.barrier();
   }
-  tell(vendor::set_openmp_threads, 1);
+  add_caller();
 }
 
 SingleThread::~SingleThread() {
-  const std::scoped_lock lock(callers.mutex);
+  const ProcessLock lock(ProcessLock::kBlas);
   if (--callers.living == 0) set_counts(callers.previous);
   if (--own_callers.living == 0) tell(vendor::set_openmp_threads, own_callers.previous);
 }

@@ -34,29 +34,40 @@ Communicator::Communicator(const Session& session)
       size_(transport_.size) {}
 
 void Communicator::agree(const std::function<void()>& work) const {
+  enum class Failure { none, bad_input, too_large, out_of_memory, other };
   Message message;
-  bool failed = true;
-  bool bad_input = false;
+  Failure failure = Failure::none;
   try {
     work();
-    failed = false;
+  } catch (const TooLargeError& error) {
+    message = error.message();
+    failure = Failure::too_large;
   } catch (const InputError& error) {
     message = error.message();
-    bad_input = true;
-  } catch (const std::bad_alloc&) {
-    message = "out of memory on rank " + std::to_string(rank_);
+    failure = Failure::bad_input;
+  } catch (const OutOfMemoryError& error) {
+    message = error.what();
+    failure = Failure::out_of_memory;
+  } catch (const std::bad_alloc& error) {
+    message =
+        "out of memory on rank " + std::to_string(rank_) + ": " + describe_memory_shortage(error);
+    failure = Failure::out_of_memory;
   } catch (const std::exception& error) {
     message = error.what();
+    failure = Failure::other;
   }
-  const auto first_failure = static_cast<int>(min(std::int64_t{failed ? rank_ : size_}));
+  const auto first_failure =
+      static_cast<int>(min(std::int64_t{failure == Failure::none ? size_ : rank_}));
   if (first_failure == size_) return;
   message.parts.resize(max(rank_ == first_failure ? std::ssize(message.parts) : 0));
   for (Message::Part& part : message.parts) {
     broadcast_resized(part.text, first_failure);
     broadcast_resized(part.setting, first_failure);
   }
-  broadcast(std::span(&bad_input, 1), first_failure);
-  if (bad_input) throw InputError(message);
+  broadcast(std::span(&failure, 1), first_failure);
+  if (failure == Failure::bad_input) throw InputError(message);
+  if (failure == Failure::too_large) throw TooLargeError(message);
+  if (failure == Failure::out_of_memory) throw OutOfMemoryError(message.text());
   throw RunError(message.text());
 }
 

@@ -41,6 +41,7 @@ class Communicator {
   [[nodiscard]] int rank() const { return rank_; }
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] bool is_root() const { return rank_ == 0; }
+  [[nodiscard]] bool ranks_are_threads() const { return transport_.joins_threads(); }
   [[nodiscard]] const Session& session() const { return session_; }
   static Session session_of(std::shared_ptr<Transport> transport) {
     return Session(std::move(transport));

@@ -11,6 +11,7 @@
 #include "messages/message.hpp"
 #include "mpi/communicator.hpp"
 #include "mpi/control_group.hpp"
+#include "mpi/memory.hpp"
 #include "mpi/thread_team.hpp"
 
 namespace shardfit {
@@ -52,6 +53,8 @@ class ThreadTransport final : public Transport {
  public:
   ThreadTransport(std::shared_ptr<Office> office, int own_rank)
       : Transport(own_rank, static_cast<int>(office->desks.size())), office_(std::move(office)) {}
+
+  [[nodiscard]] bool joins_threads() const override { return true; }
 
   void send(ConstBytes data, int destination) override {
     Channel& channel = office_->channels[rank * size + destination];
@@ -184,6 +187,22 @@ void move_away(std::jthread& thread, int steps) {
   pthread_setaffinity_np(thread.native_handle(), sizeof(allowed), &allowed);
 }
 
+/// What so many new threads map before they can report a failure.
+double bytes_to_start(int threads) {
+  constexpr double kSpareBytes = 1 << 20;
+  pthread_attr_t usual;
+  std::size_t stack = 0;
+  pthread_attr_init(&usual);
+  pthread_attr_getstacksize(&usual, &stack);
+  pthread_attr_destroy(&usual);
+  return threads * (static_cast<double>(stack) + kSpareBytes);
+}
+
+OutOfMemoryError shortage_for_threads(int count, double bytes) {
+  return OutOfMemoryError{fmt::format("cannot start {} threads: {}", count,
+                                      describe_memory_shortage(FailedAllocation(bytes)))};
+}
+
 }  // namespace
 
 void run_on_threads(int count, const std::function<void(const Session&)>& work) {
@@ -191,11 +210,22 @@ void run_on_threads(int count, const std::function<void(const Session&)>& work) 
          kMostThreads, count);
   if (count == 1) return work(Session());
 
+  if (const double needed = bytes_to_start(count - 1); mappable_bytes() < needed) {
+    throw shortage_for_threads(count, needed);
+  }
+
   const auto office = std::make_shared<Office>(count);
   std::vector<std::exception_ptr> failures(count);
   std::atomic<bool> left_waiting = false;
   std::latch placed(1);
+  std::latch prepared(count - 1);
+  const bool limited = memory_is_limited();
   const auto run_rank = [&](int rank) {
+    if (limited) {
+      claim_thread_storage();
+      if (rank > 0) prepared.count_down();
+      placed.wait();
+    }
     try {
       work(Communicator::session_of(std::make_shared<ThreadTransport>(office, rank)));
     } catch (const RankHasEnded&) {
@@ -210,11 +240,15 @@ void run_on_threads(int count, const std::function<void(const Session&)>& work) 
   std::vector<std::jthread> threads;
   try {
     for (int rank = 1; rank < count; ++rank) move_away(threads.emplace_back(run_rank, rank), rank);
+    if (limited) prepared.wait();
     placed.count_down();
   } catch (const std::exception& error) {
     placed.count_down();
     for (int rank = 0; rank < count; ++rank) {
       if (rank == 0 || rank > std::ssize(threads)) office->team.leave(rank);
+    }
+    if (const double needed = bytes_to_start(1); mappable_bytes() < needed) {
+      throw shortage_for_threads(count, needed);
     }
     throw RunError("cannot start " + std::to_string(count) + " threads: " + error.what());
   }

@@ -49,6 +49,8 @@ class Transport {
   Transport(const Transport&) = delete;
   Transport& operator=(const Transport&) = delete;
 
+  [[nodiscard]] virtual bool joins_threads() const { return false; }
+
   virtual void send(ConstBytes data, int destination) = 0;
   virtual void receive(Bytes data, int source) = 0;
 

@@ -3,6 +3,7 @@
 
 #include "io/files/limits.hpp"
 #include "messages/message.hpp"
+#include "mpi/process_lock.hpp"
 #include "options/entry.hpp"
 #include "shardfit/front_end.hpp"
 
@@ -272,8 +273,7 @@ Entries all_entries() {
 }  // namespace
 
 const std::vector<Entry>& option_table() {
-  static const Entries kTable = all_entries();
-  return kTable;
+  return made_once([] { return all_entries(); });
 }
 
 }  // namespace shardfit::options

@@ -5,6 +5,7 @@
 #include <filesystem>
 
 #include "messages/message.hpp"
+#include "mpi/process_lock.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -51,14 +52,14 @@ ArrowPlugin load_arrow_plugin() {
 
 std::unique_ptr<ArrowFile> open_arrow_file(const InputFile& file, const ReadOptions& options) {
   if (options.open_arrow_file) return options.open_arrow_file(file.path, file.format);
-  static const ArrowPlugin kPlugin = load_arrow_plugin();
+  const ArrowPlugin& plugin = made_once([] { return load_arrow_plugin(); });
   demand(
-      kPlugin.open != nullptr,
+      plugin.open != nullptr,
       "{}: {} is read through Apache Arrow, {}: in shardfit's source folder run launch/arrow.sh, "
       "which gets Arrow and builds again (see docs/install.md), or save the table as CSV",
-      file.name, format_name(file.format), kPlugin.failure);
+      file.name, format_name(file.format), plugin.failure);
   std::unique_ptr<ArrowFile> opened;
-  kPlugin.open(file.path, file.format, opened);
+  plugin.open(file.path, file.format, opened);
   return opened;
 }
 

@@ -30,8 +30,8 @@ void ArrowPart::guarded(Work work) {
   } catch (const InputError&) {
     throw;
   } catch (const std::bad_alloc&) {
-    throw refusal("{}: the file is damaged, or a group of its rows does not fit in memory",
-                  file_.name);
+    throw TooLargeError(
+        say("{}: the file is damaged, or a group of its rows does not fit in memory", file_.name));
   } catch (const std::exception& error) {
     constexpr std::size_t kMostBytes = 300;
     std::string cause(std::string_view(error.what()).substr(0, kMostBytes));

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <string>
 
+#include "mpi/memory.hpp"
+#include "shardfit/data.hpp"
 #include "shardfit/error.hpp"
 
 namespace shardfit::io {
@@ -25,14 +27,24 @@ inline double least_work_bytes(std::int64_t columns) {
   return kVectors * sizeof(double) * static_cast<double>(columns);
 }
 
-/// The memory that this process may have: the least of the host's, its control group's and its
-/// resource limits.
-double memory_limit();
+/// Over all ranks.
+struct FitShape {
+  double rows = 0;
+  double columns = 0;
+  double entries = 0;
+  double outputs = 1;
+  double ranks = 1;
+};
 
-/// Throws an InputError that starts with `what` if `bytes` exceed the memory limit.
+/// Roughly the most that a fit by `auto` holds on one rank, beside the rows themselves.
+double fit_work_bytes(const FitShape& shape);
+
+/// Notes what a fit of this rank's rows needs, for the message if memory runs out.
+void expect_fit_memory(const Rows& rows, std::int64_t outputs, int ranks);
+
+/// Throws a TooLargeError that starts with `what` if `bytes` exceed the memory limit.
 void check_memory(double bytes, const Message& what);
 
-/// Such as "1.5 GB".
-std::string format_bytes(double bytes);
+using shardfit::format_bytes;
 
 }  // namespace shardfit::io

@@ -6,8 +6,8 @@
 
 #include <array>
 #include <atomic>
-#include <mutex>
 
+#include "mpi/process_lock.hpp"
 #include "shardfit/files.hpp"
 
 namespace shardfit {
@@ -27,7 +27,6 @@ struct TemporaryEntry {
 };
 
 std::atomic<TemporaryEntry*> first_temporary = nullptr;
-std::mutex temporaries_mutex;
 
 /// A file, or a folder of files, by calls that a signal handler may make.
 void remove_without_allocating(const char* path) {
@@ -49,7 +48,7 @@ void remove_without_allocating(const char* path) {
 }  // namespace
 
 void io::note_temporary_file(const std::string& path) {
-  const std::scoped_lock lock(temporaries_mutex);
+  const ProcessLock lock(ProcessLock::kTemporaryFiles);
   TemporaryEntry* entry = first_temporary;
   while (entry != nullptr && entry->use != TemporaryEntry::Use::vacant) entry = entry->next;
   if (entry == nullptr) {
@@ -62,7 +61,7 @@ void io::note_temporary_file(const std::string& path) {
 }
 
 void io::forget_temporary_file(const std::string& path) {
-  const std::scoped_lock lock(temporaries_mutex);
+  const ProcessLock lock(ProcessLock::kTemporaryFiles);
   for (TemporaryEntry* entry = first_temporary; entry != nullptr; entry = entry->next) {
     if (entry->path == path) entry->leave_noted(TemporaryEntry::Use::vacant);
   }

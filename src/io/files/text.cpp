@@ -11,6 +11,7 @@
 #include <array>
 
 #include "messages/message.hpp"
+#include "mpi/process_lock.hpp"
 #include "shardfit/text.hpp"
 
 namespace shardfit::io {
@@ -27,12 +28,13 @@ std::string to_utf8(const icu::UnicodeString& text) {
   return text.toUTF8String(utf8);
 }
 
-/// ICU makes each on first use, behind a guard that ThreadSanitizer cannot see. It sees this one.
+/// ICU makes each on first use, behind a guard that neither fork() nor ThreadSanitizer knows.
 template <auto kFetch>
 const icu::Normalizer2* normalizer() {
-  UErrorCode status = U_ZERO_ERROR;
-  static const icu::Normalizer2* const kInstance = kFetch(status);
-  return kInstance;
+  return made_once([] {
+    UErrorCode status = U_ZERO_ERROR;
+    return kFetch(status);
+  });
 }
 
 }  // namespace
@@ -51,6 +53,12 @@ std::string folded(std::string_view text) {
 }
 
 struct Decoder::State {
+  ~State() {
+    const ProcessLock lock(ProcessLock::kSharedTables);
+    from.adoptInstead(nullptr);
+    to.adoptInstead(nullptr);
+  }
+
   icu::LocalUConverterPointer from;
   icu::LocalUConverterPointer to;
   std::array<UChar, 1024> pivot{};
@@ -59,6 +67,8 @@ struct Decoder::State {
 };
 
 Decoder::Decoder(const std::string& encoding) : state_(std::make_unique<State>()) {
+  // ICU shares the converters' tables under a lock of its own.
+  const ProcessLock lock(ProcessLock::kSharedTables);
   UErrorCode status = U_ZERO_ERROR;
   state_->from.adoptInstead(ucnv_open(encoding.c_str(), &status));
   state_->to.adoptInstead(ucnv_open("UTF-8", &status));

@@ -2,10 +2,12 @@
 
 #include <fcntl.h>
 #include <fmt/format.h>
+#include <pthread.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cerrno>
 #include <cstdlib>
 #include <cstring>
@@ -14,6 +16,7 @@
 #include "io/files/limits.hpp"
 #include "io/hdf5/hdf5_state.hpp"
 #include "messages/message.hpp"
+#include "shardfit/files.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -21,7 +24,10 @@ namespace {
 /// Room for the metadata that one operation can add.
 constexpr std::int64_t kMetadataBytes = 32 << 10;
 
-std::recursive_mutex hdf5_mutex;
+/// These change only under an Hdf5Lock.
+std::atomic<std::uint64_t> hdf5_step = 0;
+std::uint64_t hdf5_steps_begun = 0;
+int hdf5_depth = 0;
 
 /// Returns 0 or an errno value.
 int claim_disk(int descriptor, std::int64_t first, std::int64_t last) {
@@ -32,15 +38,25 @@ int claim_disk(int descriptor, std::int64_t first, std::int64_t last) {
   return 0;
 }
 
-/// HDF5 writes on closing a file, and if that fails it crashes when the process ends. So a file
-/// that is given up, perhaps for lack of space, is first swapped for one in memory.
-void divert_writes(hid_t file) {
-  void* descriptor = nullptr;
-  if (H5Fget_vfd_handle(file, H5P_DEFAULT, &descriptor) < 0) return;
+void swap_for_memory(int descriptor) {
   const int sink = memfd_create("shardfit", MFD_CLOEXEC);
   if (sink < 0) return;
-  dup2(sink, *static_cast<int*>(descriptor));
+  dup2(sink, descriptor);
   close(sink);
+}
+
+/// HDF5's descriptors of the files that are being written. Hdf5Lock guards them.
+std::vector<int> written_descriptors;
+
+/// When a child process ends, HDF5 flushes all open files, which would damage those of its parent.
+[[maybe_unused]] const int kChildLeavesFilesAlone = pthread_atfork(nullptr, nullptr, [] {
+  for (const int descriptor : written_descriptors) swap_for_memory(descriptor);
+});
+
+/// HDF5 writes on closing a file, and if that fails it crashes when the process ends. So a file
+/// that is given up, perhaps for lack of space, is first swapped for one in memory.
+void divert_writes(hid_t file, int descriptor) {
+  swap_for_memory(descriptor);
   // After a failed flush the next one reports a failure too, but puts the cache in order.
   H5Fflush(file, H5F_SCOPE_LOCAL);
 }
@@ -86,25 +102,40 @@ Hdf5Id lockless_access() {
   return access;
 }
 
-Hdf5Lock::Hdf5Lock() : lock_(hdf5_mutex) {
+Hdf5Lock::Hdf5Lock() {
+  hdf5_step = ++hdf5_steps_begun;
+  ++hdf5_depth;
   H5Eget_auto2(H5E_DEFAULT, &printer_, &argument_);
   H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr);
 }
 
-Hdf5Lock::~Hdf5Lock() { H5Eset_auto2(H5E_DEFAULT, printer_, argument_); }
+Hdf5Lock::~Hdf5Lock() {
+  H5Eset_auto2(H5E_DEFAULT, printer_, argument_);
+  if (--hdf5_depth == 0) hdf5_step = 0;
+}
+
+void Hdf5Lock::expect_long_step() { hdf5_step = 0; }
 
 Hdf5File::State::~State() {
   const Hdf5Lock lock;
-  if (output && *file >= 0) divert_writes(*file);
+  if (written_descriptor >= 0) divert_writes(*file, written_descriptor);
+  std::erase(written_descriptors, written_descriptor);
   arrays.clear();
   file = {};
 }
 
 void Hdf5File::State::fail(const std::string& object) const {
+  const bool lacked_memory = errno == ENOMEM;
   const std::string cause = hdf5_cause();
   // Damage can make HDF5 leak, which it would report at length when the process ends.
   [[maybe_unused]] static const int kSilentAtExit =
       std::atexit([] { H5Eset_auto2(H5E_DEFAULT, nullptr, nullptr); });
+  // Damage too can make HDF5 ask for more than there is, so little room must be left as well.
+  constexpr double kLittleRoom = 64e6;
+  if ((lacked_memory || cause.find("alloc") != std::string::npos) &&
+      mappable_bytes() < kLittleRoom) {
+    throw std::bad_alloc();
+  }
   if (output) throw RunError(fmt::format("{}: cannot be written: {}", path, cause));
   if (object.empty()) throw refusal("{}: {}", path, cause);
   throw refusal("{}: cannot read '{}': {}", path, object, cause);
@@ -164,6 +195,9 @@ Hdf5File Hdf5File::create(const std::string& path, const std::string& kind, std:
   state.reserve(0);
   state.file = state.own(H5Fcreate(temporary.c_str(), H5F_ACC_TRUNC, *creation, *access), "");
   state.reserved_bytes = 0;  // Creating truncates.
+  void* descriptor = nullptr;
+  state.check(H5Fget_vfd_handle(*state.file, H5P_DEFAULT, &descriptor), "");
+  state.written_descriptor = written_descriptors.emplace_back(*static_cast<int*>(descriptor));
   result.set_attribute("format_version", version);
   result.set_attribute("kind", kind);
   return result;
@@ -180,6 +214,7 @@ void Hdf5File::commit() {
     if (fsync(state.output->descriptor()) != 0 && errno != EINVAL) state.output->fail(errno);
     state.arrays.clear();
     state.check(H5Fget_filesize(*state.file, &used), "");
+    std::erase(written_descriptors, std::exchange(state.written_descriptor, -1));
     state.check(H5Fclose(state.file.release()), "");
   }
   const int descriptor = state.output->descriptor();
@@ -227,13 +262,14 @@ Hdf5Id fixed_text_type(std::size_t bytes) {
   return type;
 }
 
-std::vector<std::string> read_hdf5_texts(hid_t type, std::size_t count,
-                                         const std::function<void(hid_t, void*)>& read) {
+std::vector<std::string> read_hdf5_texts(hid_t object, hid_t type, std::size_t count,
+                                         const ReadAs& read) {
   std::vector<std::string> texts;
   const std::size_t width = H5Tget_size(type);
   check_memory(static_cast<double>(count) * static_cast<double>(width), "text in an HDF5 file");
   if (count == 0) return texts;
   if (H5Tis_variable_str(type) > 0) {
+    check_text_heaps(object, count, read);
     std::vector<char*> pointers(count);
     read(type, pointers.data());
     for (char* pointer : pointers) {
@@ -252,3 +288,5 @@ std::vector<std::string> read_hdf5_texts(hid_t type, std::size_t count,
 }
 
 }  // namespace shardfit::io
+
+std::uint64_t shardfit::current_hdf5_step() { return io::hdf5_step; }

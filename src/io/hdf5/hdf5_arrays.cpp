@@ -150,6 +150,7 @@ void Hdf5File::read(const std::string& name, std::int64_t first_row, std::span<T
   }
   const hid_t array = state_->array_to_read(name);
   const Selection selection = select_rows(array, extents, rows);
+  Hdf5Lock::expect_long_step();
   state_->check_read(H5Dread(array, native_type(values.data()), *selection.memory, *selection.file,
                              H5P_DEFAULT, values.data()),
                      name);
@@ -161,11 +162,12 @@ std::vector<std::string> Hdf5File::read_texts(const std::string& name, Range row
   if (element(name) != Element::text) refuse(fmt::format("/{} does not hold text", name));
   const hid_t array = state_->array_to_read(name);
   const Hdf5Id stored = state_->own(H5Dget_type(array), name);
-  return read_hdf5_texts(*stored, rows.size() * row_size(extents), [&](hid_t type, void* memory) {
-    const Selection selection = select_rows(array, extents, rows);
-    state_->check_read(
-        H5Dread(array, type, *selection.memory, *selection.file, H5P_DEFAULT, memory), name);
-  });
+  return read_hdf5_texts(
+      array, *stored, rows.size() * row_size(extents), [&](hid_t type, void* memory) {
+        const Selection selection = select_rows(array, extents, rows);
+        state_->check_read(
+            H5Dread(array, type, *selection.memory, *selection.file, H5P_DEFAULT, memory), name);
+      });
 }
 
 template <Hdf5Number T>

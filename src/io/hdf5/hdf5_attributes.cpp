@@ -39,7 +39,7 @@ std::string Hdf5File::text_attribute(const std::string& name, const std::string&
   const auto read = [&](hid_t type, void* memory) {
     state_->check(H5Aread(*attribute, type, memory), name);
   };
-  return read_hdf5_texts(*Hdf5Id(H5Aget_type(*attribute)), 1, read).front();
+  return read_hdf5_texts(*attribute, *Hdf5Id(H5Aget_type(*attribute)), 1, read).front();
 }
 
 std::vector<std::int64_t> Hdf5File::integers_attribute(const std::string& name,

@@ -4,7 +4,6 @@
 
 #include <functional>
 #include <map>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <utility>
@@ -12,6 +11,7 @@
 
 #include "io/files/output_file.hpp"
 #include "io/hdf5/hdf5.hpp"
+#include "mpi/process_lock.hpp"
 
 namespace shardfit::io {
 
@@ -43,8 +43,11 @@ class Hdf5Lock {
   Hdf5Lock();
   ~Hdf5Lock();
 
+  /// What follows under the lock may rightly take long: see current_hdf5_step.
+  static void expect_long_step();
+
  private:
-  std::unique_lock<std::recursive_mutex> lock_;
+  ProcessLock lock_{ProcessLock::kHdf5};
   H5E_auto2_t printer_ = nullptr;
   void* argument_ = nullptr;
 };
@@ -61,6 +64,7 @@ struct Hdf5File::State {
 
   std::string path;
   std::optional<OutputFile> output;
+  int written_descriptor = -1;  ///< HDF5's own, while the file is open for writing.
   std::int64_t reserved_bytes = 0;
   Hdf5Id file;
   std::map<std::string, Hdf5Id> arrays;  ///< Kept open, so that their chunks stay cached.
@@ -94,8 +98,15 @@ struct Hdf5File::State {
 /// The type of UTF-8 text of a fixed length. Text of varying length would have no checksum.
 Hdf5Id fixed_text_type(std::size_t bytes);
 
-/// Reads `count` texts stored as `type`, of fixed or varying length, through read(type, memory).
-std::vector<std::string> read_hdf5_texts(hid_t type, std::size_t count,
-                                         const std::function<void(hid_t, void*)>& read);
+/// Reads the selected elements of an array or an attribute into memory, as the given type.
+using ReadAs = std::function<void(hid_t type, void* memory)>;
+
+/// Reads `count` texts of `object`, stored as `type`, of fixed or varying length.
+std::vector<std::string> read_hdf5_texts(hid_t object, hid_t type, std::size_t count,
+                                         const ReadAs& read);
+
+/// Texts of varying length lie in global heaps, which have no checksum. On a damaged one HDF5 can
+/// loop for ever or overrun a buffer, so this reads the heaps first, and throws an InputError.
+void check_text_heaps(hid_t object, std::size_t count, const ReadAs& read);
 
 }  // namespace shardfit::io

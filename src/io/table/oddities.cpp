@@ -10,6 +10,7 @@
 #include "io/files/text.hpp"
 #include "io/rows/spellings.hpp"
 #include "messages/message.hpp"
+#include "mpi/process_lock.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -97,7 +98,7 @@ bool last_row_is_sum(const TablePlan& plan, const std::vector<Tally>& tallies,
 
 bool is_date(const std::string& text) {
   constexpr std::size_t kLongestDate = 48;
-  static const std::regex kDate = [] {
+  const std::regex& date = made_once([] {
     const std::string pattern = fmt::format(
         "({weekday},? )?({year}{mark}{month}{mark}{day}|{day}{mark}{day}{mark}{any_year}|"
         "{year}[-/](0[1-9]|1[0-2])|{month}/{year}|{year}(-w[0-5]\\d|[- ]?q[1-4])|q[1-4][- ]{year}|"
@@ -115,8 +116,8 @@ bool is_date(const std::string& text) {
                  "[0-2]?\\d:[0-5]\\d(:[0-6]\\d([.,]\\d+)?)?( ?[ap]m)?( ?(z|utc|gmt))?"
                  "( ?[-+]\\d\\d(:?\\d\\d)?)?"));
     return std::regex(pattern, std::regex::nosubs);
-  }();
-  return text.size() <= kLongestDate && std::regex_match(folded(text), kDate);
+  });
+  return text.size() <= kLongestDate && std::regex_match(folded(text), date);
 }
 
 void warn_of_totals(Reading& reading, ColumnSource& source, const TablePlan& plan,

@@ -7,6 +7,7 @@
 #include "io/table/encoder.hpp"
 #include "io/table/oddities.hpp"
 #include "io/table/survey.hpp"
+#include "mpi/memory.hpp"
 
 namespace shardfit::io {
 namespace {
@@ -124,6 +125,9 @@ class TableReader : public Reader {
 }  // namespace
 
 std::unique_ptr<Reader> open_columns(Reading& reading, std::unique_ptr<ColumnSource> source) {
+  // Until the survey has told the features, each cell is taken for one number.
+  const auto rows = static_cast<double>(source->rows().value_or(0));
+  expect_memory(sizeof(double) * rows * static_cast<double>(source->heading().width()));
   return std::make_unique<TableReader>(reading, std::move(source));
 }
 

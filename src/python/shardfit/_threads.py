@@ -1,7 +1,9 @@
 """How many threads a fit takes, and how Ctrl-C reaches it."""
 
+import mmap
 import numbers
 import os
+import resource
 import sys
 import threading
 from collections.abc import Callable
@@ -16,6 +18,8 @@ T = TypeVar("T")
 SECONDS_TO_STOP = 0.5
 # With fewer entries an epoch is so short that signals can wait for its end, which spares a thread.
 FEW_ENTRIES = 20_000
+# What a new thread may map: its stack, and a heap of its own.
+BYTES_A_THREAD = 160 << 20
 
 _pool_limit: int | None = None
 
@@ -55,10 +59,22 @@ def choose_threads(asked: object, entries: int, columns: int) -> int:
     return int(asked)
 
 
+def has_room_for_threads(count: int) -> bool:
+    """A thread that Python starts near a memory limit can hang its parent, or end the process."""
+    limits = (resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    if all(limit == resource.RLIM_INFINITY for limit in limits):
+        return True
+    try:
+        mmap.mmap(-1, count * BYTES_A_THREAD, mmap.MAP_PRIVATE).close()
+    except OSError:
+        return False
+    return True
+
+
 def interruptibly(work: Callable[[], T], stop: _core.StopFlag, patient: bool = False) -> T:
     """Does the work on another thread, so that this one hears signals. If one raises, it sets
     `stop`, and if `patient` it then waits for as long as the work needs to end."""
-    if not is_main_thread():
+    if not is_main_thread() or not has_room_for_threads(1):
         return work()
     future: Future[T] = Future()
 
