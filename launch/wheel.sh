@@ -2,6 +2,7 @@
 # Builds the Python package: an sdist, and a wheel that holds every library that it needs. They go
 # into python/dist of $SHARDFIT_BUILD (default: build/). Any arguments go to CMake.
 #   PYTHON=python3.13 launch/wheel.sh    for another Python than the system's
+# From Python 3.12 on the wheel uses the stable ABI, and so serves all of those.
 set -euo pipefail
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -30,6 +31,8 @@ done
 rm -rf "$work/plain"
 python -m build --quiet --no-isolation --sdist --outdir "$top/dist" "$root"
 python -m build --no-isolation --wheel --outdir "$work/plain" "${settings[@]}" "$root"
-rm -f "$top"/dist/*-cp"${tag#*-}"-*.whl
+# An earlier wheel for the same Pythons goes, whatever its version and platform are.
+IFS=- read -r _ _ oldest abi _ < <(basename "$work"/plain/*.whl)
+rm -f "$top"/dist/*-"$oldest-$abi"-*.whl
 LD_LIBRARY_PATH=$blas${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH} \
   auditwheel repair --wheel-dir "$top/dist" "$work"/plain/*.whl

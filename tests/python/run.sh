@@ -10,7 +10,7 @@ work=$SHARDFIT_BUILD/python
 "$root/launch/packages.sh" openmpi-bin git
 "$root/launch/wheel.sh" "$@"
 python=${PYTHON:-/usr/bin/python3}
-tag=$("$python" -c 'import sys; print("cp%d%d" % sys.version_info[:2])')
+tag=$("$python" -c 'import sys; print("abi3" if sys.version_info >= (3, 12) else "cp311")')
 wheel=$(realpath "$work"/dist/*-"$tag"-*.whl)
 "$python" -m venv "$work/venv"
 "$work/venv/bin/pip" install --quiet --no-compile "${wheel}[test]"

@@ -1,5 +1,6 @@
 """Each estimator passes scikit-learn's checks, and finds what scikit-learn's own does."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -33,6 +34,22 @@ def test_scikit_learn_s_checks(name):
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
 
 
+def peer_of(name):
+    return getattr(sklearn.svm if name == "LinearSVC" else sklearn.linear_model, name)
+
+
+def for_this_release(name, parameters):
+    """The same model in the installed release's words, or None if that has no words for it."""
+    taken = inspect.signature(peer_of(name)).parameters
+    parameters = dict(parameters)
+    ratios = parameters.keys() & {"l1_ratio", "l1_ratios"}
+    if ratios and "penalty" in taken and taken["penalty"].default == "l2":
+        parameters["penalty"] = "elasticnet"
+    if isinstance(parameters.get("alphas"), int) and "n_alphas" in taken:
+        parameters["n_alphas"] = parameters.pop("alphas")
+    return parameters if parameters.keys() <= taken.keys() else None
+
+
 CASES = [
     ("LogisticRegression", {"C": 0.05}, TWO),
     ("LogisticRegression", {"C": np.inf, "fit_intercept": False}, TWO),
@@ -45,6 +62,16 @@ CASES = [
     ("LogisticRegressionCV", {"Cs": [1, 0.01], "scoring": "neg_log_loss", "refit": False}, THREE),
     ("LogisticRegressionCV", {"Cs": 3, "use_legacy_attributes": False}, THREE),
     ("LogisticRegressionCV", {"Cs": [0.03, 0.1], "l1_ratios": [0.2, 1], "solver": "saga"}, TWO),
+    ("LogisticRegression", {"alpha": 20}, TWO),
+    ("LogisticRegression", {"alpha": 0}, THREE),
+    ("LogisticRegression", {"alpha": 10, "l1_ratio": 1}, TWO),
+    ("LogisticRegression", {"solver": "liblinear", "C": 0.01}, TWO),
+    ("LogisticRegression", {"multi_class": "multinomial"}, THREE),
+    ("LogisticRegression", {"multi_class": "ovr"}, TWO),
+    ("LogisticRegressionCV", {"scoring": "neg_log_loss"}, TWO),
+    ("LogisticRegressionCV", {"alphas": [1, 30, 0], "scoring": "neg_log_loss"}, THREE),
+    ("LogisticRegressionCV", {"alphas": [90, 3], "l1_ratios": [0, 0.5], "refit": False}, TWO),
+    ("LogisticRegressionCV", {"alphas": 3, "use_legacy_attributes": True}, THREE),
     ("LinearSVC", {"C": 0.1, "fit_intercept": False, "class_weight": {"a": 3}}, THREE),
     ("LinearSVC", {"C": 0.01, "fit_intercept": False, "penalty": "l1"}, TWO),
     ("LinearSVC", {"loss": "hinge", "fit_intercept": False, "class_weight": "balanced"}, TWO),
@@ -62,8 +89,14 @@ CASES = [
     ("GammaRegressor", {"alpha": 0}, np.exp(SCORE)),
     ("TweedieRegressor", {"power": 1.3}, COUNTS),
     ("TweedieRegressor", {}, SCORE),
+    ("PoissonRegressor", {"alpha": 0.2, "l1_ratio": 1}, COUNTS),
+    ("GammaRegressor", {"alpha": 0.2, "l1_ratio": 0.5}, np.exp(SCORE)),
+    ("TweedieRegressor", {"power": 1.5, "alpha": 0.2, "l1_ratio": 0.7}, COUNTS),
+    ("TweedieRegressor", {"alpha": 0.2, "l1_ratio": 0.7}, SCORE),
     ("QuantileRegressor", {"quantile": 0.8, "alpha": 0.01}, SCORE),
 ]
+CASES = [(name, for_this_release(name, parameters), y) for name, parameters, y in CASES]
+CASES = [case for case in CASES if case[1] is not None]
 # These count a solver's steps, name it, or measure where it stopped.
 OF_THE_SOLVER = {"n_iter_", "solver_", "dual_gap_"}
 
@@ -83,13 +116,14 @@ def assert_alike(ours, theirs, name):
 @pytest.mark.parametrize("weights", [None, WEIGHTS], ids=["plain", "weighted-sparse"])
 @pytest.mark.filterwarnings("error:.*did not converge.*`tol`")
 def test_the_fitted_attributes_are_scikit_learn_s(name, parameters, y, weights):
-    peer = getattr(sklearn.svm if name == "LinearSVC" else sklearn.linear_model, name)
     exact = {} if name == "QuantileRegressor" else {"tol": 1e-10, "max_iter": 100_000}
-    theirs = peer(**parameters, **exact).fit(X, y, sample_weight=weights)
+    theirs = peer_of(name)(**parameters, **exact).fit(X, y, sample_weight=weights)
     rows = X if weights is None else sparse.csc_array(X)
     ours = getattr(linear_model, name)(**parameters, **exact).fit(rows, y, sample_weight=weights)
     ours = pickle.loads(pickle.dumps(ours))
-    for attribute in (each for each in vars(theirs) if each.endswith("_") and each[0] != "_"):
+    stored = {each for each in vars(theirs) if each.endswith("_") and each[0] != "_"}
+    deprecated = {each for each in ("C_", "Cs_") if hasattr(theirs, each)}
+    for attribute in stored | deprecated:
         own = getattr(ours, attribute)
         if attribute not in OF_THE_SOLVER:
             assert_alike(own, getattr(theirs, attribute), attribute)
@@ -122,7 +156,8 @@ def test_a_fold_may_train_on_one_class():
     first = np.flatnonzero(~TWO[order])
     folds = [(first[10:], first[:10]), (np.arange(0, 400, 2), np.arange(1, 400, 2))]
     model = linear_model.LogisticRegressionCV(Cs=2, cv=folds).fit(X[order], TWO[order])
-    assert model.scores_[True][0].tolist() == [1, 1]
+    scores = model.scores_[True] if isinstance(model.scores_, dict) else model.scores_
+    assert scores[0].ravel().tolist() == [1, 1]
 
 
 def test_a_class_without_weight_gets_no_probability():

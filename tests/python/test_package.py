@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 import shardfit
 from samples import PROGRAMS, ROOT, policies, problem, run, script
@@ -56,6 +57,24 @@ def test_the_wheel_holds_its_libraries_and_types_and_no_mpi():
         assert len(lines) > 5 and not [line for line in lines if re.match(r"libmpi\b", line)]
         outside = [line for line in lines if str(package.parent) not in line]
         assert [line for line in outside if not re.match(OF_THE_SYSTEM, line)] == []
+
+
+@needs_wheel
+def test_the_wheel_uses_the_stable_abi_from_python_3_12_on():
+    stable = sys.version_info >= (3, 12)
+    assert ("-abi3-" in WHEEL) == shardfit._core.__file__.endswith(".abi3.so") == stable
+
+
+@pytest.mark.parametrize(("loss", "classes"), [("logistic", 2), ("softmax", 2), ("softmax", 3)])
+def test_the_manual_s_way_into_scikit_learn(loss, classes, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    X, score = problem()
+    model = shardfit.fit(X, 5 * np.digitize(score, [0.3, 0.9][: classes - 1]), loss)
+    model.save("model.h5")
+    [example] = examples("docs/predict.md")
+    exec(example, names := {})
+    assert np.allclose(names["estimator"].predict_proba(X), model.predict_proba(X))
+    assert np.array_equal(names["estimator"].predict(X), model.predict(X))
 
 
 def test_the_readme_and_a_failed_build_name_every_package_that_is_needed():

@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn import linear_model, svm
 
 from .._types import Array, Floats
+from ._releases import given, note_solver
 from ._solver import Solver, Task, warm_start_of
 from ._validation import (
     checked,
@@ -18,16 +19,21 @@ from ._validation import (
     weighted_by_class,
 )
 
+# Stands for `penalty` where it is not set, or does not exist.
+BY_THE_RATIO = "l1_ratio"
+
 
 class LogisticRows:
     """The rows of a logistic regression, and the way between its parameters and the library's."""
 
     def __init__(self, estimator: Any, X: Any, y: Array, weights: Floats | None) -> None:
-        if getattr(estimator, "multi_class", None) in ("ovr", "multinomial"):
-            raise ValueError("`multi_class` is not supported: for 'ovr' use OneVsRestClassifier")
-        if getattr(estimator, "_skl_callbacks", None):
-            raise ValueError("`set_callbacks` is not supported: see `progress` of shardfit.fit")
         self.classes, self.codes = encode_classes(y)
+        scheme = given(estimator, "multi_class", "auto")
+        if scheme not in ("auto", "ovr" if len(self.classes) == 2 else "multinomial"):
+            raise ValueError(
+                f"`multi_class={scheme!r}` is not supported with {len(self.classes)} classes: "
+                "leave it out, or use OneVsRestClassifier"
+            )
         factors = class_factors(estimator.class_weight, self.classes, self.codes, weights)
         self.weights = weighted_by_class(weights, factors, self.codes)
         self._keywords: dict[str, Any] = {
@@ -41,7 +47,7 @@ class LogisticRows:
             )
         # With this solver the objective is another: the intercept is a penalized coefficient.
         if estimator.solver == "liblinear" and estimator.fit_intercept:
-            self._constant = estimator.intercept_scaling
+            self._constant = given(estimator, "intercept_scaling", 1)
             self._keywords["intercept"] = False
             column = np.full((len(y), 1), self._constant, X.dtype)
             X = sparse.hstack([X, column], "csr") if sparse.issparse(X) else np.hstack([X, column])
@@ -76,24 +82,32 @@ def store_classifier(estimator: Any, parameters: Floats, dtype: Any) -> None:
 
 
 class LogisticRegression(linear_model.LogisticRegression):
-    """Minimizes C times the summed log loss, plus the penalty; with more than two classes, the
-    multinomial one. See `sklearn.linear_model.LogisticRegression`."""
+    """Minimizes the summed log loss, plus alpha or 1/C times the penalty; with more than two
+    classes, the multinomial loss. See `sklearn.linear_model.LogisticRegression`."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits the model to a certified optimum."""
         X, y = checked(self, X, y)
         rows = LogisticRows(self, X, y, checked_weights(sample_weight, len(y)))
         task = rows.task()
-        if self.penalty is None and self.C != 1:
-            warnings.warn("`penalty=None` overrides `C`", stacklevel=2)
-        strength = 0 if self.penalty is None else 1 / (self.C * task.total_weight)
-        l1_ratio = l1_ratio_of(self.penalty, self.l1_ratio)
+        penalty = given(self, "penalty", BY_THE_RATIO)
+        strength = self._alpha(penalty) / task.total_weight
+        l1_ratio = l1_ratio_of(penalty, self.l1_ratio)
         solution = Solver(self).fit(task, strength, l1_ratio, warm_start_of(self))
         store_classifier(self, rows.as_fitted(solution.parameters), X.dtype)
         self.classes_ = rows.classes
         self.n_iter_ = np.array([solution.epochs], np.int32)
         self.dual_gap_, self.summary_ = solution.gap, solution.summary
+        note_solver(self, solution.summary)
         return self
+
+    def _alpha(self, penalty: str | None) -> float:
+        alpha, C = given(self, "alpha", 1), given(self, "C", None)
+        if C is not None and alpha != 1:
+            raise ValueError("You must set either 'alpha' or the deprecated 'C', but not both.")
+        if penalty is None and C != 1:
+            warnings.warn("`penalty=None` overrides `C`", stacklevel=3)
+        return float(0 if penalty is None else alpha if C is None else 1 / C)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -78,7 +78,7 @@ def _fit(estimator: Any, X: Any, y: Any, sample_weight: Any, params: dict[str, A
     [task] = squared_tasks(estimator, X, y, weights)
     l1_ratios = np.atleast_1d(np.asarray(getattr(estimator, "l1_ratio", 1), np.float64))
     grids = _grids(estimator, X, task, l1_ratios)
-    folds, _ = split(estimator, X, y, weights, params)
+    folds, _ = split(estimator, X, y, weights, params, weights)
 
     solver = Solver(estimator)
     jobs = [(fold, *pair) for pair in zip(grids, l1_ratios, strict=True) for fold in folds]

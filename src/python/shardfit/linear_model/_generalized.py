@@ -6,11 +6,14 @@ import numpy as np
 from sklearn import linear_model
 
 from .._types import Keywords
+from ._releases import given, note_solver
 from ._solver import Solver, Task, warm_start_of
 from ._validation import checked, checked_weights, matrix_of
 
 
-def _fit(estimator: Any, X: Any, y: Any, sample_weight: Any, loss: Keywords, l1_ratio: int) -> None:
+def _fit(
+    estimator: Any, X: Any, y: Any, sample_weight: Any, loss: Keywords, l1_ratio: float
+) -> None:
     targets = np.ascontiguousarray(y, np.float64)
     task = Task(matrix_of(X), targets, checked_weights(sample_weight, len(y)), loss)
     solution = Solver(estimator).fit(task, estimator.alpha, l1_ratio, warm_start_of(estimator))
@@ -21,9 +24,10 @@ def _fit(estimator: Any, X: Any, y: Any, sample_weight: Any, loss: Keywords, l1_
 
 
 class _Generalized:
-    """Half the mean deviance, plus alpha/2 |w|^2."""
+    """Half the mean deviance, plus alpha (l1_ratio |w|_1 + (1 - l1_ratio)/2 |w|^2)."""
 
     _get_loss: Any
+    summary_: Keywords
 
     def _library_loss(self) -> Keywords:
         raise NotImplementedError
@@ -31,7 +35,8 @@ class _Generalized:
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fits the model to a certified optimum."""
         X, y = checked(self, X, y, y_numeric=True)
-        _fit(self, X, y, sample_weight, self._library_loss(), 0)
+        _fit(self, X, y, sample_weight, self._library_loss(), given(self, "l1_ratio", 0))
+        note_solver(self, self.summary_)
         self._base_loss = self._get_loss()  # scikit-learn predicts and scores by it.
         return self
 
@@ -60,9 +65,9 @@ class TweedieRegressor(_Generalized, linear_model.TweedieRegressor):
     0 with the identity link, and 1 to 2 with the log link."""
 
     def _library_loss(self) -> Keywords:
-        if self.power == 0 and self.link != "log":
+        if self.power == 0 and self.link in ("auto", "identity"):
             return {"loss": "squared"}
-        if 1 <= self.power <= 2 and self.link != "identity":
+        if 1 <= self.power <= 2 and self.link in ("auto", "log"):
             return {"loss": "tweedie", "power": float(self.power)}
         raise ValueError(
             f"`power={self.power}` with `link={self.link!r}` is not supported: use `power=0` with "

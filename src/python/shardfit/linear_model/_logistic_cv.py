@@ -2,6 +2,7 @@
 
 import inspect
 import numbers
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,10 +10,42 @@ from sklearn import linear_model
 from sklearn.metrics import get_scorer, make_scorer
 
 from .._types import Array, Floats, Keywords
-from ._classifiers import LogisticRegression, LogisticRows, l1_ratio_of, store_classifier
+from ._classifiers import (
+    BY_THE_RATIO,
+    LogisticRegression,
+    LogisticRows,
+    l1_ratio_of,
+    store_classifier,
+)
+from ._releases import SINCE_1_10, given, note_solver
 from ._solver import Solver, Task
-from ._splits import split
+from ._splits import split, usable_folds
 from ._validation import checked, checked_weights
+
+USUAL_COUNT = 10
+
+
+@dataclass
+class _Grid:
+    """Penalties as the user gave them: as alphas, or as their inverses."""
+
+    values: Floats
+    holds_Cs: bool
+
+    def _inverses(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 1 / self.values
+
+    @property
+    def alphas(self) -> Floats:
+        return self._inverses() if self.holds_Cs else self.values
+
+    @property
+    def Cs(self) -> Floats:
+        return self.values if self.holds_Cs else self._inverses()
+
+    def mean_of(self, steps: Any) -> "_Grid":
+        return _Grid(self.values[steps].mean(keepdims=True), self.holds_Cs)
 
 
 def _accuracies(X: Any, codes: Array, weights: Floats | None, parameters: Floats) -> Floats:
@@ -49,7 +82,7 @@ def _scorer_for_all(scoring: Any, classes: Array) -> Any:
 
 
 class LogisticRegressionCV(linear_model.LogisticRegressionCV):
-    """Logistic regression at the C, and the l1 ratio, of the best held-out score.
+    """Logistic regression at the alpha or C, and the l1 ratio, of the best held-out score.
     See `sklearn.linear_model.LogisticRegressionCV`."""
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
@@ -57,80 +90,117 @@ class LogisticRegressionCV(linear_model.LogisticRegressionCV):
         X, y = checked(self, X, y)
         weights = checked_weights(sample_weight, len(y))
         rows = LogisticRows(self, X, y, weights)
-        folds, for_scorer = split(self, X, y, weights, params)
+        folds, for_scorer = split(self, X, y, weights, params, rows.weights)
         self.classes_ = rows.classes
-        self.Cs_, l1_ratios = self._grid()
+        grid, l1_ratios = self._grid(), self._ratios()
 
         def validate(solver: Solver, job: tuple[Array, Array, float]) -> tuple[Floats, ...]:
             train, test, l1_ratio = job
             task = rows.task(train)
             if len(seen := np.flatnonzero(np.bincount(rows.codes[train], task.weights))) == 1:
-                parameters, passes = _certain_of(seen[0], task, len(self.Cs_))
+                parameters, passes = _certain_of(seen[0], task, len(grid.alphas))
             else:
-                parameters, passes = solver.path(task, 1 / (self.Cs_ * task.total_weight), l1_ratio)
+                parameters, passes = solver.path(task, grid.alphas / task.total_weight, l1_ratio)
             parameters = rows.as_fitted(parameters)
             extras = {name: _of_rows(value, test, len(y)) for name, value in for_scorer.items()}
-            return parameters, self._scores(X[test], rows.codes[test], extras, parameters), passes
+            scores = self._scores(X[test], rows.codes[test], extras, grid, parameters)
+            return parameters, scores, passes
 
         solver, task = Solver(self), rows.task()
         jobs = [(*fold, l1_ratio) for fold in folds for l1_ratio in l1_ratios]
-        # Each is folds x ratios x Cs, and the paths have outputs x parameters after that.
+        # Each is folds x ratios x penalties, and the paths have outputs x parameters after that.
         paths, scores, passes = (
             np.reshape(part, (len(folds), len(l1_ratios), *part[0].shape))
             for part in zip(*solver.map(validate, jobs, task.matrix), strict=True)
         )
 
+        # A score such as the AUC has no value on a fold whose test rows lack a class.
+        scored = usable_folds(["has no score" if np.isnan(each).all() else "" for each in scores])
         if self.refit:
-            step, ratio = _best(scores.sum(axis=0))
-            C, l1_ratio = self.Cs_[step], l1_ratios[ratio]
+            step, ratio = _best(scores[scored].sum(axis=0))
+            chosen, l1_ratio = grid.mean_of([step]), l1_ratios[ratio]
             start = paths[:, ratio, step].mean(axis=0)
-            solution = solver.fit(task, 1 / (C * task.total_weight), l1_ratio, start)
+            solution = solver.fit(task, chosen.alphas[0] / task.total_weight, l1_ratio, start)
             parameters = rows.as_fitted(solution.parameters)
             self.dual_gap_, self.summary_ = solution.gap, solution.summary
         else:
             # The mean of the folds' best models is the optimum of no problem, and so has no gap.
-            steps, ratios = np.transpose([_best(each) for each in scores])
-            C, l1_ratio = self.Cs_[steps].mean(), l1_ratios[ratios].mean()
-            parameters = paths[np.arange(len(folds)), ratios, steps].mean(axis=0)
+            steps, ratios = np.transpose([_best(each) for each in scores[scored]])
+            chosen, l1_ratio = grid.mean_of(steps), l1_ratios[ratios].mean()
+            parameters = paths[scored, ratios, steps].mean(axis=0)
             self.dual_gap_, self.summary_ = np.nan, {}
-        store_classifier(self, parameters, np.float64)
+        store_classifier(self, parameters, X.dtype if SINCE_1_10 else np.float64)
+        note_solver(self, self.summary_)
         paths = paths if self.fit_intercept else paths[..., :-1]
-        self._store_search(C, l1_ratio, paths, scores, np.ceil(passes).clip(1).astype(np.int32))
+        self._store_penalties(grid, chosen)
+        self._store_search(l1_ratio, paths, scores, np.ceil(passes).clip(1).astype(np.int32))
         return self
 
-    def _given_ratios(self) -> Any:
-        return None if isinstance(self.l1_ratios, str) else self.l1_ratios
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.array_api_support = False
+        return tags
 
-    def _grid(self) -> tuple[Floats, Floats]:
-        counted = isinstance(self.Cs, numbers.Integral)
-        Cs = np.logspace(-4, 4, self.Cs) if counted else np.asarray(self.Cs, np.float64)
+    def _grid(self) -> _Grid:
+        alphas, Cs = given(self, "alphas", USUAL_COUNT), given(self, "Cs", None)
+        if Cs is None:
+            counted = isinstance(alphas, numbers.Integral)
+            alphas = np.logspace(4, -4, alphas) if counted else np.array(alphas, np.float64)
+            if alphas.ndim != 1 or not alphas.size or not ((alphas >= 0) & (alphas < np.inf)).all():
+                raise ValueError("`alphas` takes a count, or a list of numbers that are 0 or more")
+            return _Grid(alphas, False)
+        if not isinstance(alphas, numbers.Integral) or int(alphas) != USUAL_COUNT:
+            raise ValueError("You must set either 'alphas' or the deprecated 'Cs', but not both.")
+        counted = isinstance(Cs, numbers.Integral)
+        Cs = np.logspace(-4, 4, Cs) if counted else np.array(Cs, np.float64)
         if Cs.ndim != 1 or not Cs.size or not (Cs > 0).all():
             raise ValueError("`Cs` takes a count, or a list of positive numbers")
-        given = [None] if self._given_ratios() is None else self._given_ratios()
-        l1_ratios = np.array([l1_ratio_of(self.penalty, each) for each in given])
-        if not l1_ratios.size or not ((l1_ratios >= 0) & (l1_ratios <= 1)).all():
-            raise ValueError(f"`l1_ratios` takes a list of numbers from 0 to 1, not {given}")
-        return Cs, l1_ratios
+        return _Grid(Cs, True)
 
-    def _scores(self, X: Any, codes: Array, extras: Keywords, parameters: Floats) -> Floats:
+    def _listed_ratios(self) -> Any:
+        listed = given(self, "l1_ratios", None)
+        return [None] if listed is None else listed
+
+    def _ratios(self) -> Floats:
+        listed, penalty = self._listed_ratios(), given(self, "penalty", BY_THE_RATIO)
+        l1_ratios = np.array([l1_ratio_of(penalty, each) for each in listed])
+        if not l1_ratios.size or not ((l1_ratios >= 0) & (l1_ratios <= 1)).all():
+            raise ValueError(f"`l1_ratios` takes a list of numbers from 0 to 1, not {listed}")
+        return l1_ratios
+
+    def _scores(
+        self, X: Any, codes: Array, extras: Keywords, grid: _Grid, parameters: Floats
+    ) -> Floats:
         if self.scoring in (None, "warn", "accuracy"):
             return _accuracies(X, codes, extras.get("sample_weight"), parameters)
         scorer = _scorer_for_all(self.scoring, self.classes_)
         candidate = LogisticRegression()
         candidate.classes_ = self.classes_
         scores = []
-        for candidate.C, step in zip(self.Cs_, parameters, strict=True):
+        for value, step in zip(grid.values, parameters, strict=True):
+            setattr(candidate, "C" if grid.holds_Cs else "alpha", value)
             store_classifier(candidate, step, np.float64)
             scores.append(scorer(candidate, X, self.classes_[codes], **extras))
         return np.array(scores)
 
-    def _store_search(
-        self, C: float, l1_ratio: float, paths: Floats, scores: Floats, passes: Array
-    ) -> None:
-        given = self._given_ratios()
-        self.l1_ratios_ = np.asarray([None] if given is None else given)
-        if not getattr(self, "use_legacy_attributes", True):
-            self.C_: Any = float(C)
+    def _has_legacy_attributes(self) -> bool:
+        return bool(given(self, "use_legacy_attributes", not SINCE_1_10))
+
+    def _store_penalties(self, grid: _Grid, chosen: _Grid) -> None:
+        def shaped(best: Floats) -> Any:
+            return best.repeat(len(self.coef_)) if self._has_legacy_attributes() else float(best[0])
+
+        if SINCE_1_10:
+            self.alphas_, self.alpha_ = grid.alphas, shaped(chosen.alphas)
+            # The deprecated properties `Cs_` and `C_` read these.
+            self._Cs_, self._C_ = grid.Cs, shaped(chosen.Cs)
+        else:
+            self.Cs_, self.C_ = grid.Cs, shaped(chosen.Cs)
+
+    def _store_search(self, l1_ratio: float, paths: Floats, scores: Floats, passes: Array) -> None:
+        unlisted = given(self, "l1_ratios", None) is None
+        self.l1_ratios_ = np.asarray(self._listed_ratios(), np.float64 if SINCE_1_10 else None)
+        if not self._has_legacy_attributes():
             self.l1_ratio_: Any = float(l1_ratio)
             self.coefs_paths_: Any = paths
             self.scores_: Any = scores
@@ -138,11 +208,12 @@ class LogisticRegressionCV(linear_model.LogisticRegressionCV):
             return
 
         def in_older_order(values: Array) -> Array:
-            return values[:, 0] if given is None else values.swapaxes(1, 2)
+            return values[:, 0] if unlisted else values.swapaxes(1, 2)
 
         labels = self.classes_[-len(self.coef_) :]
-        self.C_ = np.full(len(labels), C)
-        self.l1_ratio_ = np.full(len(labels), None if given is None and self.refit else l1_ratio)
+        # Without a refit, releases that go by `penalty` have a ratio only for the elastic net.
+        has_none = unlisted and (self.refit or given(self, "penalty", None) in ("l1", "l2"))
+        self.l1_ratio_ = np.full(len(labels), None if has_none else l1_ratio)
         self.coefs_paths_ = {
             each: in_older_order(paths[..., k, :]) for k, each in enumerate(labels)
         }
@@ -151,8 +222,10 @@ class LogisticRegressionCV(linear_model.LogisticRegressionCV):
 
 
 def _best(scores: Floats) -> tuple[Any, ...]:
-    """The C and the ratio of the best of ratios x Cs; of equals, the one with the first C."""
-    return np.unravel_index(np.argmax(scores.T), scores.T.shape)
+    """The penalty and the ratio of the best of ratios x penalties; of equals, the one with the
+    first penalty."""
+    ranked = np.where(np.isnan(scores), -np.inf, scores).T
+    return np.unravel_index(np.argmax(ranked), ranked.shape)
 
 
 def _of_rows(value: Any, chosen: Array, rows: int) -> Any:

@@ -19,7 +19,7 @@ from .. import _core
 from .._matrix import Matrix
 from .._path import dense_parameters
 from .._progress import Bar, Listener, notify
-from .._threads import FEW_ENTRIES, choose_threads, interruptibly
+from .._threads import FEW_ENTRIES, choose_threads, has_room_for_threads, interruptibly
 from .._types import Floats, Keywords
 
 T = TypeVar("T")
@@ -199,6 +199,8 @@ class Solver:
         if (n_jobs := self.estimator.n_jobs) is not None:
             cores = effective_n_jobs(n_jobs)
         workers = min(cores, len(jobs))
+        if not has_room_for_threads(workers):
+            workers = cores = 1
         useful = _core.suitable_threads(matrix.entries, matrix.shape[1])
         stop = _core.StopFlag()
         each = Solver(
@@ -206,9 +208,9 @@ class Solver:
         )
 
         pool = ThreadPoolExecutor(workers)
+        run: Any = pool.map if has_room_for_threads(workers) else map
         try:
-            futures = [pool.submit(work, each, job) for job in jobs]
-            results = [future.result() for future in futures]
+            results = list(run(lambda job: work(each, job), jobs))
         finally:
             stop.set()  # After an error or Ctrl-C, this ends the paths that are under way.
             pool.shutdown(wait=False, cancel_futures=True)

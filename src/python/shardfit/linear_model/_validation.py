@@ -13,6 +13,7 @@ from sklearn.utils.validation import validate_data
 from .._columns import factorize
 from .._matrix import NUMBER_KINDS, Matrix, dense_matrix, sparse_matrix
 from .._types import Array, Floats
+from ._releases import BALANCES_WEIGHTS, refuse_unknown_parameters
 
 FLOAT_TYPES = [np.float64, np.float32]
 # With more, scikit-learn may warn that the labels look like a quantity, and needs to see them all.
@@ -30,6 +31,7 @@ def _is_plainly_valid(X: Any, y: Any) -> bool:
 def checked(estimator: Any, X: Any, y: Any, **rules: bool) -> tuple[Any, Array]:
     """Checks the parameters too, and notes the columns. NaN in X is left for the fit to find."""
     estimator._validate_params()
+    refuse_unknown_parameters(estimator)
     if _is_plainly_valid(X, y):
         estimator.n_features_in_ = X.shape[1]
         vars(estimator).pop("feature_names_in_", None)
@@ -92,7 +94,7 @@ def class_factors(rule: Any, classes: Array, codes: Array, weights: Floats | Non
         return None
     if rule != "balanced":
         return np.asarray(compute_class_weight(rule, classes=classes, y=classes), np.float64)
-    totals = np.bincount(codes, weights, len(classes))
+    totals = np.bincount(codes, weights if BALANCES_WEIGHTS else None, len(classes))
     return np.asarray(totals.mean() / np.where(totals > 0, totals, np.inf))
 
 
