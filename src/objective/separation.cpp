@@ -89,40 +89,30 @@ bool project(const Objective& objective, const Mask& held, const std::vector<Ind
     if (round == 0 && !solution.is_finished) return false;
     direction -= solution.step;
   }
+  objective.communicator().broadcast(direction);
   return true;
 }
 
-// Rows that object are held still, until none does or the direction is gone.
-std::optional<Vector> rectify(const Objective& objective, Vector direction, Mask held, double reach,
-                              const StopRequest* stop) {
-  constexpr int kMostRounds = 12;
-  constexpr double kLeastPart = 1e-3;  // Of the greatest slack at first.
-  constexpr double kNoSlack = 1e-9;    // Of the greatest now.
-  std::vector<Index> moving;
+/// What rounding leaves of a slack that is zero.
+double slack_rounding(const Objective& objective, const Vector& direction) {
+  double sum = 0;
   for (Index at = 0; at < direction.size(); ++at) {
     const Index j = at % objective.stride();
-    if (can_run(objective, j, 1) || can_run(objective, j, -1)) moving.push_back(at);
+    sum += direction[at] * direction[at] *
+           (j < objective.columns() ? objective.statistics().mean_square(j) : 1);
   }
-  // What a sample of the held rows rules out, all of them do.
-  if (const Index step = ColumnBasis::spanning_step(objective); step > 1) {
-    Mask few = held;
-    for (Index at = 0; at < few.size(); ++at)
-      few[at] = few[at] && (objective.first_row() + at / objective.outputs()) % step == 0;
-    Vector rest = direction;
-    if (project(objective, few, moving, rest, stop)) {
-      const Interval range = range_of(objective, slacks_along(objective, rest));
-      if (!(std::max(range.most, -range.least) > kLeastPart * reach)) return std::nullopt;
-    }
-  }
+  return objective.communicator().max(kSumError * std::sqrt(sum));
+}
+
+/// From a direction that leaves the held rows still. Rows that object are held too, and
+/// coefficients that head for a bound, until none does or no slack is above `least`.
+std::optional<Vector> settle(const Objective& objective, Vector direction, Mask held,
+                             std::vector<Index> moving, double least, const StopRequest* stop) {
+  constexpr int kMostRounds = 12;
+  constexpr double kNoSlack = 1e-9;    // Of the greatest,
+  constexpr double kClearSlack = 300;  // which must be this multiple of rounding.
   for (int round = 0; round < kMostRounds; ++round) {
-    if (!project(objective, held, moving, direction, stop)) break;
-    objective.communicator().broadcast(direction);
-    Vector slacks = slacks_along(objective, direction);
-    // The projection is oblique, and may have turned the direction round.
-    if (round == 0 && !(range_of(objective, slacks).most > kLeastPart * reach)) {
-      direction = -direction;
-      slacks = slacks_along(objective, direction);
-    }
+    if (round > 0 && !project(objective, held, moving, direction, stop)) break;
     const auto is_barred = [&](Index at) {
       return direction[at] != 0 && !can_run(objective, at % objective.stride(), direction[at]);
     };
@@ -130,9 +120,10 @@ std::optional<Vector> rectify(const Objective& objective, Vector direction, Mask
       direction = free_part(objective, std::move(direction));
       continue;
     }
+    const Vector slacks = slacks_along(objective, direction);
     const Interval range = range_of(objective, slacks);
-    if (!(range.most > kLeastPart * reach)) break;
-    const double none = kNoSlack * range.most;
+    const double none = kNoSlack * range.most + slack_rounding(objective, direction);
+    if (!(range.most > least && range.most > kClearSlack * none)) break;
     bool settled = range.least >= -none;
     for (Index at = 0; at < slacks.size(); ++at) {
       if (held[at] || !has_slack(objective, at) || slacks[at] > none) continue;
@@ -140,6 +131,36 @@ std::optional<Vector> rectify(const Objective& objective, Vector direction, Mask
       settled = false;
     }
     if (!objective.communicator().any(!settled)) return direction;
+  }
+  return std::nullopt;
+}
+
+/// `reach` is the size of the slacks that the guess has.
+std::optional<Vector> rectify(const Objective& objective, Vector guess, const Mask& held,
+                              double reach, const StopRequest* stop) {
+  constexpr double kLeastPart = 1e-3;
+  std::vector<Index> moving;
+  for (Index at = 0; at < guess.size(); ++at) {
+    const Index j = at % objective.stride();
+    if (can_run(objective, j, 1) || can_run(objective, j, -1)) moving.push_back(at);
+  }
+  const auto survives = [&](const Mask& rows, Vector& direction) {
+    if (!project(objective, rows, moving, direction, stop)) return false;
+    const Interval range = range_of(objective, slacks_along(objective, direction));
+    return std::max(range.most, -range.least) > kLeastPart * reach;
+  };
+  // What a sample of the held rows rules out, all of them do.
+  if (const Index step = ColumnBasis::spanning_step(objective); step > 1) {
+    Mask few = held;
+    for (Index at = 0; at < few.size(); ++at)
+      few[at] = few[at] && (objective.first_row() + at / objective.outputs()) % step == 0;
+    if (Vector rest = guess; !survives(few, rest)) return std::nullopt;
+  }
+  if (!survives(held, guess)) return std::nullopt;
+  // The projection is oblique, and may have turned the direction round.
+  for (const double sign : {1, -1}) {
+    if (auto found = settle(objective, sign * guess, held, moving, kLeastPart * reach, stop))
+      return found;
   }
   return std::nullopt;
 }
@@ -225,8 +246,12 @@ std::optional<Vector> separation_of_saturated_rows(const Objective& objective, c
   const double saturation = 1e-8 * std::sqrt(static_cast<double>(objective.total_rows()));
   const Index outputs = objective.outputs();
   const auto sizes = point.derivatives.cwiseAbs();
-  const double mean = objective.mean_of(
-      sizes.reshaped(outputs, objective.rows().count).colwise().sum().transpose());
+  // Where all rows are fitted exactly, the curvature still gives the unit.
+  const double mean = objective.mean_of((sizes + objective.curvatures(point))
+                                            .reshaped(outputs, objective.rows().count)
+                                            .colwise()
+                                            .sum()
+                                            .transpose());
   Mask held = sizes.array() > saturation * mean;
   bool saturated = false;
   for (Index at = 0; at < held.size(); ++at) {

@@ -62,12 +62,12 @@ class JudgedFit {
   static constexpr std::int64_t kNever = -1;
 
   Result run(Options options, std::int64_t last_epoch) {
-    constexpr double kEndless = 2e5;  // Passes.
+    const double endless = drawn_.extreme ? 1e4 : 2e5;  // Passes.
     std::atomic<bool> interrupt = false;
     options.interrupt = &interrupt;
     options.on_progress = [&](const Progress& at) {
       trace_.push_back(at);
-      interrupt = at.epoch == last_epoch || at.passes > kEndless;
+      interrupt = at.epoch == last_epoch || at.passes > endless;
     };
     return drawn_.table.fit(drawn_.problem, options, drawn_.sparse);
   }
@@ -138,7 +138,8 @@ class JudgedFit {
     const LossTraits loss = loss_traits(posed_.loss);
     if (loss.task != Task::regression) return loss.may_be_unbounded ? 0 : 1e-23;
     const Vector sizes = posed_.y.cwiseAbs();
-    if (sizes.isZero(0) || !loss.targets.holds(2) || posed_.loss == "gamma") return 1e-13;
+    if (sizes.dot(posed_.weights) == 0 || !loss.targets.holds(2) || posed_.loss == "gamma")
+      return 1e-13;
     if (posed_.loss == "tweedie") return 2e-13 * sizes.array().pow(2 - posed_.parameter).maxCoeff();
     if (!loss.identity_link)
       return posed_.loss == "poisson" ? 1e-19 * sizes.maxCoeff()
@@ -170,12 +171,16 @@ class JudgedFit {
     return effect_of(4e-16L * terms_, value);
   }
 
+  [[nodiscard]] bool targets_differ() const {
+    return (posed_.weights.array() > 0 && posed_.y.array() != posed_.y[0]).any();
+  }
+
   void judge_separation() const {
     const Summary& summary = result.summary;
     if (summary.status == Status::unbounded || !summary.separating.empty()) {
       EXPECT_TRUE(reference::is_separable(posed_, 1e-4));
     } else if (summary.status == Status::converged && loss_traits(posed_.loss).may_be_unbounded &&
-               summary.l2 == 0 && summary.l1 == 0 && posed_.y.minCoeff() < posed_.y.maxCoeff()) {
+               summary.l2 == 0 && summary.l1 == 0 && targets_differ()) {
       EXPECT_FALSE(reference::is_separable(posed_, 1e-11));
     }
   }

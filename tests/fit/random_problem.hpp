@@ -15,9 +15,9 @@ enum class Family {
 
 class RandomProblem {
  public:
-  RandomProblem(std::uint64_t seed, Family family) : engine_(seed) {
+  RandomProblem(std::uint64_t seed, Family family)
+      : extreme(family == Family::extreme), engine_(seed) {
     const bool general = family != Family::plain;
-    const bool extreme = family == Family::extreme;
     std::vector<std::string> losses = general ? loss_names() : kConvexLosses;
     std::erase_if(losses, [](const std::string& name) { return !loss_traits(name).convex; });
     problem.loss = losses[engine_() % losses.size()];
@@ -40,6 +40,7 @@ class RandomProblem {
     if (extreme) draw_extreme_settings();
   }
 
+  bool extreme;
   Table table;
   Problem problem;
   bool sparse = false;
