@@ -116,7 +116,9 @@ std::optional<Vector> settle(const Objective& objective, Vector direction, Mask 
     const auto is_barred = [&](Index at) {
       return direction[at] != 0 && !can_run(objective, at % objective.stride(), direction[at]);
     };
-    if (std::erase_if(moving, is_barred) > 0) {
+    if (std::ranges::any_of(moving, is_barred)) {
+      // From zero, the next projection may yet move them the other way.
+      if (round > 0) std::erase_if(moving, is_barred);
       direction = free_part(objective, std::move(direction));
       continue;
     }

@@ -168,7 +168,20 @@ class JudgedFit {
     if (terms_ < 0)
       terms_ = (posed_.x.cwiseAbs().cast<Real>() * parameters(result.model).cwiseAbs()).mean() +
                posed_.offsets.cwiseAbs().mean();
-    return effect_of(4e-16L * terms_, value);
+    return effect_of(4e-16L * terms_, value) +
+           (drawn_.problem.standardize ? scaling_noise() * value : 0);
+  }
+  /// A variance is a mean square less a squared mean, unless that leaves under eight digits. Its
+  /// error passes into a standardized penalty.
+  [[nodiscard]] double scaling_noise() const {
+    double worst = 0;
+    for (const auto column : drawn_.table.x.colwise()) {
+      const double mean = column.dot(posed_.weights) / posed_.weights.sum();
+      const double variance =
+          (column.array() - mean).square().matrix().dot(posed_.weights) / posed_.weights.sum();
+      if (variance > 5e-9 * mean * mean) worst = std::max(worst, 2e-15 * mean * mean / variance);
+    }
+    return worst;
   }
 
   [[nodiscard]] bool targets_differ() const {
