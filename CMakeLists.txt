@@ -79,7 +79,9 @@ target_compile_options(shardfit_internal INTERFACE
 if(SHARDFIT_SANITIZE)
   target_compile_options(shardfit_internal INTERFACE
     -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -O1 -g1 -UNDEBUG
-    -D_GLIBCXX_ASSERTIONS)
+    -D_GLIBCXX_ASSERTIONS
+    # The instrumentation makes GCC see such faults in its own <regex>.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   target_link_options(shardfit_internal INTERFACE -fsanitize=address,undefined)
 elseif(SHARDFIT_SANITIZE_THREADS)
   target_compile_options(shardfit_internal INTERFACE -fsanitize=thread -O1 -g1 -UNDEBUG)

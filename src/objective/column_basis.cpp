@@ -73,14 +73,22 @@ void ColumnBasis::scale_columns() {
   scales_.setZero(size);
   squares_.setZero(objective_.stride());
   ridges_.setZero(objective_.stride());
-  const double total = objective_.communicator().sum(setup_.weights.sum());
-  ColumnStatistics statistics{Vector::Zero(objective_.columns()),
-                              Vector::Zero(objective_.columns())};
-  if (total > kLeastWeight && total < kUnbounded) {
+  double total = 1;
+  ColumnStatistics reweighted;
+  if (setup_.weights) {
+    weights_ = std::move(*setup_.weights);
+    total = objective_.communicator().sum(weights_.sum());
     Data weighted = objective_.data();
-    weighted.weights = as_span(setup_.weights);
-    statistics = measure_columns(objective_.communicator(), weighted, 1 / total);
+    weighted.weights = as_span(weights_);
+    const Vector zeros = Vector::Zero(objective_.columns());
+    reweighted = total > kLeastWeight && total < kUnbounded
+                     ? measure_columns(objective_.communicator(), weighted, 1 / total)
+                     : ColumnStatistics{zeros, zeros};
+  } else {
+    weights_.resize(objective_.rows().count);
+    objective_.shares(0, weights_.size(), weights_.data());
   }
+  const ColumnStatistics& statistics = setup_.weights ? reweighted : objective_.statistics();
   for (Index v = 0; v < size; ++v) {
     const Index j = setup_.columns[v];
     double curvature = squares_[j] = total;
@@ -110,9 +118,9 @@ Matrix ColumnBasis::gram() const {
     const Range own = even_share(rows, part, parts);
     RowSample terms;
     for (Index i = own.first; i < own.last; ++i) {
-      if (!(setup_.weights[i] > 0)) continue;
+      if (!(weights_[i] > 0)) continue;
       terms.rows.push_back(i);
-      terms.weights.push_back(setup_.weights[i]);
+      terms.weights.push_back(weights_[i]);
     }
     if (!terms.rows.empty()) builder.add(terms, matrix);
   }
@@ -163,7 +171,7 @@ double ColumnBasis::apply(const Vector& direction, Vector& sums) const {
   Vector margins(sweep.block_rows());
   double square = 0;
   sweep.for_each_block([&](Index first, Index count) {
-    const auto weights = setup_.weights.segment(first, count);
+    const auto weights = weights_.segment(first, count);
     sweep.multiply(first, count, margins.data());
     square += (weights.array() * margins.head(count).array()).matrix().dot(margins.head(count));
     margins.head(count).array() *= weights.array();

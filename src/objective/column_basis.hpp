@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -18,7 +19,8 @@ class ColumnBasis {
   static constexpr Index kMostFactored = 3000;
 
   struct Setup {
-    Vector weights{};                   ///< W: one for each of this rank's rows, with its share.
+    /// W: one for each of this rank's rows, with its share. By default the shares alone.
+    std::optional<Vector> weights{};
     std::vector<Index> columns{};       ///< Rising. The intercept's is the last, if there is one.
     bool with_l2 = false;               ///< Whether R holds the columns' l2, or is zero.
     bool factored = true;               ///< Otherwise the diagonal stands in for the matrix.
@@ -57,6 +59,7 @@ class ColumnBasis {
 
   const Objective& objective_;
   Setup setup_;
+  Vector weights_;
   Vector centres_;
   Vector scales_;  ///< Zero for a column that is constant where there is weight.
   Vector squares_;

@@ -196,7 +196,8 @@ struct Trials : Base {
   }
   [[nodiscard]] double rounding_error(double y) const final {
     const double k = own().failures(y);
-    return y > 0 && k > 0 ? 1e-14 * std::min(y, k) * (1 + std::abs(std::log(y / k))) : 0;
+    if (y == 0 || k == 0) return 0;
+    return 1e-14 * std::min(y, k) * (1 + std::abs(std::ilogb(y / k)) / 2.0);
   }
 
  private:

@@ -117,11 +117,9 @@ class Pinning {
       std::vector<Index> columns = pinned_among({k * stride, (k + 1) * stride});
       for (Index& j : columns) j -= k * stride;
       if (!basis || columns != spanned) {
-        Vector shares(objective_.rows().count);
-        objective_.shares(0, shares.size(), shares.data());
         const bool factored =
             ColumnBasis::factor_price(objective_, std::ssize(columns)) < kUnbounded && is_factored_;
-        basis.emplace(objective_, ColumnBasis::Setup{std::move(shares), spanned = columns, false,
+        basis.emplace(objective_, ColumnBasis::Setup{std::nullopt, spanned = columns, false,
                                                      factored, effort_.stop});
         if (!basis->is_complete()) return false;
         allowed += kPartLeft * kPartLeft * basis->squared_rounding();
@@ -153,15 +151,13 @@ class Pinning {
 
     const Vector duals = point_.derivatives + shift_.changes;
     std::array<std::int64_t, 2> findings{};
-    Vector doubled(width_);
+    Vector doubled = 2 * solution.moves;
     for (Index i = 0; i < objective_.rows().count; ++i) {
-      const auto is_cut = [&](double* moves) {
+      const auto is_cut = [&](Vector& moves) {
         return shorten_to_domain(objective_.loss(), objective_.target(i), &duals[i * width_],
-                                 moves);
+                                 &moves[i * width_]);
       };
-      doubled = 2 * solution.moves.segment(i * width_, width_);
-      if (!is_cut(doubled.data())) continue;
-      findings = {1, is_cut(&solution.moves[i * width_]) ? 1 : findings[1]};
+      if (is_cut(doubled)) findings = {1, is_cut(solution.moves) ? 1 : findings[1]};
     }
     objective_.communicator().max_in_place(findings);
     const bool is_long = findings[0] != 0;

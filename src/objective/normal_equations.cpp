@@ -57,13 +57,14 @@ std::optional<double> NormalEquations::squared_rounding() const {
 Vector NormalEquations::block_weights(Index output) const {
   const Index outputs = objective_.outputs();
   Vector weights(objective_.rows().count);
+  if (outputs == 1) {
+    objective_.shares(0, weights.size(), weights.data());
+    return (weights.array() > 0).select(weights.cwiseProduct(setup_.weights).cwiseMax(0), 0);
+  }
   for (Index i = 0; i < weights.size(); ++i) {
     const auto p = setup_.weights.segment(i * outputs, outputs);
-    double others = 1;
-    if (outputs > 1) {
-      others = p[output] < 0.5 ? 1 - p[output]
-                               : p.head(output).sum() + p.tail(outputs - output - 1).sum();
-    }
+    const double others =
+        p[output] < 0.5 ? 1 - p[output] : p.head(output).sum() + p.tail(outputs - output - 1).sum();
     weights[i] =
         objective_.share(i) > 0 ? objective_.share(i) * std::max(p[output] * others, 0.0) : 0;
   }
@@ -74,19 +75,18 @@ double NormalEquations::apply(Solution& solution) const {
   const Index outputs = objective_.outputs();
   objective_.multiply(solution.step, solution.moves);
   double curvature = 0;
-  for (Index i = 0; i < objective_.rows().count; ++i) {
-    auto move = solution.moves.segment(i * outputs, outputs).array();
-    const auto weights = setup_.weights.segment(i * outputs, outputs).array();
-    if (objective_.share(i) == 0) {
-      move.setZero();
-      continue;
+  for (Index i = 0; outputs > 1 && i < objective_.rows().count; ++i) {
+    auto move = solution.moves.segment(i * outputs, outputs);
+    move.array() -= double{move[static_cast<Index>(objective_.target(i))]};
+    move.array() -= setup_.weights.segment(i * outputs, outputs).dot(move);
+  }
+  for (Index i = 0, at = 0; i < objective_.rows().count; ++i) {
+    const double share = objective_.share(i);
+    for (Index k = 0; k < outputs; ++k, ++at) {
+      const double change = solution.moves[at];
+      solution.moves[at] = share > 0 ? setup_.weights[at] * change : 0;
+      curvature += share > 0 ? share * solution.moves[at] * change : 0;
     }
-    if (outputs > 1) {
-      move -= double{move[static_cast<Index>(objective_.target(i))]};
-      move -= (weights * move).sum();
-    }
-    curvature += objective_.share(i) * (weights * move * move).sum();
-    move *= weights;
   }
   objective_.transposed_product(solution.moves, solution.product);
   if (setup_.with_l2) {

@@ -87,10 +87,8 @@ RoundingAllowance::Sizes RoundingAllowance::measure(const Point& point) const {
                           .square()
                           .sum();
       });
-  if (!objective_.data().offsets.empty()) {
-    for (Index i = 0; i < objective_.rows().count; ++i)
-      squares[0] += objective_.share(i) * std::pow(objective_.offset(i), 2);
-  }
+  squares[0] += as_vector(objective_.data().offsets).squaredNorm() /
+                static_cast<double>(objective_.total_rows());
   if (objective_.communicator().is_root()) {
     const auto intercepts =
         Eigen::seqN(objective_.columns(), objective_.outputs(), objective_.stride());
@@ -98,7 +96,8 @@ RoundingAllowance::Sizes RoundingAllowance::measure(const Point& point) const {
   }
   objective_.communicator().sum_in_place(squares);
   return {kMarginError * std::sqrt(squares[0] + squares[1]), kMarginError * std::sqrt(squares[1]),
-          std::sqrt(mean_square_of_derivatives(objective_, point))};
+          std::sqrt(mean_square_of_derivatives(objective_, point)),
+          usual_curvature(objective_, point)};
 }
 
 // A row's part of the gap is least where the dual value is the derivative. So an error e of the
@@ -112,7 +111,7 @@ double RoundingAllowance::for_margins(const Point& point, const Sizes& sizes, do
     return added + (straight ? 0 : 2 * std::sqrt(gap) * std::sqrt(added));
   };
   const double error = kMostMarginUpdates * sizes.margin_error;
-  const double rough = straight ? error : usual_curvature(objective_, point) * error * error / 2;
+  const double rough = straight ? error : sizes.curvature * error * error / 2;
   if (with_cross_term(rough) <=
       std::max(kUnseen * point.value, on_all_rows ? kShown * gap : kSmallPart * gap))
     return with_cross_term(rough);
@@ -197,16 +196,14 @@ double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& s
   if (objective_.has_intercept()) exposed.push_back(objective_.columns());
 
   if (exposed != exposed_) {
-    Vector shares(objective_.rows().count);
-    objective_.shares(0, shares.size(), shares.data());
-    const ColumnBasis basis(objective_, {std::move(shares), exposed_ = exposed});
+    const ColumnBasis basis(objective_, {std::nullopt, exposed_ = exposed});
     complete_ = basis.is_complete();
     directions_ = basis.weak_directions();
     cosines_.clear();
     for (const Vector& direction : directions_) cosines_.push_back(basis.rounding_along(direction));
   }
   if (directions_.empty()) return 0;
-  const double curvature = usual_curvature(objective_, point);
+  const double curvature = sizes.curvature;
   double part = complete_ ? 0 : 1;
   for (std::size_t at = 0; at < directions_.size(); ++at) {
     const double ridge =
@@ -220,6 +217,7 @@ double RoundingAllowance::widened(const Point& point, double gap,
                                   std::optional<double> squared_rounding) {
   constexpr double kStraightGain = 4;
   const Sizes sizes = measure(point);
+  clean_value_ = shows_in_value(point, sizes) ? -1 : point.value;
   if (gap < point.value) {
     // On linear pieces, a hidden slope can hold for longer.
     const double part = (squared_rounding ? *squared_rounding : for_weak_directions(point, sizes)) *
@@ -234,13 +232,14 @@ double RoundingAllowance::widened(const Point& point, double gap,
   return point.value + (error > kShown * point.value && std::isfinite(error) ? error : 0);
 }
 
-double RoundingAllowance::careful_value(const Point& point) const {
-  const Sizes sizes = measure(point);
+bool RoundingAllowance::shows_in_value(const Point& point, const Sizes& sizes) const {
   const double error = kMostMarginUpdates * sizes.margin_error;
-  const double curvature =
-      objective_.loss().traits().linear_pieces ? 0 : usual_curvature(objective_, point);
-  if (!(sizes.margin_error * sizes.derivative + curvature * error * error > kShown * point.value))
-    return point.value;
+  const double curvature = objective_.loss().traits().linear_pieces ? 0 : sizes.curvature;
+  return sizes.margin_error * sizes.derivative + curvature * error * error > kShown * point.value;
+}
+
+double RoundingAllowance::careful_value(const Point& point) const {
+  if (point.value == clean_value_ || !shows_in_value(point, measure(point))) return point.value;
   const Index outputs = objective_.outputs();
   Vector margins(point.margins.size());
   for (Index i = 0; i < objective_.rows().count; ++i) {
@@ -265,10 +264,9 @@ double negligible_loss(const Objective& objective) {
   if (loss.traits().task != Task::regression) return loss.rounding_error(1);
   std::array<double, 3> sums{};
   for (Index i = 0; i < objective.rows().count; ++i) {
-    const double weighted = objective.share(i) * objective.target(i);
-    sums[0] += objective.share(i) * loss.rounding_error(objective.target(i));
-    sums[1] += weighted;
-    sums[2] += weighted * objective.target(i);
+    const double share = objective.share(i);
+    const double y = objective.target(i);
+    sums = {sums[0] + share * loss.rounding_error(y), sums[1] + share * y, sums[2] + share * y * y};
   }
   objective.communicator().sum_in_place(sums);
   const auto [negligible, mean, mean_square] = sums;

@@ -33,8 +33,10 @@ class RoundingAllowance {
     double margin_error;
     double common_error;  ///< The part of that which is the same in all rows.
     double derivative;
+    double curvature;  ///< The largest that the loss has, or the mean.
   };
   [[nodiscard]] Sizes measure(const Point& point) const;
+  [[nodiscard]] bool shows_in_value(const Point& point, const Sizes& sizes) const;
   [[nodiscard]] double for_margins(const Point& point, const Sizes& sizes, double gap,
                                    bool on_all_rows) const;
   [[nodiscard]] double for_far_coefficients(const Point& point, const Sizes& sizes) const;
@@ -43,6 +45,7 @@ class RoundingAllowance {
 
   const Objective& objective_;
   const ColumnScaling* scaling_;
+  double clean_value_ = -1;  ///< F at the last point whose rounding was found not to show.
   // The columns whose penalty is too small to rule such combinations out, and what they have.
   std::vector<Index> exposed_;
   std::vector<Vector> directions_;

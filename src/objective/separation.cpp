@@ -201,21 +201,31 @@ std::optional<Vector> separation_by_single_columns(const Objective& objective) {
     return likes(1) ? 0 : (likes(-1) ? 1 : 2);
   };
   // The positive entries of each kind in a column, and then the negative ones.
-  Matrix counts = Matrix::Zero(2 * kinds, objective.columns());
+  std::vector<Index> free;
+  std::vector<std::int32_t> place(objective.columns(), -1);
+  for (Index j = 0; j < objective.columns(); ++j) {
+    if (!can_run(objective, j, 1) && !can_run(objective, j, -1)) continue;
+    place[j] = static_cast<std::int32_t>(free.size());
+    free.push_back(j);
+  }
+  if (free.empty()) return std::nullopt;
+  Matrix counts = Matrix::Zero(2 * kinds, std::ssize(free));
   for (Index i = 0; i < objective.rows().count; ++i) {
     if (objective.share(i) == 0) continue;
     const Index kind = kind_of(objective.target(i));
-    for_each_entry(row_of(objective.rows(), i), [&](Index j, double x) {
-      counts(kind + (x < 0 ? kinds : 0), j) += x != 0 ? 1 : 0;
-    });
+    for_each_entry(row_of(objective.rows(), i), free.front(), free.back() + 1,
+                   [&](Index j, double x) {
+                     if (place[j] >= 0)
+                       counts(kind + (x < 0 ? kinds : 0), place[j]) += x != 0 ? 1 : 0;
+                   });
   }
   objective.communicator().sum_in_place(counts);
 
   Vector direction = Vector::Zero(objective.size());
-  for (Index j = 0; j < objective.columns(); ++j) {
+  for (const Index j : free) {
     for (const double sign : {1, -1}) {
-      const auto rising = counts.col(j).segment(sign > 0 ? 0 : kinds, kinds);
-      const auto falling = counts.col(j).segment(sign > 0 ? kinds : 0, kinds);
+      const auto rising = counts.col(place[j]).segment(sign > 0 ? 0 : kinds, kinds);
+      const auto falling = counts.col(place[j]).segment(sign > 0 ? kinds : 0, kinds);
       const double risers = rising.sum();
       if (!can_run(objective, j, sign) || risers + falling.sum() == 0) continue;
       for (Index k = 0; k < outputs; ++k) {

@@ -211,6 +211,11 @@ const Vector& ConvexIteration::find_separation() {
       standing_.verdict == Status::converged || standing_.verdict == Status::stalled;
   if (!has_gap() || !has_ended || !watch_.is_watching()) return watch_.direction();
   try {
+    // Only a warning depends on a converged fit's search, which is therefore kept cheap.
+    if (standing_.verdict == Status::converged) {
+      watch_.look_briefly(point_);
+      return watch_.direction();
+    }
     DualShift shift{Vector::Zero(point_.derivatives.size()), point_.gradient};
     const Pinned pinned =
         pin_duals(objective_, point_, shift, {.stops_if_long = true, .stop = &context_.stop});

@@ -1,5 +1,7 @@
 #include "fit/loop/separation_watch.hpp"
 
+#include <utility>
+
 namespace shardfit {
 namespace {
 
@@ -19,7 +21,7 @@ void SeparationWatch::begin(const Point& point, double passes) {
   first_passes_ = passes;
   marked_value_ = point.value;
   marked_passes_ = kPassesBeforeSearch / 4;
-  marked_w_ = point.w;
+  marked_w_ = last_w_ = earlier_w_ = point.w;
   drift_.resize(0);
 }
 
@@ -27,6 +29,7 @@ void SeparationWatch::note(const Point& point, double passes) {
   if (!watching_) return;
   drift_.resize(0);
   const bool penalized = !objective_.penalty().is_zero();
+  if (penalized) earlier_w_ = std::exchange(last_w_, point.w);
   const bool fell = !penalized && point.value < kSuspectFall * marked_value_;
   passes -= first_passes_;
   if (!fell && passes < 2 * marked_passes_) return;
@@ -60,6 +63,11 @@ bool SeparationWatch::look(const Point& point, const Vector& step) {
          take(separation_of_saturated_rows(objective_, point, &stop_));
 }
 
+bool SeparationWatch::look_briefly(const Point& point) {
+  return watching_ && (take(separation_by_single_columns(objective_)) ||
+                       take(separation_near(objective_, point.w - earlier_w_, &stop_)));
+}
+
 void SeparationWatch::state(Archive& archive) {
   if (archive.loading()) watching_ = may_be_separable(objective_);
   if (!watching_) return;
@@ -68,6 +76,8 @@ void SeparationWatch::state(Archive& archive) {
   archive.scalar("watch_value", marked_value_);
   archive.scalar("watch_passes", marked_passes_);
   archive.vector("watch_w", marked_w_);
+  archive.vector("watch_last_w", last_w_);
+  archive.vector("watch_earlier_w", earlier_w_);
   archive.vector("watch_drift", drift_);
 }
 

@@ -21,6 +21,8 @@ class SeparationWatch {
   /// a point that is about optimal, and takes its Newton step, or an empty vector.
   bool look_if_due(const Point& point);
   bool look(const Point& point, const Vector& step);
+  /// For a fit with a penalty: tries only single columns, and the last step.
+  bool look_briefly(const Point& point);
   /// The columns that separate alone, if any do, and otherwise what was found. Empty if nothing
   /// was.
   [[nodiscard]] const Vector& direction() const { return direction_; }
@@ -41,6 +43,8 @@ class SeparationWatch {
   double marked_passes_ = 0;
   Vector marked_w_;
   Vector drift_;
+  Vector last_w_;
+  Vector earlier_w_;  ///< An epoch before that.
   Vector direction_;
 };
 
