@@ -131,14 +131,26 @@ class Mover {
     objective_.keep_within_bounds(point_.w);
     point_.margins += changes;
     if (objective_.loss().traits().kinked) workspace_.curvature.note_step(changes, t);
-    // Unpenalized coefficients can go far out and back, and margins would keep that rounding.
-    if ((workspace_.steps + 1) % kMostMarginUpdates == 0 ||
-        (has_free_columns(objective_) && !workspace_.choices.softened)) {
+    if ((workspace_.steps + 1) % kMostMarginUpdates == 0 || has_large_terms(t)) {
       objective_.evaluate(point_, norm_visitor());
     } else {
       objective_.evaluate_from_margins(point_, norm_visitor());
     }
     return t;
+  }
+
+  /// Unpenalized coefficients can go far out and back, and updated margins would keep that
+  /// rounding.
+  [[nodiscard]] bool has_large_terms(double t) const {
+    if (workspace_.choices.softened || !has_free_columns(objective_)) return false;
+    const auto steps = direction_.reshaped(objective_.stride(), objective_.outputs());
+    const ColumnStatistics& statistics = objective_.statistics();
+    const double squares = (statistics.variances + statistics.means.cwiseAbs2())
+                               .dot(steps.topRows(objective_.columns()).rowwise().squaredNorm());
+    const bool has_units = objective_.loss().traits().task == Task::regression &&
+                           objective_.loss().traits().identity_link;
+    return has_units ||
+           workspace_.communicator.any(t * std::sqrt(squares) > guard::kLargeMarginTerms);
   }
 
   Objective::BlockVisitor norm_visitor() {

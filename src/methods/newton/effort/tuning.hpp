@@ -25,6 +25,8 @@ constexpr double kFreeColumn = 1e-12;
 constexpr double kCancelled = 1e-10;
 /// Without an intercept, a constant column's curvature counts as this part of its square.
 constexpr double kConstantColumn = 1e-8;
+/// A step whose terms in a margin are larger than this has the margins computed afresh.
+constexpr double kLargeMarginTerms = 100;
 /// A row's norm is kept as a float, and summed.
 constexpr double kMostNorm = 1e20;
 /// In the space of the rows, l2 is padded by this part of a column's variance. That falls in steps
