@@ -15,6 +15,8 @@ constexpr int kMostPinningRounds = 5;
 constexpr int kMostSlackRounds = 2;
 /// A move leaves far less than a sum's rounding, unless the rows with room cannot mend the error.
 constexpr double kPartLeft = 1.0 / 32;
+/// Between an error that may stay and the columns. Separable rows can gain about as much of F.
+constexpr double kMostCosineLeft = 1e-11;
 
 class Pinning {
  public:
@@ -110,7 +112,7 @@ class Pinning {
   [[nodiscard]] bool is_orthogonal() const {
     const Index stride = objective_.stride();
     double part = 0;
-    double allowed = std::pow(10 * cosine_, 2);
+    double allowed = kMostCosineLeft * kMostCosineLeft;
     std::optional<ColumnBasis> basis;
     std::vector<Index> spanned;
     for (Index k = 0; k < width_; ++k) {
@@ -146,7 +148,6 @@ class Pinning {
         objective_, {std::move(room), pinned_among({0, objective_.size()}), false, effort_.stop});
     NormalEquations::Solution solution =
         equations.solve(-errors_, energy_ / mean_room, effort_.most_steps);
-    cosine_ = equations.safe_cosine();
     is_factored_ = equations.is_factored();
 
     const Vector duals = point_.derivatives + shift_.changes;
@@ -189,10 +190,8 @@ class Pinning {
   Index width_;
   Vector targets_;  ///< Of the product; infinite where it is not pinned.
   Vector errors_;
-  double energy_ = 0;  ///< The mean square of the dual values.
-  // What the last move aimed for, and how.
-  double cosine_ = 0;
-  bool is_factored_ = false;
+  double energy_ = 0;         ///< The mean square of the dual values.
+  bool is_factored_ = false;  ///< Whether the last move had factors.
 };
 
 }  // namespace

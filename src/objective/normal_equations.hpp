@@ -34,9 +34,6 @@ class NormalEquations {
 
   static bool can_factor(const Objective& objective, Index parameters);
   [[nodiscard]] bool is_factored() const { return factored_; }
-  /// The cosine between the residual and the columns down to which a solve must go for no nearly
-  /// cancelling direction to stay hidden.
-  [[nodiscard]] double safe_cosine() const;
   /// As ColumnBasis::squared_rounding, summed over the outputs. Null without factors.
   [[nodiscard]] std::optional<double> squared_rounding() const;
 
@@ -47,6 +44,9 @@ class NormalEquations {
   [[nodiscard]] Solution solve(const Vector& sums, double scale, Index most_steps);
 
  private:
+  /// The cosine between the residual and the columns down to which a solve must go for no nearly
+  /// cancelling direction to stay hidden.
+  [[nodiscard]] double safe_cosine() const;
   void make_bases();
   [[nodiscard]] Solution iterate(Vector residual, double scale, Index most_steps) const;
   [[nodiscard]] Vector block_weights(Index output) const;

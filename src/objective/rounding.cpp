@@ -171,6 +171,7 @@ double RoundingAllowance::for_far_coefficients(const Point& point, const Sizes& 
 double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& sizes) {
   constexpr double kLeastL1 = 1e4;  // In roundings of the slope.
   constexpr double kHarmless = 1e-11;
+  constexpr double kActualRounding = 4;  // ColumnBasis allows this multiple of kSumError.
   const Communicator& communicator = objective_.communicator();
   const ColumnStatistics& statistics = objective_.statistics();
   const double unit = std::pow(kSumError * sizes.derivative, 2);
@@ -209,6 +210,17 @@ double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& s
     const double ridge =
         2 * penalty.at(penalty.l2, 0).value(directions_[at].head(objective_.columns()), 0);
     part += cosines_[at] * cosines_[at] / (1 + ridge / curvature);
+  }
+  if (objective_.loss().traits().may_be_unbounded) {
+    // A direction may move only rows that are all but fitted, and then gains their whole loss.
+    const double slope = std::sqrt(part) * sizes.derivative / kActualRounding;
+    double fitted = 0;
+    for (Index at = 0; at < point.derivatives.size(); ++at) {
+      const double own =
+          objective_.share(at / objective_.outputs()) * std::abs(point.derivatives[at]);
+      fitted += own < slope ? own : 0;
+    }
+    part += std::min(slope, communicator.sum(fitted)) / point.value;
   }
   return communicator.max(part);
 }

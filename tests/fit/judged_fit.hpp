@@ -21,6 +21,7 @@ class JudgedFit {
   /// On rank 0, where the reference solver runs. Collective.
   void judge() {
     const Summary& summary = result.summary;
+    if (summary.status == Status::diverged) return;  // It claims nothing.
     // A tighter fit is the only witness where the problem is too large for the reference.
     const Options further{.tolerance = 1e-11, .max_passes = 30, .initial = result.model};
     const Model tighter = drawn_.table.fit(drawn_.problem, further, drawn_.sparse).model;

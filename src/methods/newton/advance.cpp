@@ -127,22 +127,30 @@ class Mover {
     if (t == 0) return 0;
     const double turn = add_growth(rows, t);
     changes = t * (changes + turn * (point_.margins + t * changes));
+    const bool afresh = (workspace_.steps + 1) % kMostMarginUpdates == 0 || has_large_terms(t);
+    const Vector before = afresh ? point_.w : Vector();
     point_.w += t * direction_;
     objective_.keep_within_bounds(point_.w);
     point_.margins += changes;
     if (objective_.loss().traits().kinked) workspace_.curvature.note_step(changes, t);
-    if ((workspace_.steps + 1) % kMostMarginUpdates == 0 || has_large_terms(t)) {
-      objective_.evaluate(point_, norm_visitor());
-    } else {
+    if (!afresh) {
       objective_.evaluate_from_margins(point_, norm_visitor());
+      return t;
     }
-    return t;
+    objective_.evaluate(point_, norm_visitor());
+    if (point_.value <= guard::kSpoiltStep * value_ + noise_) return t;
+    point_.w = before;
+    objective_.evaluate(point_);
+    workspace_.count_passes(1);
+    return 0;
   }
 
-  /// Unpenalized coefficients can go far out and back, and updated margins would keep that
-  /// rounding.
+  /// Without a penalty, or beside a vanishing mean, coefficients can go far out and back, and
+  /// updated margins would keep that rounding.
   [[nodiscard]] bool has_large_terms(double t) const {
-    if (workspace_.choices.softened || !has_free_columns(objective_)) return false;
+    const bool may_run =
+        has_free_columns(objective_) || std::isinf(objective_.loss().traits().smoothness);
+    if (workspace_.choices.softened || !may_run) return false;
     const auto steps = direction_.reshaped(objective_.stride(), objective_.outputs());
     const ColumnStatistics& statistics = objective_.statistics();
     const double squares = (statistics.variances + statistics.means.cwiseAbs2())

@@ -27,6 +27,8 @@ constexpr double kCancelled = 1e-10;
 constexpr double kConstantColumn = 1e-8;
 /// A step whose terms in a margin are larger than this has the margins computed afresh.
 constexpr double kLargeMarginTerms = 100;
+/// It is undone if its rounding has then multiplied F by this.
+constexpr double kSpoiltStep = 2;
 /// A row's norm is kept as a float, and summed.
 constexpr double kMostNorm = 1e20;
 /// In the space of the rows, l2 is padded by this part of a column's variance. That falls in steps

@@ -78,7 +78,7 @@ class ExactStep final : public Step {
                               {curvatures(point), moving, true, &workspace_.stop_request});
     const auto most_steps = std::lround(std::max(exact::kLeastSteps, workspace_.passes));
     const NormalEquations::Solution solution = equations.solve(-slopes, 0, most_steps);
-    workspace_.count_passes(static_cast<double>(1 + solution.passes / 2));
+    workspace_.count_passes(1 + static_cast<double>(solution.passes) / 2);
     return solution.step;
   }
 
