@@ -44,7 +44,7 @@ double mean_square_of_derivatives(const Objective& objective, const Point& point
 /// The largest curvature of the loss, or where it has none, the mean.
 double usual_curvature(const Objective& objective, const Point& point) {
   const LossTraits& loss = objective.loss().traits();
-  if (loss.linear_pieces) return 1 / point.value;
+  if (loss.linear_pieces) return 1 / std::max(point.value, std::numeric_limits<double>::min());
   return std::isfinite(loss.smoothness) ? loss.smoothness
                                         : objective.mean_of(objective.curvatures(point));
 }
@@ -209,7 +209,12 @@ double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& s
   for (std::size_t at = 0; at < directions_.size(); ++at) {
     const double ridge =
         2 * penalty.at(penalty.l2, 0).value(directions_[at].head(objective_.columns()), 0);
-    part += cosines_[at] * cosines_[at] / (1 + ridge / curvature);
+    const double square = cosines_[at] * cosines_[at];
+    part += square / (1 + ridge / curvature);
+    // A penalized column's slope is forgiven its whole rounding, and a straight loss holds it long.
+    if (objective_.loss().traits().kinked &&
+        penalty.value(directions_[at].head(objective_.columns()), 0) > 0)
+      part += std::min(cosines_[at] / kActualRounding, square * curvature / ridge);
   }
   if (objective_.loss().traits().may_be_unbounded) {
     // A direction may move only rows that are all but fitted, and then gains their whole loss.
@@ -228,6 +233,8 @@ double RoundingAllowance::for_weak_directions(const Point& point, const Sizes& s
 double RoundingAllowance::widened(const Point& point, double gap,
                                   std::optional<double> squared_rounding) {
   constexpr double kStraightGain = 4;
+  // Beyond this the columns have so few digits left that nothing but F itself is claimed.
+  constexpr double kMostHiddenPart = 1e-6;
   const Sizes sizes = measure(point);
   clean_value_ = shows_in_value(point, sizes) ? -1 : point.value;
   if (gap < point.value) {
@@ -237,6 +244,7 @@ double RoundingAllowance::widened(const Point& point, double gap,
     // A hidden slope gains more the further there is to go.
     const double hidden = part * point.value + 4 * std::sqrt(part * point.value) * std::sqrt(gap);
     gap += for_margins(point, sizes, gap, false) + for_far_coefficients(point, sizes) + hidden;
+    if (part > kMostHiddenPart) gap = point.value;
   }
   if (gap < point.value) return gap;
   // The dual point 0 proves that the gap is at most the exact F.
@@ -246,8 +254,11 @@ double RoundingAllowance::widened(const Point& point, double gap,
 
 bool RoundingAllowance::shows_in_value(const Point& point, const Sizes& sizes) const {
   const double error = kMostMarginUpdates * sizes.margin_error;
-  const double curvature = objective_.loss().traits().linear_pieces ? 0 : sizes.curvature;
-  return sizes.margin_error * sizes.derivative + curvature * error * error > kShown * point.value;
+  const double effect =
+      objective_.loss().traits().linear_pieces
+          ? sizes.margin_error
+          : sizes.margin_error * sizes.derivative + sizes.curvature * error * error;
+  return effect > kShown * point.value;
 }
 
 double RoundingAllowance::careful_value(const Point& point) const {

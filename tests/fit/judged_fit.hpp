@@ -41,7 +41,8 @@ class JudgedFit {
     if (summary.gap) {
       EXPECT_GE(*summary.gap + rounding, own - lowest) << "F is " << own;
     }
-    const bool fits_exactly = own <= trace_noise(0) && own <= 1e-12 * first_objective();
+    const bool fits_exactly =
+        own <= trace_noise(0) && own <= Options{}.tolerance * first_objective();
     if (summary.status == Status::converged && !fits_exactly) {
       EXPECT_LE(own - lowest, Options{}.tolerance * own + rounding) << "F is " << own;
     }

@@ -145,6 +145,15 @@ void ConvexIteration::judge() {
   assert(!standing_.gap || *standing_.gap >= 0);
 }
 
+bool ConvexIteration::is_exact_fit() const {
+  if (!(point_.value <= negligible_)) return false;
+  if (objective_.loss().traits().task == Task::regression) return true;
+  // Classes cannot be told apart without paying some of a penalty, however small. Their loss is
+  // about 1 at first, and the margins' rounding must not hide a real part of that.
+  return point_.value == point_.loss &&
+         allowance_.widened(point_, point_.value) <= context_.options.tolerance;
+}
+
 std::optional<Status> ConvexIteration::judge_by_gap(bool stalled) {
   const double least_gap = kLeastGap * point_.value;
   own_gap_ = solver_->own_gap(point_, error_, goal()).value_or(point_.value);
@@ -169,10 +178,7 @@ std::optional<Status> ConvexIteration::judge_by_gap(bool stalled) {
     stalled = stalled || (solver_->judges_progress() && gap <= least_gap) ||
               (gap <= goal() && allowance_.widened(point_, 0) > goal());
   }
-  // Classes cannot be told apart without paying some of a penalty, however small.
-  const bool may_be_zero =
-      objective_.loss().traits().task == Task::regression || point_.value == point_.loss;
-  if (may_be_zero && point_.value <= negligible_) return Status::converged;
+  if (is_exact_fit()) return Status::converged;
   if (watch_.look_if_due(point_)) return Status::unbounded;
   return stalled ? std::optional(Status::stalled) : std::nullopt;
 }
@@ -181,7 +187,7 @@ std::optional<Status> ConvexIteration::judge_by_decrement(bool stalled) {
   constexpr double kLeastSteps = 2000;
   constexpr double kStepsAPass = 8;
   if (watch_.look_if_due(point_)) return Status::unbounded;
-  const bool fits_exactly = point_.value <= negligible_;
+  const bool fits_exactly = is_exact_fit();
   if (fits_exactly && !watch_.is_watching()) return Status::converged;
   if (!measures_decrement_ && !stalled && !fits_exactly && outcome_ != EpochOutcome::settled)
     return std::nullopt;

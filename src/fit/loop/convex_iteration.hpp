@@ -52,6 +52,8 @@ class ConvexIteration : public Iteration {
   [[nodiscard]] bool has_gap() const { return has_duality_gap(objective_); }
   /// The gap that meets the tolerance, in the given problem too.
   [[nodiscard]] double goal() const;
+  /// Whether F is zero to rounding.
+  [[nodiscard]] bool is_exact_fit() const;
   [[nodiscard]] Standing proven() const;
   [[nodiscard]] Standing restated(Standing standing) const;
   void renew_solver();
