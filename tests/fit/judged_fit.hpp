@@ -29,9 +29,11 @@ class JudgedFit {
     const Real own = reference::value(posed_, parameters(result.model));
     Real lowest = std::min(own, reference::value(posed_, parameters(tighter)));
     if (is_small()) {
-      const Real found = reference::value(posed_, reference::minimize(posed_));
+      const reference::Reals best = reference::minimize(posed_);
+      const Real found = reference::value(posed_, best);
       is_confirmed = found <= lowest + 1e-7L * own + exact_fit();
-      lowest = std::min(lowest, found);
+      if (!cancels_to_last_digits(best - parameters(result.model)))
+        lowest = std::min(lowest, found);
       judge_separation();
       judge_outliers();
     }
@@ -184,6 +186,15 @@ class JudgedFit {
       if (variance > 5e-9 * mean * mean) worst = std::max(worst, 2e-15 * mean * mean / variance);
     }
     return worst;
+  }
+
+  /// By docs/fit.md, columns that cancel so far count as collinear, and the step gains nothing.
+  /// High powers get no such excuse, since the lower ones show that digits are running out.
+  [[nodiscard]] bool cancels_to_last_digits(const reference::Reals& step) const {
+    if (posed_.outputs > 1 || std::ranges::count(drawn_.kinds, "powers") > 0) return false;
+    const reference::Reals x =
+        posed_.weights.cwiseSqrt().cast<Real>().asDiagonal() * posed_.x.cast<Real>();
+    return (x * step).norm() < 3.5e-15L * (x * step.col(0).asDiagonal()).norm();
   }
 
   [[nodiscard]] bool targets_differ() const {
