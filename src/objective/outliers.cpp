@@ -114,7 +114,8 @@ Outliers::Difference Outliers::difference(const Vector& margins) const {
 }
 
 bool Outliers::release(const Vector& margins) {
-  // Targets not far beyond the model's reach would follow soon, each at the price of a fresh start.
+  // The model may only be passing by, so targets move out to this multiple of its reach and no
+  // further. Less would take more fresh starts.
   constexpr double kFollowing = 30;
   if (!any()) return false;
   double farthest = 0;
@@ -124,8 +125,12 @@ bool Outliers::release(const Vector& margins) {
   }
   farthest = given_.communicator().max(farthest);
   for (Index i = 0; farthest > 0 && i < targets_.size(); ++i) {
-    const double size = std::abs(deviation(i, given_.target(i)));
-    if (size <= kFollowing * farthest || is_near(i, margins[i])) targets_[i] = given_.target(i);
+    const double away = deviation(i, given_.target(i));
+    if (std::abs(away) <= kFollowing * farthest) {
+      targets_[i] = given_.target(i);
+    } else if (is_drawn_in(i) && std::abs(deviation(i, targets_[i])) < kFollowing * farthest) {
+      targets_[i] = given_.offset(i) + centre_ + std::copysign(kFollowing * farthest, away);
+    }
   }
   return farthest > 0;
 }

@@ -31,7 +31,8 @@ class Outliers {
   };
   [[nodiscard]] Difference difference(const Vector& margins) const;
 
-  /// Gives their true targets back to rows that the model has come near to. True if there are any.
+  /// Moves the targets back out, toward their true values, if the model has come near to one. True
+  /// if it has.
   bool release(const Vector& margins);
   void state(Archive& archive);
 

@@ -178,12 +178,14 @@ class JudgedFit {
   /// A variance is a mean square less a squared mean, unless that leaves under eight digits. Its
   /// error passes into a standardized penalty.
   [[nodiscard]] double scaling_noise() const {
+    const double sum_error = 5e-16 * std::sqrt(static_cast<double>(posed_.y.size()));
     double worst = 0;
     for (const auto column : drawn_.table.x.colwise()) {
       const double mean = column.dot(posed_.weights) / posed_.weights.sum();
       const double variance =
           (column.array() - mean).square().matrix().dot(posed_.weights) / posed_.weights.sum();
-      if (variance > 5e-9 * mean * mean) worst = std::max(worst, 2e-15 * mean * mean / variance);
+      if (variance > 5e-9 * mean * mean)
+        worst = std::max(worst, sum_error * mean * mean / variance);
     }
     return worst;
   }
