@@ -141,7 +141,7 @@ void ColumnBasis::resolve(std::span<const int> variables) {
   const Communicator& communicator = objective_.communicator();
   const double row_length = static_cast<double>(objective_.total_entries()) /
                             static_cast<double>(objective_.total_rows());
-  const double last_digits = kSumError * std::max(1.0, std::sqrt(row_length) / 8);
+  const double last_digits = kSumError * std::max(0.5, std::sqrt(row_length) / 8);
 
   Vector mixture = Vector::Zero(scales_.size());
   for (const int v : variables) mixture[v] = 1.5 + std::sin(v + 1.0) / 2;

@@ -107,8 +107,9 @@ TEST(HardRandomProblems, Converge) {
 TEST(HardRandomProblems, EndTruthfully) {
   Tallies tallies;
   try_seed(Family::general, 72028, tallies);
-  for (const std::uint64_t seed : {124, 1792, 3106, 5111, 12756, 12845, 12932, 14705, 23906, 24162,
-                                   101132, 101784, 102605, 111178, 202589, 203788, 206247, 1330530})
+  for (const std::uint64_t seed :
+       {124,    1792,   3106,   5111,   12756,  12845,  12932,   14705,   23906,   24162,  101132,
+        101784, 102605, 111178, 202589, 203788, 206247, 1309055, 1313035, 1330530, 1332654})
     try_seed(Family::extreme, seed, tallies);
 }
 

@@ -237,9 +237,27 @@ Reals minimize(const Problem& given) {
   return best;
 }
 
+namespace {
+
+/// The same margins from orthonormal columns, for a problem whose columns are all free.
+Problem orthonormalized(Problem problem) {
+  Reals x = problem.x.cast<Real>();
+  for (auto column : x.colwise()) column /= column.norm() > 0 ? column.norm() : 1;
+  Eigen::ColPivHouseholderQR<Reals> qr(x);
+  const Index rank = qr.setThreshold(1e-15L).rank();
+  Reals basis = (x * qr.colsPermutation()).leftCols(rank);
+  qr.matrixR()
+      .topLeftCorner(rank, rank)
+      .triangularView<Eigen::Upper>()
+      .solveInPlace<Eigen::OnTheRight>(basis);
+  problem.x.setZero();
+  problem.x.leftCols(rank) = basis.cast<double>();
+  return problem;
+}
+
 // Each slack, the amount by which a direction moves a margin the way that the row likes, gains up
 // to 1, and pays dearly if it is negative. Both are hinge losses.
-bool is_separable(const Problem& problem, double leeway) {
+bool has_separating_direction(const Problem& problem, double leeway) {
   std::vector<Index> free;
   for (Index j = 0; j < problem.x.cols(); ++j) {
     const bool boxed = std::isfinite(problem.lower[j]) && std::isfinite(problem.upper[j]);
@@ -290,6 +308,16 @@ bool is_separable(const Problem& problem, double leeway) {
     add(y == 0 ? -x : x, y == 0 || rises);
   }
   return value(program, minimize(program)) * program.weights.cast<Real>().sum() < gains - 0.5L;
+}
+
+}  // namespace
+
+// The columns as given keep exact zeros, and orthonormal ones show a direction that nearly cancels.
+bool is_separable(const Problem& problem, double leeway) {
+  const bool all_free = problem.l2.isZero(0) && problem.l1.isZero(0) &&
+                        problem.lower.array().isInf().all() && problem.upper.array().isInf().all();
+  return has_separating_direction(problem, leeway) ||
+         (all_free && has_separating_direction(orthonormalized(problem), leeway));
 }
 
 }  // namespace shardfit::test::reference

@@ -145,20 +145,22 @@ class Mover {
     return 0;
   }
 
-  /// Without a penalty, or beside a vanishing mean, coefficients can go far out and back, and
-  /// updated margins would keep that rounding.
+  /// Coefficients can go far out and back, or cancel, and updated margins would keep that rounding.
+  /// A response's margins have no natural size, so only a penalty is trusted to prevent it there.
   [[nodiscard]] bool has_large_terms(double t) const {
-    const bool may_run =
-        has_free_columns(objective_) || std::isinf(objective_.loss().traits().smoothness);
-    if (workspace_.choices.softened || !may_run) return false;
-    const auto steps = direction_.reshaped(objective_.stride(), objective_.outputs());
+    if (workspace_.choices.softened) return false;
+    const LossTraits& loss = objective_.loss().traits();
+    if (loss.task == Task::regression && loss.identity_link) return has_free_columns(objective_);
     const ColumnStatistics& statistics = objective_.statistics();
-    const double squares = (statistics.variances + statistics.means.cwiseAbs2())
-                               .dot(steps.topRows(objective_.columns()).rowwise().squaredNorm());
-    const bool has_units = objective_.loss().traits().task == Task::regression &&
-                           objective_.loss().traits().identity_link;
-    return has_units ||
-           workspace_.communicator.any(t * std::sqrt(squares) > guard::kLargeMarginTerms);
+    double squares = 0;
+    objective_.for_each_coefficient_run(
+        workspace_.communicator.share(objective_.size()), [&](Index first, Index count) {
+          const Index j = first % objective_.stride();
+          squares += (statistics.variances.segment(j, count) +
+                      statistics.means.segment(j, count).cwiseAbs2())
+                         .dot(direction_.segment(first, count).cwiseAbs2());
+        });
+    return t * std::sqrt(workspace_.communicator.sum(squares)) > guard::kLargeMarginTerms;
   }
 
   Objective::BlockVisitor norm_visitor() {
