@@ -114,7 +114,7 @@ target_compile_definitions(shardfit_kernels PRIVATE SHARDFIT_BLAS_PREFIX="${SHAR
 # The library with its private symbols, for the tests and the data tools.
 add_library(shardfit_core STATIC $<TARGET_OBJECTS:shardfit_kernels>)
 shardfit_add_folders(shardfit_core
-  src/messages src/mpi src/data src/io src/nets src/objective src/methods src/fit src/options)
+  src/messages src/mpi src/data src/design src/io src/nets src/objective src/methods src/fit src/options)
 set_source_files_properties(src/fit/version.cpp PROPERTIES
   COMPILE_DEFINITIONS SHARDFIT_VERSION="${PROJECT_VERSION}" SKIP_PRECOMPILE_HEADERS ON)
 target_link_libraries(shardfit_core PUBLIC shardfit_internal)

@@ -17,11 +17,19 @@ struct Rows {
   const void* values = nullptr;
   const std::int32_t* indices = nullptr;
   const std::int64_t* offsets = nullptr;  ///< Null for dense rows.
+  enum class Bytes { none, int8, uint8 };
+  Bytes bytes = Bytes::none;  ///< Dense rows may hold small integers instead, such as genotypes.
 
   /// `count` x `columns` values, row after row.
   template <Scalar T>
   static Rows dense(const T* values, std::int64_t count, std::int64_t columns) {
     return {count, columns, std::is_same_v<T, float>, values, nullptr, nullptr};
+  }
+  static Rows dense(const std::int8_t* values, std::int64_t count, std::int64_t columns) {
+    return {count, columns, false, values, nullptr, nullptr, Bytes::int8};
+  }
+  static Rows dense(const std::uint8_t* values, std::int64_t count, std::int64_t columns) {
+    return {count, columns, false, values, nullptr, nullptr, Bytes::uint8};
   }
 
   /// Compressed sparse rows. Row i holds the entries offsets[i] to offsets[i + 1] - 1;

@@ -83,7 +83,13 @@ class SHARDFIT_API DataSet {
   ~DataSet();
 
   /// Text labels are numbered as in the schema. When `predicting`, a missing target is NaN.
+  /// Categories and bytes are kept compactly, so for those the first call makes a copy in double.
   [[nodiscard]] Data view() const;
+  /// As in `view`, but never with a copy.
+  [[nodiscard]] std::span<const double> targets() const;
+  [[nodiscard]] std::span<const double> weights() const;
+  /// Such as "sparse float64" or "dense int8".
+  [[nodiscard]] std::string storage() const;
   [[nodiscard]] const Schema& schema() const;
   [[nodiscard]] const std::vector<Message>& warnings() const;
   [[nodiscard]] std::int64_t total_rows() const;
@@ -91,6 +97,7 @@ class SHARDFIT_API DataSet {
   [[nodiscard]] std::int64_t first_row() const;
 
  private:
+  friend struct DataSetAccess;
   struct State;
   explicit DataSet(std::unique_ptr<State> state);
 

@@ -98,6 +98,8 @@ struct Options {
   int threads = 1;
   /// Hears of what is allowed but probably not meant. It must not throw.
   std::function<void(const Message&)> on_warning{};
+  /// If false, a rank other than 0 gets no coefficients, which for a wide model saves their memory.
+  bool model_on_every_rank = true;
 };
 
 }  // namespace shardfit

@@ -32,6 +32,11 @@ struct Progress {
   double objective = 0;
   std::optional<double> gap{};
   bool gap_is_certified = false;  ///< Otherwise the gap is an estimate.
+  double work = 0;                ///< The epoch's, on all ranks: see Summary::Work.
+  // From `auto` and `newton`; otherwise empty.
+  std::string method{};                 ///< The epoch's inner method.
+  std::optional<double> step_length{};  ///< As a multiple of the direction that it proposed.
+  std::string reason{};                 ///< Why the method has changed, if it has.
 };
 
 struct Summary {
@@ -60,6 +65,12 @@ struct Summary {
   std::optional<double> null_deviance{};  ///< Of the intercept alone, with the offsets.
   /// If some rows are perfectly separable: the features that separate them, the weightiest first.
   std::vector<std::string> separating{};
+  /// What this run's solve has done, set-up included, in seconds of a nominal core. It is counted
+  /// from the sizes of operations, and so is the same on any machine.
+  struct Work {
+    double total = 0;  ///< Of all ranks.
+    double busiest_rank = 0;
+  } work{};
 
   [[nodiscard]] double relative_gap() const {
     return objective > 0 ? gap.value_or(0) / objective : 0;

@@ -12,10 +12,8 @@ namespace shardfit::cli {
 namespace {
 
 void announce_data(const Session& world, const FitInput& input) {
-  const Rows rows = input.data.view().rows;
-  fmt::print("{} rows x {} columns, {} {}, on {} rank{} with {} kernels\n", input.data.total_rows(),
-             rows.columns, rows.is_sparse() ? "sparse" : "dense",
-             rows.float32 ? "float32" : "float64", world.size(), world.size() == 1 ? "" : "s",
+  fmt::print("{} rows x {} columns, {}, on {} rank{} with {} kernels\n", input.data.total_rows(),
+             input.schema.columns, input.data.storage(), world.size(), world.size() == 1 ? "" : "s",
              kernel_target());
 }
 

@@ -33,6 +33,7 @@ void check_files(const Arguments& arguments) {
 FitInput load_fit_input(const Session& world, const Arguments& arguments, Request& request) {
   const auto start = std::chrono::steady_clock::now();
   Options& options = request.options;
+  options.model_on_every_rank = false;
 
   std::optional<Schema> like;
   world.agree([&] {

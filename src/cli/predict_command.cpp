@@ -95,12 +95,12 @@ int run_predict(const Session& world, const Arguments& arguments) {
   const DataSet data(world, {arguments.positional.begin() + 1, arguments.positional.end()}, options,
                      contents.schema);
   const Predictions predictions = predict(world, contents.model, data);
-  const Metrics metrics = score(world, contents.model, predictions, data.view().targets);
+  const Metrics metrics = score(world, contents.model, predictions, data.targets());
   const bool only_predictions_matter = metrics.scored_rows == 0 || arguments.has("probabilities");
   if (output.empty() && only_predictions_matter) output = kStandardOutput;
   if (!output.empty()) {
     save_predictions(world, output, contents, predictions, arguments.has("probabilities"),
-                     data.view().weights);
+                     data.weights());
   }
   world.agree([&] {
     if (world.is_root()) report_predictions(arguments, data, metrics, output, world.size());

@@ -38,4 +38,20 @@ class Archive {
   }
 };
 
+/// Keeps the pieces of one solver apart from those of another around it.
+class PrefixedArchive final : public Archive {
+ public:
+  PrefixedArchive(Archive& outer, std::string prefix) : outer_(outer), prefix_(std::move(prefix)) {}
+
+  [[nodiscard]] bool loading() const override { return outer_.loading(); }
+  [[nodiscard]] bool same_layout() const override { return outer_.same_layout(); }
+  void vector(const std::string& name, Vector& values, Placement placement) override {
+    outer_.vector(prefix_ + name, values, placement);
+  }
+
+ private:
+  Archive& outer_;
+  std::string prefix_;
+};
+
 }  // namespace shardfit

@@ -19,11 +19,19 @@ struct Shard {
   Buffer<float> floats;
   Buffer<std::int32_t> indices;
   Buffer<std::int64_t> offsets;  ///< rows + 1 entries if sparse; empty if dense.
+  /// Dense rows of small integers lie here instead, unless this is none.
+  Rows::Bytes byte_type = Rows::Bytes::none;
+  Buffer<std::uint8_t> bytes;
+  /// A table's categories may lie here, beside its sparse numbers: the features that are 1.
+  Buffer<std::int32_t> codes;
+  Buffer<std::int64_t> code_offsets;
   Buffer<double> targets;
   Buffer<double> weights;  ///< Empty for all ones.
   Buffer<double> margin_offsets;
   Buffer<double> folds;
 
+  [[nodiscard]] bool has_codes() const { return !code_offsets.empty(); }
+  /// Without the codes.
   [[nodiscard]] Data view() const;
 };
 
@@ -47,8 +55,9 @@ enum RowArrayNumber { kTargets, kWeights, kOffsets, kFolds };
 
 inline Data Shard::view() const {
   const void* values = float32 ? static_cast<const void*>(floats.data()) : doubles.data();
-  Data data{
-      {rows, columns, float32, values, indices.data(), offsets.empty() ? nullptr : offsets.data()}};
+  if (byte_type != Rows::Bytes::none) values = bytes.data();
+  Data data{{rows, columns, float32, values, indices.data(),
+             offsets.empty() ? nullptr : offsets.data(), byte_type}};
   for (const RowArray& array : kRowArrays) data.*array.viewed = this->*array.owned;
   return data;
 }

@@ -5,10 +5,10 @@
 #include "fit/review.hpp"
 #include "fit/separation_names.hpp"
 #include "fit/standard_errors.hpp"
+#include "io/data_set_access.hpp"
 #include "io/hdf5/checkpoint.hpp"
 #include "methods/registry.hpp"
 #include "objective/linear_model.hpp"
-#include "shardfit/data_set.hpp"
 
 namespace shardfit {
 namespace {
@@ -40,7 +40,7 @@ void fit_convex(const Job& job, const Objective& objective, Result& result) {
   }
 }
 
-Result fit_rows(const Session& session, const Data& data, const Problem& problem,
+Result fit_rows(const Session& session, const Observations& data, const Problem& problem,
                 const Options& options, RowOwner owner) {
   return on_ranks(session, options, [&](const Session& rank, const Options& own_options) {
     const Job job(rank, data, problem, own_options, owner);
@@ -57,6 +57,7 @@ Result fit_rows(const Session& session, const Data& data, const Problem& problem
     }
     (with_errors ? add_standard_errors : polish_if_cheap)(job, objective, result);
     if (!result.model.is_net()) review_model(job, objective, result);
+    result.summary.work = work_of_all_ranks(job.communicator);
     job.to_original_columns(result.model);
     return result;
   });
@@ -69,9 +70,9 @@ Result fit(const Session& session, const Data& data, const Problem& problem,
   return fit_rows(session, data, problem, options, RowOwner::caller);
 }
 
-// NOLINTNEXTLINE(performance-unnecessary-value-param): it may overwrite the rows.
+// NOLINTNEXTLINE(performance-unnecessary-value-param): it may use the rows up.
 Result fit(const Session& session, DataSet data, const Problem& problem, const Options& options) {
-  return fit_rows(session, data.view(), problem, options, RowOwner::library);
+  return fit_rows(session, DataSetAccess::observations(data), problem, options, RowOwner::library);
 }
 
 }  // namespace shardfit

@@ -1,33 +1,40 @@
 #include "fit/job.hpp"
 
-#include "data/shard.hpp"
+#include <algorithm>
+
+#include "design/packing.hpp"
 #include "fit/column_settings.hpp"
 #include "fit/validation.hpp"
 #include "io/files/limits.hpp"
-#include "kernels/row.hpp"
+#include "objective/linear_model.hpp"
 
 namespace shardfit {
 namespace {
 
 /// This rank's run of all rows, such that the ranks get about equally many entries.
-Data own_share(const Communicator& communicator, Data data) {
-  check_shape(data);
-  const Rows all = data.rows;
+Observations own_share(const Communicator& communicator, const Observations& all) {
   // A row costs one more than its entries, so that empty rows are shared out too.
-  const auto cost_before = [&](Index row) { return entries(block_of(all, 0, row)) + row; };
+  const auto cost_before = [&](Index row) { return all.design.entries_before(row) + row; };
   const auto row_at = [&](Index cost) {
-    Index row = 0;
-    while (cost_before(row) < cost) ++row;
-    return row;
+    Range rows{0, all.rows()};
+    while (rows.size() > 0) {
+      const Index middle = rows.first + rows.size() / 2;
+      rows = cost_before(middle) < cost ? Range{middle + 1, rows.last} : Range{rows.first, middle};
+    }
+    return rows.first;
   };
-  const Range costs = communicator.share(cost_before(all.count));
+  const Range costs = communicator.share(cost_before(all.rows()));
   const Range own{row_at(costs.first), row_at(costs.last)};
-  data.rows = block_of(all, own.first, own.size());
-  for (const RowArray& array : kRowArrays) {
-    std::span<const double>& values = data.*array.viewed;
-    if (!values.empty()) values = values.subspan(own.first, own.size());
+  return all.run(own.first, own.size());
+}
+
+/// The features whose bounds keep them from zero, so that they bear on F even if they are empty.
+std::vector<std::int32_t> features_off_zero(const Problem& problem) {
+  std::vector<std::int32_t> features;
+  for (std::int32_t j = 0; j < std::ssize(problem.lower); ++j) {
+    if (problem.lower[j] > 0 || problem.upper[j] < 0) features.push_back(j);
   }
-  return data;
+  return features;
 }
 
 Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
@@ -41,12 +48,12 @@ Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
 }
 
 /// On the scale of the columns as they are solved. Null if all columns are alike.
-std::optional<ColumnTerms> column_terms(const Problem& problem, Index columns,
+std::optional<ColumnTerms> column_terms(const Problem& problem, const ColumnMap& map,
                                         const std::optional<ColumnScaling>& scaling) {
   if (problem.factors.empty() && problem.lower.empty() && problem.upper.empty()) return {};
   const auto filled = [&](const std::vector<double>& given, double usual) -> Vector {
-    if (given.empty()) return Vector::Constant(columns, usual);
-    return as_vector(given);
+    if (given.empty()) return Vector::Constant(map.columns(), usual);
+    return map.by_column(as_vector(given));
   };
   ColumnTerms terms{filled(problem.factors, 1), filled(problem.lower, -kUnbounded),
                     filled(problem.upper, kUnbounded)};
@@ -61,14 +68,17 @@ std::optional<ColumnTerms> column_terms(const Problem& problem, Index columns,
 
 }  // namespace
 
-Job::Job(const Session& session, const Data& given, Problem posed, Options chosen, RowOwner owner)
+Job::Job(const Session& session, const Observations& given, Problem posed, Options chosen,
+         RowOwner owner)
     : communicator(session),
       problem(std::move(posed)),
       options(std::move(chosen)),
       settings(options.settings),
       stop(communicator, options.interrupt, options.time_limit) {
+  restart_counting_work();
   communicator.agree([&] {
     check_request(problem, options);
+    check_arrays(given);
     data = options.threads > 1 ? own_share(communicator, given) : given;
   });
   try {
@@ -78,7 +88,6 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
     throw InputError(data.origin->name + ": " + error.message());
   }
   loss = make_loss(problem, std::ssize(classes));
-  io::expect_fit_memory(data.rows, loss->outputs(), communicator.size());
   penalty = resolve_penalty(problem, weighted_rows);
   if (problem.model == "lenet" && problem.image_shape.empty() && data.origin != nullptr) {
     problem.image_shape = data.origin->schema.image_shape;
@@ -86,19 +95,41 @@ Job::Job(const Session& session, const Data& given, Problem posed, Options chose
   if (options.initial) check_warm_start(*options.initial, blank_result().model);
 
   if (has_column_settings(problem)) resolve_column_settings(communicator, schema(), problem);
-  if (problem.standardize) {
-    scaling.emplace(communicator, data, problem.intercept);
-    communicator.agree(
-        [&] { data.rows = scaling->apply(data.rows, owner == RowOwner::library, scaled_); });
-    if (options.initial) scaling->to_scaled_columns(*options.initial);
-  }
-  terms_ = column_terms(problem, data.rows.columns, scaling);
+  lay_out(owner);
+  terms_ = column_terms(problem, data.design.map(), scaling);
   if (terms_) penalty.terms = &*terms_;
   if (problem.class_weight == "balanced") {
     balanced_weights_ = balanced_weights(communicator, data);
     data.weights = balanced_weights_;
   }
   deal_rows(owner);
+}
+
+// The papers' methods keep the user's columns and each row's order, and so their iterates. Standard
+// errors keep the columns, whose order decides which of them are called collinear.
+void Job::lay_out(RowOwner& owner) {
+  const bool consume = owner == RowOwner::library;
+  const bool of_floats = communicator.any(data.design.value_type() == ValueType::float32);
+  const bool by_passes = problem.model == "linear" && is_convex(problem) &&
+                         (options.solver == "auto" || options.solver == "newton");
+  if (by_passes) {
+    data.design = pack(communicator, data.design,
+                       {consume, !problem.standard_errors.empty(), features_off_zero(problem)});
+  }
+  io::expect_fit_memory(data.design, loss->outputs(), communicator.size());
+  if (const ColumnMap& map = data.design.map(); options.initial && !map.is_identity()) {
+    const Vector w = parameters_of(*options.initial, std::ssize(options.initial->intercepts), true);
+    options.initial->columns = map.columns();
+    store_parameters(map.parameters_by_column(w), *options.initial);
+  }
+  if (problem.standardize) {
+    scaling.emplace(communicator, data, problem.intercept).of_floats = of_floats;
+    data.design = scaling->view(data.design);
+    if (options.initial) scaling->to_scaled_columns(*options.initial);
+  }
+  if (by_passes) return;
+  if (!communicator.any(data.design.is_flat())) owner = RowOwner::library;
+  communicator.agree([&] { data.design = flatten(data.design, consume); });
 }
 
 void Job::admit_data() {
@@ -128,14 +159,26 @@ void Job::admit_data() {
 }
 
 Schema Job::schema() const {
-  return data.origin != nullptr ? data.origin->schema : Schema{.columns = data.rows.columns};
+  return data.origin != nullptr ? data.origin->schema : Schema{.columns = features()};
 }
 
 void Job::to_original_columns(Model& model) const {
-  if (!scaling) return;
-  scaling->to_original_columns(model);
+  const ColumnMap& map = data.design.map();
+  if (scaling) scaling->to_original_columns(model);
+  if (!returns_model()) {
+    model.coefficients = model.column_deviations = {};
+  } else if (!map.is_identity()) {
+    std::vector<double> coefficients(model.intercepts.size() * features());
+    for (Index at = 0; at < std::ssize(model.coefficients); ++at) {
+      coefficients[at / model.columns * features() + map.feature(at % model.columns)] =
+          model.coefficients[at];
+    }
+    model.coefficients = std::move(coefficients);
+    model.column_deviations = map.by_feature(as_vector(model.column_deviations));
+  }
+  model.columns = features();
   // Scaling a bound there and back can move it by a digit.
-  for (std::size_t at = 0; at < model.coefficients.size(); ++at) {
+  for (std::size_t at = 0; scaling && at < model.coefficients.size(); ++at) {
     double& value = model.coefficients[at];
     if (!problem.lower.empty()) value = std::max(value, problem.lower[at % model.columns]);
     if (!problem.upper.empty()) value = std::min(value, problem.upper[at % model.columns]);
@@ -147,14 +190,13 @@ Result Job::blank_result() const {
   return {
       .model = {.kind = problem.model,
                 .loss = std::string(loss->traits().name),
-                .columns = data.rows.columns,
+                .columns = data.design.columns(),
                 .classes = classes,
                 .image_shape = problem.image_shape,
                 .loss_parameter =
                     parameter == nullptr ? std::nullopt : std::optional(problem.*parameter),
                 .uses_offsets = has_offsets},
-      .summary = {
-          .l2 = penalty.l2, .l1 = penalty.l1, .rows = total_rows, .columns = data.rows.columns}};
+      .summary = {.l2 = penalty.l2, .l1 = penalty.l1, .rows = total_rows, .columns = features()}};
 }
 
 }  // namespace shardfit

@@ -16,21 +16,27 @@
 
 namespace shardfit {
 
-/// Whose the rows are, and so whether standardizing and dealing may overwrite them.
+/// Whose the rows are, and so whether a copy of them may give their memory back.
 enum class RowOwner { caller, library };
 
 /// One rank's part in a fit or a path, checked and ready. It outlives any Iteration made from it.
 class Job {
  public:
   /// Collective. With `options.threads`, every rank is given all rows, and takes its share.
-  Job(const Session& session, const Data& given, Problem posed, Options chosen, RowOwner owner);
+  Job(const Session& session, const Observations& given, Problem posed, Options chosen,
+      RowOwner owner);
 
   [[nodiscard]] Objective objective() const {
     return {communicator, data, *loss, penalty, problem.intercept};
   }
-  /// All that is known before solving.
+  /// The user's, of which the design may leave some out.
+  [[nodiscard]] Index features() const { return data.design.map().features(); }
+  [[nodiscard]] bool returns_model() const {
+    return options.model_on_every_rank || communicator.is_root();
+  }
+  /// All that is known before solving. The model has the design's columns.
   [[nodiscard]] Result blank_result() const;
-  /// Takes a fitted model from the columns as they were solved to the user's own.
+  /// Takes a fitted model from the columns as they were solved to the user's own features.
   void to_original_columns(Model& model) const;
   /// The input's names for columns and classes; numbers from 0 for rows from elsewhere.
   [[nodiscard]] Schema schema() const;
@@ -47,7 +53,8 @@ class Job {
   Options options;  ///< Any warm start has the job's kind, columns, classes and scaling.
   mutable Settings settings;
   StopRequest stop;
-  Data data;  ///< Scaled and weighted as the problem says, with targets as the loss takes them.
+  Observations
+      data;  ///< Scaled and weighted as the problem says, with targets as the loss takes them.
   std::vector<double> classes;
   Index total_rows = 0;
   Index weighted_rows = 0;   ///< Those of positive weight: the n of a penalty like 1/n.
@@ -59,6 +66,8 @@ class Job {
 
  private:
   void admit_data();
+  /// Gives the design the storage, columns and scaling that the solver will work on.
+  void lay_out(RowOwner& owner);
   /// For a method with local epochs. It comes last, since it may replace `data`.
   void deal_rows(RowOwner owner);
   [[nodiscard]] std::string usual_deal(bool is_free, bool needs_all) const;
@@ -66,7 +75,6 @@ class Job {
   blas::SingleThread one_thread_{communicator};
   std::optional<Labels> labels_;
   std::vector<double> balanced_weights_;
-  Shard scaled_;
   std::optional<io::Deal> deal_;
   Shard moved_;
   io::Loan loan_;
@@ -82,6 +90,7 @@ auto on_ranks(const Session& session, const Options& options, Work work) {
   Options silent = options;
   silent.on_progress = nullptr;
   silent.on_warning = nullptr;
+  silent.model_on_every_rank = false;
   decltype(work(session, options)) result;
   run_on_threads(options.threads, [&](const Session& rank) {
     auto own = work(rank, rank.is_root() ? options : silent);

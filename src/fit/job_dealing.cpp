@@ -19,22 +19,22 @@ constexpr Index kThinning = 5;
 
 /// Whether some rank's means of the columns, or of the targets, are further from those of all rows
 /// than chance allows.
-bool ranks_differ(const Communicator& ranks, const Data& data, Index total_rows) {
-  const Index columns = data.rows.columns;
+bool ranks_differ(const Communicator& ranks, const Observations& data, Index total_rows) {
+  const Index columns = data.design.columns();
   Eigen::ArrayXXd own = Eigen::ArrayXXd::Zero(2, columns + 1);
   const auto add = [&](Index column, double value) {
     own(0, column) += value;
     own(1, column) += value * value;
   };
-  for (Index i = 0; i < data.rows.count; ++i) {
-    for_each_entry(row_of(data.rows, i), add);
+  for (Index i = 0; i < data.rows(); ++i) {
+    for_each_entry(data.design.row(i), add);
     add(columns, data.targets[i]);
   }
   Eigen::ArrayXXd means = own / static_cast<double>(total_rows);
   ranks.sum_in_place(means);
 
   // The square of a mean's distance over its standard error is about 1 by chance.
-  const auto count = static_cast<double>(data.rows.count);
+  const auto count = static_cast<double>(data.rows());
   const auto surprise = [&](Index j) {
     const double variance = means(1, j) - means(0, j) * means(0, j);
     const double excess = own(0, j) - count * means(0, j);
@@ -50,7 +50,7 @@ bool ranks_differ(const Communicator& ranks, const Data& data, Index total_rows)
 }  // namespace
 
 std::string Job::usual_deal(bool is_free, bool needs_all) const {
-  if (is_free || communicator.max(entries(data.rows)) <= kEntriesWorthNoCare) return "all";
+  if (is_free || communicator.max(data.design.entries()) <= kEntriesWorthNoCare) return "all";
   if (!ranks_differ(communicator, data, total_rows)) return "none";
   if (!needs_all) return "sample";
   if (options.on_warning) {
@@ -72,29 +72,26 @@ void Job::deal_rows(RowOwner owner) {
          options.solver);
   if (communicator.size() == 1) return;
 
-  using enum io::Deal::Spent;
-  // Standardizing copies a caller's values, but not their indices.
-  const bool copied = communicator.any(!scaled_.doubles.empty());
-  const bool ours = owner == RowOwner::library || copied;
+  const bool ours = owner == RowOwner::library;
   const bool shared = options.threads > 1;
   const std::string kind = given ? *given : usual_deal(ours || shared, needs_all);
   if (kind == "none") return;
   // This refuses a value that is not finite, while its row still has the input's number.
   static_cast<void>(objective().statistics());
 
-  deal_.emplace(communicator, data.rows, options.seed, kind == "sample" ? kThinning : 1);
+  deal_.emplace(communicator, data.design, options.seed, kind == "sample" ? kThinning : 1);
   if (kind == "all" && (ours || !shared)) {
     if (!options.checkpoint.empty()) identity_as_given = identify_job(*this);
-    moved_ = deal_->move_rows(data, !ours ? nothing : copied ? values : values_and_indices);
+    moved_ = deal_->move_rows(data, ours);
     const Origin* origin = data.origin;
-    data = moved_.view();
+    data = Observations(moved_);
     data.origin = origin;
   } else if (shared && !ours) {
-    loan_ = {&*deal_, deal_->views(data.rows), deal_->row_arrays(data)};
+    loan_ = {&*deal_, deal_->views(data.design), deal_->row_arrays(data)};
   } else {
-    loan_ = {&*deal_, {}, deal_->move_rows(data, nothing)};
-    const Rows rows = loan_.kept.view().rows;
-    for (Index i = 0; i < rows.count; ++i) loan_.rows.push_back(row_of(rows, i));
+    loan_ = {&*deal_, {}, deal_->move_rows(data, false)};
+    const Design rows = Observations(loan_.kept).design;
+    for (Index i = 0; i < rows.rows(); ++i) loan_.rows.push_back(rows.row(i));
   }
 }
 

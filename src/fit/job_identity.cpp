@@ -8,7 +8,7 @@
 
 #include "data/digest.hpp"
 #include "data/vector.hpp"
-#include "kernels/row.hpp"
+#include "design/row_reader.hpp"
 #include "objective/loss.hpp"
 
 namespace shardfit {
@@ -45,16 +45,19 @@ struct Fingerprint {
 };
 
 /// Checkpoints know standardized float32 values as floats.
-std::string fingerprint_rows(const Communicator& communicator, const Rows& rows, bool as_floats,
-                             Index first_row) {
+std::string fingerprint_rows(const Job& job, Index first_row) {
+  const Design& design = job.data.design;
+  const bool as_floats = job.scaling && job.scaling->of_floats;
   Fingerprint fingerprint;
-  for (Index row = 0; row < rows.count; ++row) {
+  RowReader reader(design);
+  for (Index row = 0; row < design.rows(); ++row) {
     const std::uint64_t start = position_key(first_row + row);
-    for_each_entry(row_of(rows, row), [&](std::int32_t column, double value) {
-      fingerprint.add(as_floats ? static_cast<float>(value) : value, start + column);
+    reader.for_each_entry(row, [&](std::int32_t column, double value) {
+      fingerprint.add(as_floats ? static_cast<float>(value) : value,
+                      start + design.map().feature(column));
     });
   }
-  return fingerprint.text(communicator);
+  return fingerprint.text(job.communicator) + (job.scaling ? kScaledMark : "");
 }
 
 }  // namespace
@@ -69,26 +72,24 @@ std::string fingerprint_values(const Communicator& communicator, std::span<const
 Identity identify_job(const Job& job) {
   if (job.identity_as_given) return *job.identity_as_given;
   const Communicator& ranks = job.communicator;
-  const Index first_row = ranks.sum_below(job.data.rows.count);
-  const std::array shard_rows{static_cast<double>(job.data.rows.count)};
+  const Index first_row = ranks.sum_below(job.data.rows());
+  const std::array shard_rows{static_cast<double>(job.data.rows())};
   const std::span<const double> classes(job.classes.data(),
                                         ranks.is_root() ? job.classes.size() : 0);
-  Identity identity{
-      {"model", job.problem.model},
-      {"l2", fmt::to_string(job.penalty.l2)},
-      {"l1", fmt::to_string(job.penalty.l1)},
-      {"intercept", job.problem.intercept ? "fitted" : "none"},
-      {"solver", job.options.solver},
-      {"inner", job.options.inner == Inner::root ? "root" : "local"},
-      {"seed", fmt::to_string(job.options.seed)},
-      {"rows", fmt::to_string(job.total_rows)},
-      {"columns", fmt::to_string(job.data.rows.columns)},
-      {"features",
-       fingerprint_rows(ranks, job.data.rows, job.scaling && job.scaling->of_floats, first_row)},
-      {"targets", fingerprint_values(ranks, job.data.targets, first_row)},
-      {"weights", fingerprint_values(ranks, job.data.weights, first_row)},
-      {"classes", fingerprint_values(ranks, classes, 0)},
-      {kShardsFact, fingerprint_values(ranks, shard_rows, ranks.rank())}};
+  Identity identity{{"model", job.problem.model},
+                    {"l2", fmt::to_string(job.penalty.l2)},
+                    {"l1", fmt::to_string(job.penalty.l1)},
+                    {"intercept", job.problem.intercept ? "fitted" : "none"},
+                    {"solver", job.options.solver},
+                    {"inner", job.options.inner == Inner::root ? "root" : "local"},
+                    {"seed", fmt::to_string(job.options.seed)},
+                    {"rows", fmt::to_string(job.total_rows)},
+                    {"columns", fmt::to_string(job.features())},
+                    {"features", fingerprint_rows(job, first_row)},
+                    {"targets", fingerprint_values(ranks, job.data.targets, first_row)},
+                    {"weights", fingerprint_values(ranks, job.data.weights, first_row)},
+                    {"classes", fingerprint_values(ranks, classes, 0)},
+                    {kShardsFact, fingerprint_values(ranks, shard_rows, ranks.rank())}};
   if (!job.problem.loss.empty()) identity["loss"] = job.loss->traits().name;
   // A job without these keeps the identity that it had in checkpoints of version 1.
   if (job.has_offsets) identity["offsets"] = fingerprint_values(ranks, job.data.offsets, first_row);

@@ -94,6 +94,7 @@ Identity identify_sum(const Communicator& ranks, const FiniteSum& sum, Index row
 Minimum minimize_on_rank(const Session& session, const FiniteSum& sum,
                          std::span<const double> start, const Options& options) {
   const Communicator ranks(session);
+  restart_counting_work();
   const StopRequest stop(ranks, options.interrupt, options.time_limit);
   ranks.agree([&] { check_own_sum(sum, options); });
   const Range own = options.threads > 1 ? ranks.share(sum.rows) : Range{0, sum.rows};

@@ -138,19 +138,20 @@ void check_net_problem(const Problem& problem) {
   throw refusal("`model {}` has a bias in every layer: leave out `intercept false`", problem.model);
 }
 
-std::vector<double> net_scores(const Model& model, const Rows& rows) {
+std::vector<double> net_scores(const Model& model, const Design& rows) {
   const bool multiclass = loss_traits(model.loss).task == Task::multiclass;
   const Index outputs = multiclass ? std::ssize(model.classes) : 1;
-  const Architecture net = make_architecture(model.kind, model.image_shape, rows.columns, outputs);
+  const Architecture net =
+      make_architecture(model.kind, model.image_shape, rows.columns(), outputs);
   check_net_size(model, net);
 
   const blas::SingleThread one_thread;
   Network network(net, rows);
   network.set_parameters(model.coefficients);
-  std::vector<double> scores(rows.count * outputs);
+  std::vector<double> scores(rows.rows() * outputs);
   std::vector<Index> batch;
-  for (Index first = 0; first < rows.count; first += network.capacity()) {
-    batch.resize(std::min(network.capacity(), rows.count - first));
+  for (Index first = 0; first < rows.rows(); first += network.capacity()) {
+    batch.resize(std::min(network.capacity(), rows.rows() - first));
     std::iota(batch.begin(), batch.end(), first);
     Eigen::Map<Matrix>(scores.data() + first * outputs, outputs, std::ssize(batch)) =
         network.forward(batch).cast<double>();

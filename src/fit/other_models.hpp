@@ -16,7 +16,7 @@ std::unique_ptr<Iteration> make_nonconvex_iteration(const Job& job);
 void check_net_problem(const Problem& problem);
 
 /// A net's outputs, rows x K.
-std::vector<double> net_scores(const Model& model, const Rows& rows);
+std::vector<double> net_scores(const Model& model, const Design& rows);
 
 std::unique_ptr<Iteration> make_lda_iteration(const Job& job);
 

@@ -22,7 +22,7 @@ std::pair<double, double> residual_sizes(const Objective& objective, const Point
   constexpr double kOctaves = 500;  // On either side of 1.
   Vector shares = Vector::Zero(static_cast<Index>(2 * kOctaves * kBinsAnOctave) + 1);
   double largest = 0;
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     const double size = std::abs(point.margins[i] - objective.target(i));
     if (objective.share(i) == 0 || !std::isfinite(size)) continue;
     const double octave = std::clamp(std::log2(size), -kOctaves, kOctaves);
@@ -132,11 +132,13 @@ void review_column_scales(const Job& job, const Objective& objective, const Mode
       std::tie(most, held_back) = std::pair(cosines[j], j);
   }
   if (held_back < 0) return;
+  const ColumnMap& map = objective.design().map();
   const FeatureNamer name_of(job.schema());
   job.options.on_warning(say(
       "the columns have unlike scales: {} varies {:.2g} times as much as {}, which bears on the "
       "target but is held back by the same penalty; use `standardize`",
-      in_quotes(name_of(widest)), scale(widest) / scale(held_back), in_quotes(name_of(held_back))));
+      in_quotes(name_of(map.feature(widest))), scale(widest) / scale(held_back),
+      in_quotes(name_of(map.feature(held_back)))));
 }
 
 }  // namespace shardfit

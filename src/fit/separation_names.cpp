@@ -12,21 +12,17 @@ constexpr double kLeastNamedPart = 1e-4;
 
 /// A base level has no feature, so its rows move when all other levels move alike. Such a column's
 /// weights are set to zero, and the names of those levels are returned.
-std::vector<std::string> take_base_levels(const Schema& schema, const Matrix& by_output,
+std::vector<std::string> take_base_levels(std::span<const Term> terms, const Matrix& by_output,
                                           Vector& weights) {
   std::vector<std::string> names;
-  Index first = 0;
-  for (const TableColumn& column : schema.table.features) {
-    const Index count = column.feature_count();
-    if (column.base_level >= 0 && count > 0 && weights.segment(first, count).minCoeff() > 0) {
-      const auto own = by_output.middleRows(first, count);
-      const auto against_intercepts = own.rowwise() + by_output.bottomRows<1>();
-      if (against_intercepts.norm() <= kLeastNamedPart * own.norm()) {
-        names.push_back(column.name + "=" + column.categories[column.base_level]);
-        weights.segment(first, count).setZero();
-      }
-    }
-    first += count;
+  for (const Term& term : terms) {
+    auto own_weights = weights.segment(term.features.first, term.features.size());
+    if (term.base_level.empty() || own_weights.size() == 0 || !(own_weights.minCoeff() > 0))
+      continue;
+    const auto own = by_output.middleRows(term.features.first, term.features.size());
+    if ((own.rowwise() + by_output.bottomRows<1>()).norm() > kLeastNamedPart * own.norm()) continue;
+    names.push_back(term.base_level);
+    own_weights.setZero();
   }
   return names;
 }
@@ -44,14 +40,17 @@ void report_separation(const Job& job, const Objective& objective, const Vector&
   weights =
       (weights.array() >= kLeastNamedPart * weights.lpNorm<Eigen::Infinity>()).select(weights, 0);
 
-  const Schema schema = job.schema();
-  summary.separating = take_base_levels(schema, by_output, weights);
+  const ColumnMap& map = objective.design().map();
+  weights = as_vector(map.by_feature(weights));
+  by_output = map.parameters_by_feature(by_output.reshaped())
+                  .reshaped(map.features() + 1, objective.outputs());
+  summary.separating = take_base_levels(objective.design().terms(), by_output, weights);
   std::vector<Index> columns;
   for (Index j = 0; j < weights.size(); ++j) {
     if (weights[j] > 0) columns.push_back(j);
   }
   std::ranges::stable_sort(columns, std::greater(), [&](Index j) { return weights[j]; });
-  const FeatureNamer name_of(schema);
+  const FeatureNamer name_of(job.schema());
   for (const Index j : columns) summary.separating.push_back(name_of(j));
 
   if (summary.status == Status::stalled) summary.status = Status::unbounded;

@@ -63,7 +63,7 @@ void refuse_if_singular(const Job& job, const Information& information,
 Vector expected_curvatures(const Objective& objective, const Point& point) {
   const Loss& loss = objective.loss();
   if (loss.traits().task != Task::regression) return objective.curvatures(point);
-  const Index count = objective.rows().count;
+  const Index count = objective.own_rows();
   Vector means(count);
   for (Index i = 0; i < count; ++i) loss.expect(&point.margins[i], &means[i]);
   const Vector slopes = Vector::Zero(count);
@@ -75,8 +75,8 @@ Vector expected_curvatures(const Objective& objective, const Point& point) {
 /// The mean loss of the intercepts alone, or of the offsets alone where there are none.
 double null_loss(const Job& job) {
   constexpr int kMostEpochs = 200;
-  Data data = job.data;
-  data.rows = Rows::dense(data.targets.data(), data.rows.count, 0);
+  Observations data = job.data;
+  data.design = Rows::dense(data.targets.data(), data.rows(), 0);
   const Objective objective(job.communicator, data, *job.loss, {}, job.problem.intercept);
   const Options options{.tolerance = 1e-8};
   Settings settings(options.settings);

@@ -51,6 +51,7 @@ std::string summary_json(const Summary& summary, double load_seconds) {
                {"solve", summary.solve_seconds},
                {"communication", summary.communication_seconds},
                {"checkpoint", summary.checkpoint_seconds}}},
+             {"work", {{"total", summary.work.total}, {"busiest_rank", summary.work.busiest_rank}}},
              {"kernels", kernel_target()},
              {"version", version()}});
   if (summary.dispersion) json["dispersion"] = *summary.dispersion;

@@ -3,14 +3,11 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <limits>
 
-#include "data/shard.hpp"
 #include "data/vector.hpp"
 #include "fit/column_settings.hpp"
 #include "fit/other_models.hpp"
 #include "fit/standard_errors.hpp"
-#include "kernels/row.hpp"
 #include "messages/message.hpp"
 #include "methods/registry.hpp"
 
@@ -23,43 +20,8 @@ void check_strength(const char* name, const std::optional<Strength>& strength) {
          name, strength->value);
 }
 
-/// A quick test: the indices may fail to rise only where a row starts.
-bool indices_are_sound(const Rows& rows) {
-  constexpr Index kBlockRows = 64;
-  const auto limit = static_cast<std::int32_t>(rows.columns);
-  const std::int32_t* indices = rows.indices;
-  bool sound = true;
-  for (Index first = 0; first < rows.count; first += kBlockRows) {
-    const Index last = std::min(first + kBlockRows, rows.count);
-    const Index start = rows.offsets[first];
-    std::uint32_t falls = 0;
-    for (Index k = start + 1; k < rows.offsets[last]; ++k) falls += indices[k] <= indices[k - 1];
-    for (Index i = first; i < last; ++i) {
-      const Index at = rows.offsets[i];
-      if (at == rows.offsets[i + 1]) continue;
-      sound &= indices[at] >= 0 && indices[rows.offsets[i + 1] - 1] < limit;
-      falls -= at > start && indices[at] <= indices[at - 1];
-    }
-    sound &= falls == 0;
-  }
-  return sound;
-}
-
-void check_sparse_structure(const Rows& rows, Index first_row) {
-  if (indices_are_sound(rows)) return;
-  for (Index i = 0; i < rows.count; ++i) {
-    demand(indices_are_sound(block_of(rows, i, 1)),
-           "row {}: column indices must rise strictly, from 0 to below {}", first_row + i + 1,
-           rows.columns);
-  }
-}
-
-void check_shard(const Data& data, const LossTraits& loss, Index first_row) {
-  const Rows& rows = data.rows;
-  check_shape(data);
-  if (rows.is_sparse()) check_sparse_structure(rows, first_row);
-
-  for (Index i = 0; i < rows.count; ++i) {
+void check_shard(const Observations& data, const LossTraits& loss, Index first_row) {
+  for (Index i = 0; i < data.rows(); ++i) {
     const double target = data.targets[i];
     if (loss.targets.holds(target)) continue;
     throw refusal("row {} has the target {}, but the {} loss needs a finite one{}",
@@ -118,43 +80,29 @@ void check_request(const Problem& problem, const Options& options) {
   demand(!options.resume || !options.checkpoint.empty(), "`resume` needs `checkpoint FILE`");
 }
 
-void check_shape(const Data& data) {
-  const Rows& rows = data.rows;
-  demand(rows.count >= 0 && rows.columns >= 0 &&
-             rows.columns < std::numeric_limits<std::int32_t>::max(),
-         "{} rows of {} columns is no valid shape", rows.count, rows.columns);
-  for (const RowArray& array : kRowArrays) {
-    const Index length = std::ssize(data.*array.viewed);
-    demand(length == rows.count || (length == 0 && array.viewed != &Data::targets),
-           "there are {} rows but {} {}", rows.count, length, array.name);
-  }
-  demand(!rows.is_sparse() ||
-             (rows.offsets[0] >= 0 && std::is_sorted(rows.offsets, rows.offsets + rows.count + 1)),
-         "the offsets of sparse rows must start at 0 or above and never fall");
-  demand(entries(rows) == 0 ||
-             (rows.values != nullptr && (!rows.is_sparse() || rows.indices != nullptr)),
-         "the rows' values or indices are a null pointer");
-}
+RowCounts check_data(const Communicator& communicator, const Observations& data,
+                     const LossTraits& loss) {
+  const Index first_row = communicator.sum_below(data.rows());
+  communicator.agree([&] {
+    check_indices(data.design, first_row);
+    check_shard(data, loss, first_row);
+  });
 
-RowCounts check_data(const Communicator& communicator, const Data& data, const LossTraits& loss) {
-  const Index first_row = communicator.sum_below(data.rows.count);
-  communicator.agree([&] { check_shard(data, loss, first_row); });
-
-  const Index sparse = data.rows.is_sparse() ? 1 : 0;
-  std::array extremes{data.rows.columns, -data.rows.columns, sparse, -sparse};
+  const Index sparse = data.design.is_sparse() ? 1 : 0;
+  std::array extremes{data.design.columns(), -data.design.columns(), sparse, -sparse};
   communicator.max_in_place(extremes);
   demand(extremes[0] == -extremes[1], "the ranks disagree on the number of columns: {} and {}",
          -extremes[1], extremes[0]);
   demand(extremes[2] == -extremes[3], "some ranks hold dense rows and others sparse rows");
 
   for (const RowArrayNumber number : {kOffsets, kFolds}) {
-    const bool has = !(data.*kRowArrays[number].viewed).empty();
-    std::array<Index, 2> kinds{has ? 1 : 0, !has && data.rows.count > 0 ? 1 : 0};
+    const bool has = !(data.*kObservedArrays[number]).empty();
+    std::array<Index, 2> kinds{has ? 1 : 0, !has && data.rows() > 0 ? 1 : 0};
     communicator.max_in_place(kinds);
     demand(kinds[0] + kinds[1] < 2, "only some ranks' rows have {}", kRowArrays[number].name);
   }
 
-  std::array counts{data.rows.count, data.rows.count - std::ranges::count(data.weights, 0.0)};
+  std::array counts{data.rows(), data.rows() - std::ranges::count(data.weights, 0.0)};
   communicator.sum_in_place(counts);
   demand(counts[0] > 0, "the data set has no rows");
   demand(counts[1] > 0, "every row has the weight 0");

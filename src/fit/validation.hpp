@@ -1,5 +1,6 @@
 #pragma once
 
+#include "design/observations.hpp"
 #include "mpi/communicator.hpp"
 #include "objective/loss.hpp"
 #include "shardfit/shardfit.hpp"
@@ -7,16 +8,14 @@
 /// Each check throws an InputError that names the value and the rule.
 namespace shardfit {
 
-/// The lengths of the arrays. Not collective.
-void check_shape(const Data& data);
-
 struct RowCounts {
   std::int64_t all = 0;
   std::int64_t weighted = 0;  ///< Rows of positive weight: the n of a penalty like 1/n.
 };
 
 /// Collective. Checks shapes, indices, targets and weights; the first pass checks the values.
-RowCounts check_data(const Communicator& communicator, const Data& data, const LossTraits& loss);
+RowCounts check_data(const Communicator& communicator, const Observations& data,
+                     const LossTraits& loss);
 
 void check_warm_start(const Model& initial, const Model& wanted);
 

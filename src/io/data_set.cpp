@@ -1,10 +1,13 @@
 #include "shardfit/data_set.hpp"
 
-#include "data/shard.hpp"
+#include <array>
+#include <mutex>
+
+#include "design/packing.hpp"
+#include "io/data_set_access.hpp"
 #include "io/data_set_writer.hpp"
 #include "io/data_source.hpp"
 #include "io/permutation.hpp"
-#include "kernels/row.hpp"
 
 namespace shardfit {
 
@@ -14,14 +17,16 @@ struct DataSet::State {
         const std::optional<Schema>& like) {
     const Communicator world(session);
     io::DataSource source(world, input, options, like);
-    shard = source.load();
+    shard = std::make_shared<Shard>(source.load());
     origin = {source.files().name(), source.schema()};
     warnings = source.warnings();
-    total_rows = world.sum(shard.rows);
-    first_row = world.sum_below(shard.rows);
+    total_rows = world.sum(shard->rows);
+    first_row = world.sum_below(shard->rows);
   }
 
-  Shard shard;
+  std::shared_ptr<Shard> shard;  ///< Another thread may still read it as this one ends.
+  std::once_flag copied;
+  Design copy;  ///< For `view`.
   Origin origin;
   std::vector<Message> warnings;
   std::int64_t total_rows = 0;
@@ -43,10 +48,32 @@ DataSet::DataSet(DataSet&&) noexcept = default;
 DataSet& DataSet::operator=(DataSet&&) noexcept = default;
 DataSet::~DataSet() = default;
 
+Observations DataSetAccess::observations(const DataSet& data) {
+  Observations rows(*data.state_->shard, data.state_->shard);
+  rows.origin = &data.state_->origin;
+  rows.design.set_terms(terms_of(data.schema()));
+  return rows;
+}
+
 Data DataSet::view() const {
-  Data data = state_->shard.view();
+  const Shard& shard = *state_->shard;
+  Data data = shard.view();
   data.origin = &state_->origin;
+  if (!shard.has_codes() && shard.byte_type == Rows::Bytes::none) return data;
+  std::call_once(state_->copied,
+                 [&] { state_->copy = copy_in_doubles(Observations(shard).design); });
+  data.rows = rows_of_copy(state_->copy);
   return data;
+}
+
+std::span<const double> DataSet::targets() const { return state_->shard->targets; }
+std::span<const double> DataSet::weights() const { return state_->shard->weights; }
+
+std::string DataSet::storage() const {
+  constexpr std::array kTypes{"float64", "float32", "int8", "uint8"};
+  const Block block = state_->shard->view().rows;
+  return (block.sparse ? "sparse " : "dense ") +
+         std::string(kTypes.at(static_cast<std::size_t>(block.type)));
 }
 
 const Schema& DataSet::schema() const { return state_->origin.schema; }

@@ -46,7 +46,7 @@ void put_as_floats(Bytes& bytes, std::span<const double> values) {
 
 void put_record(Bytes& bytes, const Record& record, const Row& row, bool float32) {
   put_bytes(bytes, &record, sizeof(record));
-  if (float32 && !row.float32) {
+  if (float32 && row.type == ValueType::float64) {
     put_as_floats(bytes, {static_cast<const double*>(row.values), std::size_t(row.size)});
   } else {
     put_bytes(bytes, row.values, row.size * (float32 ? sizeof(float) : sizeof(double)));

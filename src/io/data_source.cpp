@@ -88,7 +88,9 @@ void warn_of_long_labels(Reading& reading, const Shard& shard) {
       reading.files.name(), column_argument({table.names[table.target], table.target})));
 }
 
-std::int64_t entries_of(const Shard& shard) { return entries(shard.view().rows); }
+std::int64_t entries_of(const Shard& shard) {
+  return entries(shard.view().rows) + std::ssize(shard.codes);
+}
 
 }  // namespace
 
@@ -112,6 +114,38 @@ DataSource::DataSource(const Communicator& world, const Columns& table, const Re
   expect_memory(0);
   check_options_apply(reading_, Format::table);
   reader_ = open_memory_table(reading_, table);
+}
+
+bool DataSource::can_read_compactly() const {
+  const Layout raw = reader_->layout();
+  const bool is_final = raw == reading_.layout && reading_.shift == 0 &&
+                        (!reading_.model || reading_.model->columns == raw.columns);
+  return is_final && (raw.bytes != Rows::Bytes::none || reader_->categories());
+}
+
+Shard DataSource::read_compactly() {
+  // Each rank holds a batch in double meanwhile. HDF5 reads small ones slowly.
+  constexpr std::int64_t kCodedBatchEntries = 1 << 16;
+  const Layout layout = reader_->layout();
+  const Reader::Size size = reader_->size().value();
+  const auto saved = layout.sparse ? sizeof(double) * std::min(size.codes, size.entries)
+                                   : (sizeof(double) - 1) * size.entries;
+  const double bytes = stored_bytes(layout, size.rows, size.entries) - static_cast<double>(saved);
+  check_memory(bytes, reading_.files.name() + ": the rows");
+  expect_memory(bytes);
+
+  const std::vector<bool> is_category = reader_->categories().value_or(std::vector<bool>());
+  Shard shard;
+  Shard batch;
+  reset(shard, layout);
+  shard.codes.reserve(size.codes);
+  shard.bytes.reserve(layout.sparse ? 0 : size.entries);
+  for (bool more = true; more;) {
+    reset(batch, layout);
+    more = reader_->read(batch, layout.sparse ? kCodedBatchEntries : kBatchEntries);
+    append_compactly(shard, layout, batch.view(), is_category);
+  }
+  return shard;
 }
 
 std::vector<Shard> DataSource::read_pieces() {
@@ -176,7 +210,11 @@ void DataSource::translate_labels(Shard& shard) const {
 Shard DataSource::load() {
   const Communicator& world = reading_.world;
   std::vector<Shard> pieces;
-  world.agree([&] { pieces = read_pieces(); });
+  const bool compactly = can_read_compactly();
+  world.agree([&] {
+    if (compactly) return pieces.push_back(read_compactly());
+    pieces = read_pieces();
+  });
   for (const Shard& piece : pieces) {
     own_size_.rows += piece.rows;
     own_size_.entries += entries_of(piece);
@@ -190,8 +228,10 @@ Shard DataSource::load() {
     check_memory(least_work_bytes(layout.columns),
                  fmt::format("{}: {} columns", reading_.files.name(), layout.columns));
     const std::int64_t stored = layout.sparse ? own_size_.entries : own_size_.rows * layout.columns;
-    check_memory(stored_bytes(layout, own_size_.rows, stored),
-                 reading_.files.name() + ": the rows");
+    if (!compactly) {
+      check_memory(stored_bytes(layout, own_size_.rows, stored),
+                   reading_.files.name() + ": the rows");
+    }
     shard = std::move(pieces[0]);
     left_out = conform(shard, layout, reading_.shift);
     if (pieces.size() > 1) reserve(shard, layout, own_size_.rows, stored);

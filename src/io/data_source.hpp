@@ -38,6 +38,9 @@ class DataSource {
  private:
   /// Reads all rows into shards that together are no larger than the final one.
   std::vector<Shard> read_pieces();
+  /// As bytes or with codes, where the rows need no change once they are read.
+  [[nodiscard]] bool can_read_compactly() const;
+  Shard read_compactly();
   void settle(std::int64_t own_rows);
   void translate_labels(Shard& shard) const;
 

@@ -4,14 +4,24 @@
 
 #include "kernels/blas_threads.hpp"
 #include "kernels/fortran.hpp"
+#include "kernels/work.hpp"
 
 namespace shardfit::blas {
+namespace {
+
+template <class T>
+void count_flops(double flops) {
+  count_work(flops * seconds::kFlop * sizeof(T) / sizeof(float));
+}
+
+}  // namespace
 
 template <class T>
 void add_gram(const T* a, Eigen::Index count, T factor, MatrixOf<T>& gram) {
   const auto n = static_cast<int>(gram.rows());
   const auto k = static_cast<int>(count);
   if (n == 0 || k == 0) return;
+  count_flops<T>(1.0 * n * n * k);
   const Call call;
   fortran::syrk('L', 'N', n, k, factor, a, n, 1, gram.data(), n);
 }
@@ -23,6 +33,7 @@ bool cholesky_panel(MatrixOf<T>& panel) {
   if (n == 0) return true;
   int info = 0;
   T* top = panel.data();
+  count_flops<T>(1.0 * n * n * (rows - 2.0 * n / 3));
   const Call call;
   fortran::potrf('L', n, top, rows, info);
   fortran::trsm('R', 'L', 'T', 'N', rows - n, n, 1, top, rows, top + n, rows);
@@ -42,6 +53,7 @@ Eigen::Index pivoted_cholesky(MatrixOf<double>& matrix, double least, std::span<
   VectorOf<double> work(2 * n);
   const Call call;
   if (n > 0) fortran::pstrf('L', n, matrix.data(), n, order.data(), rank, least, work.data(), info);
+  count_flops<double>(1.0 * n * n * rank / 3);
   for (int& row : order) --row;
   return rank;
 }
@@ -51,6 +63,7 @@ void subtract_product(Eigen::Ref<const MatrixOf<T>> a, Eigen::Ref<const MatrixOf
                       Eigen::Ref<MatrixOf<T>> c) {
   if (a.size() == 0 || c.size() == 0) return;
   const auto size = [](Eigen::Index value) { return static_cast<int>(value); };
+  count_flops<T>(2 * static_cast<double>(c.size() * a.cols()));
   const Call call;
   fortran::gemm('N', 'T', size(c.rows()), size(c.cols()), size(a.cols()), -1, a.data(),
                 size(a.outerStride()), b.data(), size(b.outerStride()), 1, c.data(),
@@ -61,6 +74,7 @@ template <class T>
 void solve_cholesky(const MatrixOf<T>& factor, VectorOf<T>& b) {
   const auto n = static_cast<int>(factor.rows());
   if (n == 0) return;
+  count_work(1.0 * n * n * sizeof(T) * seconds::kByte);
   const Call call;
   for (const char transpose : {'N', 'T'}) {
     fortran::trsv('L', transpose, 'N', n, factor.data(), n, b.data(), 1);

@@ -27,6 +27,16 @@ HWY_INLINE Vec load(const double* values) { return hn::LoadU(kTag, values); }
 HWY_INLINE Vec load(const float* values) {
   return hn::PromoteTo(kTag, hn::LoadU(hn::Rebind<float, Tag>(), values));
 }
+template <class Byte>
+requires(sizeof(Byte) == 1) HWY_INLINE Vec load(const Byte* values) {
+  const auto bytes = hn::LoadU(hn::Rebind<Byte, Tag>(), values);
+  return hn::PromoteTo(kTag, hn::PromoteTo(hn::Rebind<std::int32_t, Tag>(), bytes));
+}
+HWY_INLINE void store(Vec lanes, double* out) { hn::StoreU(lanes, kTag, out); }
+HWY_INLINE void store(Vec lanes, float* out) {
+  const hn::Rebind<float, Tag> narrow;
+  hn::StoreU(hn::DemoteTo(narrow, lanes), narrow, out);
+}
 HWY_INLINE double total(Vec lanes) { return hn::GetLane(hn::SumOfLanes(kTag, lanes)); }
 
 /// A row's last vector ends with the row and so overlaps the one before: this zeroes the overlap.
@@ -242,17 +252,16 @@ double scaled_norm(const T* x, Index columns, const double* centres, const doubl
   return total(hn::Add(even, odd)) + rest;
 }
 
-template <class T>
+template <class T, class Out>
 void standardize(const T* x, Index columns, const double* centres, const double* scales,
-                 double factor, float* out) {
-  const hn::Rebind<float, Tag> narrow;
+                 double factor, Out* out) {
   Index j = 0;
   for (; j + kLanes <= columns; j += kLanes) {
     const Vec scaled = hn::Mul(hn::Mul(hn::Set(kTag, factor), load(scales + j)),
                                hn::Sub(load(x + j), load(centres + j)));
-    hn::StoreU(hn::DemoteTo(narrow, scaled), narrow, out + j);
+    store(scaled, out + j);
   }
-  for (; j < columns; ++j) out[j] = static_cast<float>(factor * scales[j] * (x[j] - centres[j]));
+  for (; j < columns; ++j) out[j] = static_cast<Out>(factor * scales[j] * (x[j] - centres[j]));
 }
 
 }  // namespace shardfit::kernels::HWY_NAMESPACE::dense

@@ -2,6 +2,7 @@
 
 #include "kernels/blas_threads.hpp"
 #include "kernels/fortran.hpp"
+#include "kernels/work.hpp"
 
 namespace shardfit::blas {
 
@@ -11,6 +12,7 @@ void gemm(std::int64_t rows, std::int64_t columns, std::int64_t depth, Operand a
   const auto n = static_cast<int>(columns);
   const auto k = static_cast<int>(depth);
   if (m == 0 || n == 0) return;
+  count_work(2.0 * m * n * k * seconds::kFlop);
   const Call call;
   // Read column after column, each matrix is its own transpose, and c' = b' a'.
   fortran::gemm(b.transposed ? 'T' : 'N', a.transposed ? 'T' : 'N', n, m, k, 1, b.values,

@@ -37,20 +37,22 @@ void add_row(const Row& row, double factor, double* w);
 /// from there, so that memory stays busy while the block is worked on in cache.
 /// For sparse rows it is the end of the shard's indices, up to which later rows may be looked at,
 /// or null for a block that is in cache already.
-void multiply(const Rows& block, Panel<const double> w, double* margins, const void* ahead);
+void multiply(const Block& block, Panel<const double> w, double* margins, const void* ahead);
 /// sums_k += sum_i factors[i K + k] x_i
-void accumulate(const Rows& block, const double* factors, Panel<double> sums, const void* ahead);
+void accumulate(const Block& block, const double* factors, Panel<double> sums, const void* ahead);
 
 /// sums_j += sum_i factors_i x_ij, and squares_j += sum_i factors_i x_ij^2.
 /// The two are interleaved: moments[2 j] and moments[2 j + 1] for sparse rows, and
 /// moments[j] and moments[columns + j] for dense rows.
-void accumulate_moments(const Rows& block, const double* factors, double* moments,
+void accumulate_moments(const Block& block, const double* factors, double* moments,
                         const void* ahead);
-/// norms_i = the sum over the stored entries of scales_j (x_ij - centres_j)^2.
-void scaled_norms(const Rows& block, const double* centres, const double* scales, double* norms);
+/// norms_i += the sum over the stored entries of scales_j (x_ij - centres_j)^2.
+void scaled_norms(const Block& block, const double* centres, const double* scales, double* norms);
 /// out_j = factor scales_j (x_j - centres_j), for a dense row.
 void standardize(const Row& row, const double* centres, const double* scales, double factor,
                  float* out);
+void standardize(const Row& row, const double* centres, const double* scales, double factor,
+                 double* out);
 
 /// In place. exp gives 0 below -708 and infinity above 709; log takes normal positive numbers.
 void exp(double* values, std::int64_t count);

@@ -6,9 +6,9 @@ namespace shardfit::plain {
 namespace {
 
 template <class T>
-T& entry(const Rows& block, Panel<T> panel, std::int64_t output, std::int64_t column) {
+T& entry(const Block& block, Panel<T> panel, std::int64_t output, std::int64_t column) {
   return panel
-      .values[block.is_sparse() ? column * panel.stride + output : output * panel.stride + column];
+      .values[block.sparse ? column * panel.stride + output : output * panel.stride + column];
 }
 
 }  // namespace
@@ -23,7 +23,7 @@ void add_row(const Row& row, double factor, double* w) {
   for_each_entry(row, [&](std::int64_t j, double x) { w[j] += factor * x; });
 }
 
-void multiply(const Rows& block, Panel<const double> w, double* margins) {
+void multiply(const Block& block, Panel<const double> w, double* margins) {
   for (std::int64_t i = 0; i < block.count; ++i) {
     for (std::int64_t k = 0; k < w.outputs; ++k) {
       double sum = 0;
@@ -34,7 +34,7 @@ void multiply(const Rows& block, Panel<const double> w, double* margins) {
   }
 }
 
-void accumulate(const Rows& block, const double* factors, Panel<double> sums) {
+void accumulate(const Block& block, const double* factors, Panel<double> sums) {
   for (std::int64_t i = 0; i < block.count; ++i) {
     for (std::int64_t k = 0; k < sums.outputs; ++k) {
       const double factor = factors[i * sums.outputs + k];
@@ -44,8 +44,8 @@ void accumulate(const Rows& block, const double* factors, Panel<double> sums) {
   }
 }
 
-void accumulate_moments(const Rows& block, const double* factors, double* moments) {
-  const Panel<double> panel{moments, 2, block.is_sparse() ? 2 : block.columns};
+void accumulate_moments(const Block& block, const double* factors, double* moments) {
+  const Panel<double> panel{moments, 2, block.sparse ? 2 : block.columns};
   for (std::int64_t i = 0; i < block.count; ++i) {
     for_each_entry(row_of(block, i), [&](std::int64_t j, double x) {
       entry(block, panel, 0, j) += factors[i] * x;
@@ -54,20 +54,12 @@ void accumulate_moments(const Rows& block, const double* factors, double* moment
   }
 }
 
-void scaled_norms(const Rows& block, const double* centres, const double* scales, double* norms) {
+void scaled_norms(const Block& block, const double* centres, const double* scales, double* norms) {
   for (std::int64_t i = 0; i < block.count; ++i) {
-    norms[i] = 0;
     for_each_entry(row_of(block, i), [&](std::int64_t j, double x) {
       norms[i] += scales[j] * (x - centres[j]) * (x - centres[j]);
     });
   }
-}
-
-void standardize(const Row& row, const double* centres, const double* scales, double factor,
-                 float* out) {
-  for_each_entry(row, [&](std::int64_t j, double x) {
-    out[j] = static_cast<float>(factor * scales[j] * (x - centres[j]));
-  });
 }
 
 void exp(double* values, std::int64_t count) {

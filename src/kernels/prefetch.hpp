@@ -25,7 +25,7 @@ inline void prefetch_row(const Row& row) {
     for (std::int64_t at = 0; at < last; at += kLine) prefetch_line(first + at);
     prefetch_line(first + last);
   };
-  request(row.values, std::int64_t{row.size} * (row.float32 ? 4 : 8));
+  request(row.values, std::int64_t{row.size} * value_bytes(row.type));
   if (row.sparse) request(row.indices, std::int64_t{row.size} * 4);
 }
 

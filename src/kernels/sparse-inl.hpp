@@ -24,7 +24,7 @@ constexpr Tag kTag;
 constexpr Index kLanes = hn::MaxLanes(kTag);
 
 /// Whether a vector over the columns outgrows the second-level cache.
-HWY_INLINE bool is_wide(const Rows& block) { return block.columns > kWideColumns; }
+HWY_INLINE bool is_wide(const Block& block) { return block.columns > kWideColumns; }
 
 struct NoFetcher {
   HWY_INLINE void operator()(Index /*k*/) const {}
@@ -32,8 +32,8 @@ struct NoFetcher {
 
 // With one output the loops are scalar: gather and scatter instructions are no faster on most CPUs,
 // and several times slower on some.
-template <int Stride, class T, class Fetcher>
-HWY_INLINE double dot_range(const T* x, const std::int32_t* indices, Index first, Index last,
+template <int Stride, class Values, class Fetcher>
+HWY_INLINE double dot_range(Values x, const std::int32_t* indices, Index first, Index last,
                             const double* w, Fetcher fetch) {
   const auto term = [&](Index k) __attribute__((always_inline)) HWY_ATTR {
     fetch(k);
@@ -50,21 +50,21 @@ HWY_INLINE double dot_range(const T* x, const std::int32_t* indices, Index first
   return even + odd;
 }
 
-template <class T>
-HWY_INLINE double dot(const T* x, const std::int32_t* indices, Index size, const double* w) {
+template <class Values>
+HWY_INLINE double dot(Values x, const std::int32_t* indices, Index size, const double* w) {
   return dot_range<1>(x, indices, 0, size, w, NoFetcher());
 }
 
-template <class T>
-HWY_INLINE void add_row(const T* x, const std::int32_t* indices, Index size, double factor,
+template <class Values>
+HWY_INLINE void add_row(Values x, const std::int32_t* indices, Index size, double factor,
                         double* w) {
 #pragma GCC unroll 4
   for (Index k = 0; k < size; ++k) w[indices[k]] += factor * x[k];
 }
 
 /// V vectors' worth of one row's margins, from output `first` on.
-template <int V, class T>
-HWY_INLINE void multiply_outputs(const T* x, const std::int32_t* indices, Index size,
+template <int V, class Values>
+HWY_INLINE void multiply_outputs(Values x, const std::int32_t* indices, Index size,
                                  Panel<const double> w, Index first, double* margins) {
   hn::Vec<Tag> sums[V];
   for (int v = 0; v < V; ++v) sums[v] = hn::Zero(kTag);
@@ -82,8 +82,8 @@ HWY_INLINE void multiply_outputs(const T* x, const std::int32_t* indices, Index 
   }
 }
 
-template <int V, class T>
-HWY_INLINE void accumulate_outputs(const T* x, const std::int32_t* indices, Index size,
+template <int V, class Values>
+HWY_INLINE void accumulate_outputs(Values x, const std::int32_t* indices, Index size,
                                    const double* factors, Index first, Panel<double> sums) {
   hn::Vec<Tag> scale[V];
   for (int v = 0; v < V; ++v) {
@@ -116,13 +116,15 @@ HWY_INLINE void for_each_run(Index stride, Visit visit) {
 }
 
 /// Keeps the streams of values and indices a few kilobytes ahead of the row at `start`.
-template <class T>
-HWY_INLINE void fetch_ahead(const T* x, const std::int32_t* indices, Index start, Index size) {
+template <class Values>
+HWY_INLINE void fetch_ahead(Values x, const std::int32_t* indices, Index start, Index size) {
   constexpr Index kDistance = 384;
   for (Index k = start + kDistance; k < start + kDistance + size; k += 16) {
     __builtin_prefetch(indices + k);
-    __builtin_prefetch(x + k);
-    __builtin_prefetch(x + k + 8);
+    if constexpr (std::is_pointer_v<Values>) {
+      __builtin_prefetch(x + k);
+      __builtin_prefetch(x + k + 8);
+    }
   }
 }
 
@@ -131,9 +133,9 @@ template <int Stride>
 struct TableFetcher {
   static constexpr Index kDistance = 96;
 
-  HWY_INLINE TableFetcher(const Rows& block, const double* columns, const void* end)
+  HWY_INLINE TableFetcher(const Block& block, const double* columns, const void* end)
       : table(columns), indices(block.indices) {
-    const Index room = static_cast<const std::int32_t*>(end) - indices - block.offsets[block.count];
+    const Index room = static_cast<const std::int32_t*>(end) - indices - block.start(block.count);
     indices += std::min(room, kDistance);
   }
   HWY_INLINE void operator()(Index k) const {
@@ -144,30 +146,28 @@ struct TableFetcher {
   const std::int32_t* indices;
 };
 
-template <int Stride, class T, class Fetcher>
-HWY_NOINLINE void multiply_one(const T* x, const Rows& block, const double* w, double* margins,
+template <int Stride, class Values, class Fetcher>
+HWY_NOINLINE void multiply_one(Values x, const Block block, const double* w, double* margins,
                                Fetcher fetch) {
   const std::int32_t* indices = block.indices;
-  const Index* offsets = block.offsets;
   for (Index i = 0, count = block.count; i < count; ++i) {
-    const Index last = offsets[i + 1];
-    fetch_ahead(x, indices, offsets[i], last - offsets[i]);
-    margins[i] = dot_range<Stride>(x, indices, offsets[i], last, w, fetch);
+    const Index last = block.start(i + 1);
+    fetch_ahead(x, indices, block.start(i), last - block.start(i));
+    margins[i] = dot_range<Stride>(x, indices, block.start(i), last, w, fetch);
   }
 }
 
-template <int Stride, bool Cached, class T, class Fetcher>
-HWY_NOINLINE void accumulate_one(const T* x, const Rows& block, const double* factors, double* sums,
+template <int Stride, bool Cached, class Values, class Fetcher>
+HWY_NOINLINE void accumulate_one(Values x, const Block block, const double* factors, double* sums,
                                  Fetcher fetch) {
   const std::int32_t* indices = block.indices;
-  const Index* offsets = block.offsets;
   for (Index i = 0, count = block.count; i < count; ++i) {
     const double factor = factors[i];
-    const Index last = offsets[i + 1];
-    if constexpr (!Cached) fetch_ahead(x, indices, offsets[i], last - offsets[i]);
+    const Index last = block.start(i + 1);
+    if constexpr (!Cached) fetch_ahead(x, indices, block.start(i), last - block.start(i));
     if (factor == 0) continue;
     // A row's columns differ, so four loads need not wait for one another's stores.
-    Index k = offsets[i];
+    Index k = block.start(i);
     for (; k + 4 <= last; k += 4) {
       double* places[4];
       double values[4];
@@ -185,17 +185,16 @@ HWY_NOINLINE void accumulate_one(const T* x, const Rows& block, const double* fa
   }
 }
 
-template <class T, class Fetcher>
-HWY_NOINLINE void add_moments(const T* x, const Rows& block, const double* factors, double* moments,
+template <class Values, class Fetcher>
+HWY_NOINLINE void add_moments(Values x, const Block block, const double* factors, double* moments,
                               Fetcher fetch) {
   const std::int32_t* indices = block.indices;
-  const Index* offsets = block.offsets;
   for (Index i = 0, count = block.count; i < count; ++i) {
     const double factor = factors[i];
-    const Index last = offsets[i + 1];
-    fetch_ahead(x, indices, offsets[i], last - offsets[i]);
+    const Index last = block.start(i + 1);
+    fetch_ahead(x, indices, block.start(i), last - block.start(i));
 #pragma GCC unroll 2
-    for (Index k = offsets[i]; k < last; ++k) {
+    for (Index k = block.start(i); k < last; ++k) {
       fetch(k);
       const double value = x[k];
       double* pair = moments + 2 * Index{indices[k]};
@@ -205,13 +204,13 @@ HWY_NOINLINE void add_moments(const T* x, const Rows& block, const double* facto
   }
 }
 
-template <class T>
-void multiply(const T* x, const Rows& block, Panel<const double> w, double* margins,
+template <class Values>
+void multiply(Values x, const Block& block, Panel<const double> w, double* margins,
               const void* end) {
   if (w.outputs > 1) {
     for (Index i = 0; i < block.count; ++i) {
-      const Index start = block.offsets[i];
-      const Index size = block.offsets[i + 1] - start;
+      const Index start = block.start(i);
+      const Index size = block.start(i + 1) - start;
       fetch_ahead(x, block.indices, start, size);
       for_each_run(w.stride, [&](auto vectors, Index first) HWY_ATTR {
         multiply_outputs<vectors>(x + start, block.indices + start, size, w, first,
@@ -219,7 +218,7 @@ void multiply(const T* x, const Rows& block, Panel<const double> w, double* marg
       });
     }
   } else if (w.stride == 2) {
-    const void* limit = end != nullptr ? end : block.indices + block.offsets[block.count];
+    const void* limit = end != nullptr ? end : block.indices + block.start(block.count);
     multiply_one<2>(x, block, w.values, margins, TableFetcher<2>(block, w.values, limit));
   } else if (end != nullptr && is_wide(block)) {
     multiply_one<1>(x, block, w.values, margins, TableFetcher<1>(block, w.values, end));
@@ -228,13 +227,13 @@ void multiply(const T* x, const Rows& block, Panel<const double> w, double* marg
   }
 }
 
-template <class T>
-void accumulate(const T* x, const Rows& block, const double* factors, Panel<double> sums,
+template <class Values>
+void accumulate(Values x, const Block& block, const double* factors, Panel<double> sums,
                 const void* end) {
   if (sums.outputs > 1) {
     for (Index i = 0; i < block.count; ++i) {
-      const Index start = block.offsets[i];
-      const Index size = block.offsets[i + 1] - start;
+      const Index start = block.start(i);
+      const Index size = block.start(i + 1) - start;
       if (end != nullptr) fetch_ahead(x, block.indices, start, size);
       for_each_run(sums.stride, [&](auto vectors, Index first) HWY_ATTR {
         accumulate_outputs<vectors>(x + start, block.indices + start, size,
@@ -253,8 +252,8 @@ void accumulate(const T* x, const Rows& block, const double* factors, Panel<doub
   }
 }
 
-template <class T>
-void accumulate_moments(const T* x, const Rows& block, const double* factors, double* moments,
+template <class Values>
+void accumulate_moments(Values x, const Block& block, const double* factors, double* moments,
                         const void* end) {
   if (end != nullptr && is_wide(block)) {
     add_moments(x, block, factors, moments, TableFetcher<2>(block, moments, end));
@@ -263,8 +262,8 @@ void accumulate_moments(const T* x, const Rows& block, const double* factors, do
   }
 }
 
-template <class T>
-double scaled_norm(const T* x, const std::int32_t* indices, Index size, const double* centres,
+template <class Values>
+double scaled_norm(Values x, const std::int32_t* indices, Index size, const double* centres,
                    const double* scales) {
   double norm = 0;
   for (Index k = 0; k < size; ++k) {

@@ -13,12 +13,6 @@ constexpr Index kStack = Convolution::kStack;
 using StackMatrix = Eigen::Matrix<float, Eigen::Dynamic, kStack, Eigen::RowMajor>;
 using FeatureMatrix = Eigen::MatrixXf;
 
-void prefetch_columns(Row dense, Index first, Index last) {
-  dense.values = static_cast<const std::byte*>(dense.values) + first * (dense.float32 ? 4 : 8);
-  dense.size = static_cast<std::int32_t>(last - first);
-  prefetch_row(dense);
-}
-
 }  // namespace
 
 ImageLayers::ImageLayers(const Architecture& architecture, Index capacity)
@@ -43,15 +37,16 @@ ImageLayers::ImageLayers(const Architecture& architecture, Index capacity)
 
 // Dense rows overwrite every pixel but the margins, which stay zero. Images left over from an
 // earlier batch fill a short stack; their derivatives are zero, so they add nothing.
-void ImageLayers::load(const Rows& rows, std::span<const Index> batch, float* stack) const {
+void ImageLayers::load(const Design& rows, std::span<const Index> batch, float* stack) const {
   if (rows.is_sparse()) std::fill_n(stack, stages_.front().shape.input_size(), 0.0F);
   // A band of the stack stays in the first-level cache while each image adds its pixels.
   constexpr Index kBandPixels = 64;
-  for (Index first = 0; first < rows.columns; first += kBandPixels) {
-    const Index last = std::min(first + kBandPixels, rows.columns);
+  for (Index first = 0; first < rows.columns(); first += kBandPixels) {
+    const Index last = std::min(first + kBandPixels, rows.columns());
     for (Index image = 0; image < std::ssize(batch); ++image) {
-      const Row row = row_of(rows, batch[image]);
-      if (!row.sparse) prefetch_columns(row, last, std::min(last + kBandPixels, rows.columns));
+      const Row row = rows.row(batch[image]);
+      if (!row.sparse)
+        prefetch_row(row.segment(last, std::min(kBandPixels, rows.columns() - last)));
       for_each_entry(row, first, last, [&](Index column, double value) {
         stack[places_[column] + image] = static_cast<float>(value);
       });
@@ -64,7 +59,7 @@ const float* ImageLayers::input_of(Index stage, Index stack) const {
   return source.data() + stack * stages_[stage].shape.input_size();
 }
 
-void ImageLayers::forward(const float* parameters, const Rows& rows, std::span<const Index> batch,
+void ImageLayers::forward(const float* parameters, const Design& rows, std::span<const Index> batch,
                           float* features) {
   for (Index stack = 0; stack * kStack < std::ssize(batch); ++stack) {
     const Index images = std::min(kStack, std::ssize(batch) - stack * kStack);

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "data/buffer.hpp"
+#include "design/design.hpp"
 #include "nets/architecture.hpp"
-#include "shardfit/data.hpp"
 
 namespace shardfit {
 
@@ -16,7 +16,7 @@ class ImageLayers {
   ImageLayers(const Architecture& architecture, Index capacity);
 
   /// Writes each row's features, laid out [filter][y][x].
-  void forward(const float* parameters, const Rows& rows, std::span<const Index> batch,
+  void forward(const float* parameters, const Design& rows, std::span<const Index> batch,
                float* features);
   /// Adds to `gradient`, given the derivatives in the features of the last batch's `count` rows.
   void backward(const float* parameters, const float* feature_deltas, Index count, float* gradient);
@@ -30,7 +30,7 @@ class ImageLayers {
     Buffer<float> pooled_delta;
   };
 
-  void load(const Rows& rows, std::span<const Index> batch, float* stack) const;
+  void load(const Design& rows, std::span<const Index> batch, float* stack) const;
   [[nodiscard]] const float* input_of(Index stage, Index stack) const;
 
   std::vector<Stage> stages_;

@@ -16,7 +16,7 @@ constexpr double kNegligibleDerivative = 1e-25;
 
 }  // namespace
 
-Network::Network(const Architecture& architecture, const Rows& rows)
+Network::Network(const Architecture& architecture, const Design& rows)
     : rows_(rows),
       capacity_(architecture.convolutions.empty() ? kRowsInABatch : kImagesInABatch),
       layers_(architecture.layers.begin() + std::ssize(architecture.convolutions),
@@ -38,9 +38,9 @@ void Network::set_parameters(std::span<const double> parameters) {
 
 void Network::load(std::span<const Index> batch) {
   for (Index i = 0; i < std::ssize(batch); ++i) {
-    if (i + 1 < std::ssize(batch)) prefetch_row(row_of(rows_, batch[i + 1]));
+    if (i + 1 < std::ssize(batch)) prefetch_row(rows_.row(batch[i + 1]));
     float* input = values_.front().col(i).data();
-    for_each_entry(row_of(rows_, batch[i]),
+    for_each_entry(rows_.row(batch[i]),
                    [&](Index column, double value) { input[column] = static_cast<float>(value); });
   }
 }
@@ -53,7 +53,7 @@ void Network::forward_layer(Index index, std::span<const Index> batch) {
   output.colwise() = parameters_.segment(layer.first_bias(), layer.outputs);
   if (is_sparse(index)) {
     for (Index i = 0; i < count; ++i) {
-      for_each_entry(row_of(rows_, batch[i]), [&](Index column, double value) {
+      for_each_entry(rows_.row(batch[i]), [&](Index column, double value) {
         output.col(i) +=
             static_cast<float>(value) * parameters_.segment(column * layer.outputs, layer.outputs);
       });
@@ -83,7 +83,7 @@ void Network::backward_layer(Index index, std::span<const Index> batch) {
   }
   if (is_sparse(index)) {
     for (Index i = 0; i < count; ++i) {
-      for_each_entry(row_of(rows_, batch[i]), [&](Index column, double value) {
+      for_each_entry(rows_.row(batch[i]), [&](Index column, double value) {
         gradient_.segment(column * layer.outputs, layer.outputs) +=
             static_cast<float>(value) * delta.col(i);
       });

@@ -4,16 +4,16 @@
 #include <span>
 #include <vector>
 
+#include "design/design.hpp"
 #include "nets/architecture.hpp"
 #include "nets/image_layers.hpp"
-#include "shardfit/data.hpp"
 
 namespace shardfit {
 
 /// The forward and backward passes of a net over batches of some rows, in float32.
 class Network {
  public:
-  Network(const Architecture& architecture, const Rows& rows);
+  Network(const Architecture& architecture, const Design& rows);
 
   /// The most rows in one batch.
   [[nodiscard]] Index capacity() const { return capacity_; }
@@ -35,7 +35,7 @@ class Network {
   void forward_layer(Index index, std::span<const Index> batch);
   void backward_layer(Index index, std::span<const Index> batch);
 
-  Rows rows_;
+  Design rows_;
   Index capacity_;
   std::optional<ImageLayers> images_;
   std::vector<Layer> layers_;  ///< The fully connected ones.

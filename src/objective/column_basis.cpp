@@ -3,9 +3,9 @@
 #include <cassert>
 #include <utility>
 
+#include "design/gram.hpp"
+#include "design/row_pass.hpp"
 #include "objective/gap.hpp"
-#include "objective/gram.hpp"
-#include "objective/row_pass.hpp"
 
 namespace shardfit {
 namespace {
@@ -53,9 +53,10 @@ double ColumnBasis::factor_price(const Objective& objective, Index columns) {
   const auto size = static_cast<double>(columns);
   const auto rows = static_cast<double>(objective.total_rows());
   const auto entries = static_cast<double>(objective.total_entries());
-  const double row = objective.rows().is_sparse() ? std::min(outer_product_seconds(entries / rows),
-                                                             2 * gram_row_seconds(size))
-                                                  : 2 * gram_row_seconds(size);
+  const double row =
+      objective.design().is_sparse()
+          ? std::min(outer_product_seconds(entries / rows), 2 * gram_row_seconds(size))
+          : 2 * gram_row_seconds(size);
   return (rows * row + size * size * size / 3 * kFactorFlop) /
          std::max(kLeastPass, (entries + rows) * kEntry);
 }
@@ -63,7 +64,7 @@ double ColumnBasis::factor_price(const Objective& objective, Index columns) {
 Index ColumnBasis::spanning_step(const Objective& objective) {
   constexpr Index kRowsAColumn = 15;
   constexpr Index kFewColumns = 50;  // Their Gram matrix costs about a pass.
-  if (objective.rows().is_sparse() || objective.columns() <= kFewColumns) return 1;
+  if (objective.design().is_sparse() || objective.columns() <= kFewColumns) return 1;
   return std::max<Index>(objective.total_rows() / (kRowsAColumn * objective.stride()), 1);
 }
 
@@ -78,14 +79,14 @@ void ColumnBasis::scale_columns() {
   if (setup_.weights) {
     weights_ = std::move(*setup_.weights);
     total = objective_.communicator().sum(weights_.sum());
-    Data weighted = objective_.data();
+    Observations weighted = objective_.data();
     weighted.weights = as_span(weights_);
     const Vector zeros = Vector::Zero(objective_.columns());
     reweighted = total > kLeastWeight && total < kUnbounded
                      ? measure_columns(objective_.communicator(), weighted, 1 / total)
                      : ColumnStatistics{zeros, zeros};
   } else {
-    weights_.resize(objective_.rows().count);
+    weights_.resize(objective_.own_rows());
     objective_.shares(0, weights_.size(), weights_.data());
   }
   const ColumnStatistics& statistics = setup_.weights ? reweighted : objective_.statistics();
@@ -106,12 +107,12 @@ Matrix ColumnBasis::gram() const {
   constexpr double kSecondsBetweenPolls = 0.2;
   const Communicator& communicator = objective_.communicator();
   const Index size = scales_.size();
-  const Index rows = objective_.rows().count;
+  const Index rows = objective_.own_rows();
   const double seconds =
       static_cast<double>(rows) * 2 * gram_row_seconds(static_cast<double>(size));
   const Index parts = communicator.max(1 + static_cast<Index>(seconds / kSecondsBetweenPolls));
 
-  const GramBuilder builder(objective_.rows(), setup_.columns, centres_, scales_);
+  const GramBuilder builder(objective_.design(), setup_.columns, centres_, scales_);
   Matrix matrix = Matrix::Zero(size, size);
   for (Index part = 0; part < parts; ++part) {
     if (setup_.stop != nullptr && part > 0) setup_.stop->poll();
@@ -167,7 +168,7 @@ void ColumnBasis::resolve(std::span<const int> variables) {
 }
 
 double ColumnBasis::apply(const Vector& direction, Vector& sums) const {
-  RowPass sweep(objective_.rows(), 1, &direction, &sums);
+  RowPass sweep(objective_.design(), 1, &direction, &sums);
   Vector margins(sweep.block_rows());
   double square = 0;
   sweep.for_each_block([&](Index first, Index count) {

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "data/vector.hpp"
+#include "design/observations.hpp"
+#include "design/row_pass.hpp"
 #include "mpi/communicator.hpp"
-#include "objective/row_pass.hpp"
-#include "shardfit/data.hpp"
 
 namespace shardfit {
 
@@ -21,7 +21,7 @@ struct ColumnStatistics {
 class ColumnMoments {
  public:
   /// `inverse_weight` is one over the sum of all ranks' weights.
-  ColumnMoments(const Data& data, double inverse_weight);
+  ColumnMoments(const Observations& data, double inverse_weight);
 
   void add(Index first, Index count);
   /// Collective. Throws an InputError if a value is not finite or its square overflows.
@@ -34,15 +34,14 @@ class ColumnMoments {
   void refine(const Communicator& communicator, ColumnStatistics& statistics) const;
   [[noreturn]] void refuse_values(const Communicator& communicator) const;
 
-  Data data_;
+  Observations data_;
   double inverse_weight_;
-  RowPass sweep_;
-  Vector moments_;
+  Moments moments_;
   std::vector<double> shares_;
 };
 
 /// The same in a pass of its own.
-ColumnStatistics measure_columns(const Communicator& communicator, const Data& data,
+ColumnStatistics measure_columns(const Communicator& communicator, const Observations& data,
                                  double inverse_weight);
 
 }  // namespace shardfit

@@ -1,15 +1,15 @@
 #include "objective/discriminant.hpp"
 
+#include "design/row_pass.hpp"
 #include "kernels/kernels.hpp"
 #include "messages/message.hpp"
-#include "objective/row_pass.hpp"
 
 namespace shardfit {
 
 Discriminant::Discriminant(const Objective& objective) : objective_(objective) {
-  const Data& data = objective.data();
+  const Observations& data = objective.data();
   const double count = objective.communicator().sum(
-      data.weights.empty() ? static_cast<double>(data.rows.count) : as_vector(data.weights).sum());
+      data.weights.empty() ? static_cast<double>(data.rows()) : as_vector(data.weights).sum());
   const auto classes = static_cast<double>(objective.outputs());
   if (count <= classes) {
     throw refusal(
@@ -39,9 +39,9 @@ Discriminant::Discriminant(const Objective& objective) : objective_(objective) {
 void Discriminant::find_means() {
   priors_.setZero(objective_.outputs());
   means_.setZero(objective_.columns(), objective_.outputs());
-  for (Index i = 0; i < objective_.rows().count; ++i) {
+  for (Index i = 0; i < objective_.own_rows(); ++i) {
     priors_[class_of(i)] += objective_.share(i);
-    kernels::add_row(row_of(objective_.rows(), i), objective_.share(i),
+    kernels::add_row(objective_.design().row(i), objective_.share(i),
                      means_.col(class_of(i)).data());
   }
   objective_.communicator().sum_in_place(priors_);
@@ -53,10 +53,10 @@ void Discriminant::find_means() {
 Vector Discriminant::pooled_variances() const {
   Vector sums = Vector::Zero(objective_.columns());
   Matrix stored = Matrix::Zero(means_.rows(), means_.cols());
-  for (Index i = 0; i < objective_.rows().count; ++i) {
+  for (Index i = 0; i < objective_.own_rows(); ++i) {
     const Index k = class_of(i);
     const double share = objective_.share(i);
-    for_each_entry(row_of(objective_.rows(), i), [&](Index j, double value) {
+    for_each_entry(objective_.design().row(i), [&](Index j, double value) {
       sums[j] += share * (value - means_(j, k)) * (value - means_(j, k));
       stored(j, k) += share;
     });
@@ -83,7 +83,7 @@ Matrix Discriminant::times(const Matrix& vectors) const {
 
   Vector sums;
   Matrix class_sums = Matrix::Zero(width, means_.cols());
-  RowPass sweep(objective_.rows(), width, &padded, &sums);
+  RowPass sweep(objective_.design(), width, &padded, &sums);
   Matrix factors(width, sweep.block_rows());
   sweep.for_each_block([&](Index first, Index count) {
     sweep.multiply(first, count, factors.data());
@@ -105,10 +105,10 @@ Matrix Discriminant::times(const Matrix& vectors) const {
 
 Vector Discriminant::scaled_row_norms() const {
   const Vector empty_rows = means_.cwiseAbs2().transpose().lazyProduct(scales_);
-  Vector norms(objective_.rows().count);
+  Vector norms(objective_.own_rows());
   for (Index i = 0; i < norms.size(); ++i) {
     const Index k = class_of(i);
-    const Row row = row_of(objective_.rows(), i);
+    const Row row = objective_.design().row(i);
     double stored = 0;
     double absent = empty_rows[k];
     for_each_entry(row, [&](Index j, double value) {

@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "kernels/blas.hpp"
-#include "kernels/kernels.hpp"
 
 namespace shardfit {
 namespace {
@@ -116,10 +115,11 @@ bool find_softmax_moves(const Objective& objective, Vector excess, Movable& dual
 /// sum_i share_i moves_i (x_i, 1) over all ranks.
 Vector product_of_few(const Objective& objective, const Movable& moves) {
   Matrix product = Matrix::Zero(objective.stride(), objective.outputs());
+  RowReader reader(objective.design());
   for (Index t = 0; t < moves.values.cols(); ++t) {
     for (Index k = 0; k < objective.outputs(); ++k) {
       const double factor = objective.share(moves.rows[t]) * moves.values(k, t);
-      kernels::add_row(row_of(objective.rows(), moves.rows[t]), factor, &product(0, k));
+      reader.add(moves.rows[t], factor, &product(0, k));
       product(objective.columns(), k) += factor;
     }
   }
@@ -145,7 +145,7 @@ bool shorten_to_domain(const Loss& loss, double target, const double* duals, dou
 bool balance_duals(const Objective& objective, const Point& point, DualShift& shift,
                    const StopRequest* stop) {
   const Index width = objective.outputs();
-  const Index count = objective.rows().count;
+  const Index count = objective.own_rows();
   const auto intercepts = Eigen::seqN(objective.columns(), width, objective.stride());
   const bool has_product = shift.product.size() > 0;
   auto changes = shift.changes.reshaped(width, count);

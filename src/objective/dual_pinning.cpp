@@ -32,7 +32,7 @@ class Pinning {
     const Vector duals = point.derivatives + shift.changes;
     if (shift.product.size() == 0) objective.transposed_product(duals, shift.product);
     energy_ = objective.mean_of(
-        duals.reshaped(width_, objective.rows().count).colwise().squaredNorm().transpose());
+        duals.reshaped(width_, objective.own_rows()).colwise().squaredNorm().transpose());
     if (objective.has_intercept()) {
       targets_(Eigen::seqN(objective.columns(), width_, objective.stride())).setZero();
     }
@@ -153,7 +153,7 @@ class Pinning {
     const Vector duals = point_.derivatives + shift_.changes;
     std::array<std::int64_t, 2> findings{};
     Vector doubled = 2 * solution.moves;
-    for (Index i = 0; i < objective_.rows().count; ++i) {
+    for (Index i = 0; i < objective_.own_rows(); ++i) {
       const auto is_cut = [&](Vector& moves) {
         return shorten_to_domain(objective_.loss(), objective_.target(i), &duals[i * width_],
                                  &moves[i * width_]);
@@ -173,7 +173,7 @@ class Pinning {
   /// For softmax, the dual values' own probabilities.
   [[nodiscard]] Vector measure_room() const {
     Vector room = point_.derivatives + shift_.changes;
-    for (Index i = 0; i < objective_.rows().count; ++i) {
+    for (Index i = 0; i < objective_.own_rows(); ++i) {
       const double target = objective_.target(i);
       if (width_ > 1) room[i * width_ + static_cast<Index>(target)] += 1;
       if (width_ == 1) room[i] = objective_.loss().room(room[i], target);

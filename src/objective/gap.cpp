@@ -11,7 +11,6 @@
 #include <cassert>
 #include <limits>
 
-#include "kernels/row.hpp"
 #include "objective/dual_balance.hpp"
 #include "objective/dual_pinning.hpp"
 
@@ -59,6 +58,7 @@ PenaltyGaps gaps_by_column(const Objective& objective, const Vector& w, DualProd
 template <class DualProduct>
 PenaltyGaps penalty_gaps(const Objective& objective, const Vector& w, DualProduct dual_product) {
   const Communicator& communicator = objective.communicator();
+  count_work(static_cast<double>(communicator.share(w.size()).size()) * seconds::kParameter);
   const Penalty penalty = objective.penalty();
   if (!penalty.is_uniform() || penalty.is_zero()) return gaps_by_column(objective, w, dual_product);
   std::array<double, 3> sums{};
@@ -102,7 +102,7 @@ double loss_gap(const Objective& objective, const Point& point, const Vector& ch
   const Index width = objective.outputs();
   Vector dual(width);
   double sum = 0;
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     bool moved = scale < 1;
     for (Index k = 0, at = i * width; k < width; ++k, ++at) {
       dual[k] = scale * (point.derivatives[at] + changes[at]);
@@ -170,12 +170,12 @@ double PenaltyGaps::forecast(double loss, double smoothness) const {
 Vector sizes_of_sums(const Objective& objective, const Point& point) {
   const Index width = objective.outputs();
   Vector sizes = Vector::Zero(objective.size());
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  RowReader reader(objective.design());
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     for (Index k = 0; k < width; ++k) {
       const double factor = objective.share(i) * std::abs(point.derivatives[i * width + k]);
       double* own = sizes.data() + k * objective.stride();
-      for_each_entry(row_of(objective.rows(), i),
-                     [&](Index j, double x) { own[j] += factor * std::abs(x); });
+      reader.for_each_entry(i, [&](Index j, double x) { own[j] += factor * std::abs(x); });
     }
   }
   objective.communicator().sum_in_place(sizes);

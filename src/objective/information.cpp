@@ -2,8 +2,8 @@
 
 #include <numeric>
 
+#include "design/gram.hpp"
 #include "kernels/blas.hpp"
-#include "objective/gram.hpp"
 
 namespace shardfit {
 namespace {
@@ -19,7 +19,7 @@ Information::Information(const Objective& objective)
   for (Index j = 0; objective.has_intercept() && j < objective.columns(); ++j) {
     // A sparse column with a mean above its deviation is more than half full already.
     const double mean = statistics.means[j];
-    if (objective.rows().is_sparse() && mean * mean <= statistics.variances[j]) continue;
+    if (objective.design().is_sparse() && mean * mean <= statistics.variances[j]) continue;
     centres_[j] = mean;
     centred_.push_back(j);
   }
@@ -34,7 +34,7 @@ Matrix Information::dense_gram(const Vector& factors) const {
   Vector centres = Vector::Zero(width());
   centres.head(centres_.size()) = centres_;
   Matrix gram = Matrix::Zero(width(), width());
-  GramBuilder(objective_.rows(), order, centres, Vector::Ones(width())).add(terms, gram);
+  GramBuilder(objective_.design(), order, centres, Vector::Ones(width())).add(terms, gram);
   std::rotate(order.begin(), order.end() - lead(), order.end());
   return Matrix(gram.selfadjointView<Eigen::Lower>())(order, order);
 }
@@ -47,22 +47,19 @@ Matrix Information::sparse_gram(const Vector& factors) const {
   Matrix gram = Matrix::Zero(width(), width());
   Matrix part = gram;
   std::vector<std::pair<Index, double>> row;
+  std::vector<Index> place(objective_.columns(), -1);  // Of a centred column in `row`.
+  for (Index at = lead(); const Index j : centred_) place[j] = at++;
+  RowReader reader(objective_.design());
   for (Index first = 0; first < factors.size(); first += run) {
     for (Index i = first; i < std::min(first + run, factors.size()); ++i) {
       if (factors[i] == 0) continue;
       row.assign(lead(), {0, 1.0});
-      auto next = centred_.begin();
-      const auto add_centres_below = [&](Index end) {
-        for (; next != centred_.end() && *next < end; ++next) {
-          row.emplace_back(lead() + *next, -centres_[*next]);
-        }
-      };
-      for_each_entry(row_of(objective_.rows(), i), [&](Index j, double x) {
-        add_centres_below(j);
-        if (next != centred_.end() && *next == j) ++next;
-        row.emplace_back(lead() + j, x - centres_[j]);
+      for (const Index j : centred_) row.emplace_back(lead() + j, -centres_[j]);
+      reader.for_each_entry(i, [&](Index j, double x) {
+        if (place[j] < 0) return static_cast<void>(row.emplace_back(lead() + j, x));
+        row[place[j]].second += x;
       });
-      add_centres_below(objective_.columns());
+      std::ranges::sort(row);
       for (std::size_t a = 0; a < row.size(); ++a) {
         double* column = part.col(row[a].first).data();
         const double scaled = factors[i] * row[a].second;
@@ -77,13 +74,13 @@ Matrix Information::sparse_gram(const Vector& factors) const {
 
 Matrix Information::sum(Index blocks, const RowFactor& factor) const {
   Matrix whole(blocks * width(), blocks * width());
-  Vector factors(objective_.rows().count);
+  Vector factors(objective_.own_rows());
   for (Index k = 0; k < blocks; ++k) {
     for (Index l = 0; l <= k; ++l) {
       for (Index i = 0; i < factors.size(); ++i) {
         factors[i] = objective_.share(i) == 0 ? 0 : objective_.share(i) * factor(i, k, l);
       }
-      Matrix gram = objective_.rows().is_sparse() ? sparse_gram(factors) : dense_gram(factors);
+      Matrix gram = objective_.design().is_sparse() ? sparse_gram(factors) : dense_gram(factors);
       objective_.communicator().sum_in_place(gram);
       whole.block(k * width(), l * width(), width(), width()) =
           gram.selfadjointView<Eigen::Lower>();

@@ -52,11 +52,11 @@ void check_class_count(const std::vector<double>& classes, Index rows, Task task
 
 }  // namespace
 
-Labels::Labels(const Communicator& communicator, const Data& data, Task task)
+Labels::Labels(const Communicator& communicator, const Observations& data, Task task)
     : given_(data.targets) {
   if (task == Task::regression) return;
   classes_ = sorted_distinct(communicator.all_gather(sorted_distinct(given_, data.weights)), {});
-  check_class_count(classes_, communicator.sum(data.rows.count), task);
+  check_class_count(classes_, communicator.sum(data.rows()), task);
 
   const bool signs = task == Task::binary && classes_ == std::vector{-1.0, 1.0};
   if (signs && data.weights.empty()) return;

@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "data/vector.hpp"
+#include "design/observations.hpp"
 #include "mpi/communicator.hpp"
 #include "objective/loss.hpp"
-#include "shardfit/data.hpp"
 
 namespace shardfit {
 
@@ -17,7 +17,7 @@ class Labels {
  public:
   /// Collective. Finds the classes of all ranks' rows of positive weight, and refuses a number
   /// of them that the task cannot take.
-  Labels(const Communicator& communicator, const Data& data, Task task);
+  Labels(const Communicator& communicator, const Observations& data, Task task);
 
   /// Sorted; empty for regression.
   [[nodiscard]] const std::vector<double>& classes() const { return classes_; }

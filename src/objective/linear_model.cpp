@@ -31,4 +31,14 @@ void store_parameters(const Vector& w, Model& model) {
   }
 }
 
+void archive_parameters(Archive& archive, const Communicator& communicator, const ColumnMap& map,
+                        const std::string& name, Vector& w) {
+  if (map.is_identity()) return archive.vector(name, w);
+  Vector by_feature = communicator.is_root() ? map.parameters_by_feature(w) : Vector();
+  archive.vector(name, by_feature, Placement::root);
+  if (!archive.loading()) return;
+  w = map.parameters_by_column(by_feature);
+  communicator.broadcast_resized(w);
+}
+
 }  // namespace shardfit

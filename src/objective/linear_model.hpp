@@ -1,6 +1,8 @@
 #pragma once
 
-#include "data/vector.hpp"
+#include "data/archive.hpp"
+#include "design/column_map.hpp"
+#include "mpi/communicator.hpp"
 #include "shardfit/model.hpp"
 
 namespace shardfit {
@@ -11,5 +13,9 @@ Vector parameters_of(const Model& model, Index outputs, bool with_intercept);
 
 /// The reverse: sets the model's coefficients and intercepts. `model.columns` must be set.
 void store_parameters(const Vector& w, Model& model);
+
+/// Collective. A checkpoint has parameters by feature, whatever columns the solver works on.
+void archive_parameters(Archive& archive, const Communicator& communicator, const ColumnMap& map,
+                        const std::string& name, Vector& w);
 
 }  // namespace shardfit

@@ -11,7 +11,7 @@ NormalEquations::NormalEquations(const Objective& objective, Setup setup)
     : objective_(objective), setup_(std::move(setup)), columns_(objective.outputs()) {
   constexpr double kCheapFactor = 40;  // In passes.
   const Index outputs = objective.outputs();
-  assert(setup_.weights.size() == objective.rows().count * outputs);
+  assert(setup_.weights.size() == objective.own_rows() * outputs);
   std::vector<Index> classes(objective.stride());
   for (const Index at : setup_.parameters) {
     const Index j = at % objective.stride();
@@ -56,7 +56,7 @@ std::optional<double> NormalEquations::squared_rounding() const {
 
 Vector NormalEquations::block_weights(Index output) const {
   const Index outputs = objective_.outputs();
-  Vector weights(objective_.rows().count);
+  Vector weights(objective_.own_rows());
   if (outputs == 1) {
     objective_.shares(0, weights.size(), weights.data());
     return (weights.array() > 0).select(weights.cwiseProduct(setup_.weights).cwiseMax(0), 0);
@@ -75,12 +75,12 @@ double NormalEquations::apply(Solution& solution) const {
   const Index outputs = objective_.outputs();
   objective_.multiply(solution.step, solution.moves);
   double curvature = 0;
-  for (Index i = 0; outputs > 1 && i < objective_.rows().count; ++i) {
+  for (Index i = 0; outputs > 1 && i < objective_.own_rows(); ++i) {
     auto move = solution.moves.segment(i * outputs, outputs);
     move.array() -= double{move[static_cast<Index>(objective_.target(i))]};
     move.array() -= setup_.weights.segment(i * outputs, outputs).dot(move);
   }
-  for (Index i = 0, at = 0; i < objective_.rows().count; ++i) {
+  for (Index i = 0, at = 0; i < objective_.own_rows(); ++i) {
     const double share = objective_.share(i);
     for (Index k = 0; k < outputs; ++k, ++at) {
       const double change = solution.moves[at];

@@ -3,48 +3,44 @@
 #include <array>
 #include <cassert>
 
-#include "objective/row_pass.hpp"
+#include "design/row_pass.hpp"
 
 namespace shardfit {
 
-Objective::Objective(const Communicator& communicator, const Data& data, const Loss& loss,
+Objective::Objective(const Communicator& communicator, Observations data, const Loss& loss,
                      Penalty penalty, bool intercept)
     : communicator_(communicator),
-      data_(data),
+      data_(std::move(data)),
       loss_(loss),
       penalty_(penalty),
       intercept_(intercept),
-      first_row_(communicator.sum_below(data.rows.count)) {
-  const auto count = static_cast<double>(data.rows.count);
-  assert(std::ssize(data.targets) == data.rows.count);
-  assert(data.offsets.empty() || loss.outputs() == 1);
-  std::array totals{count, static_cast<double>(entries(data.rows)),
-                    data.weights.empty() ? count : as_vector(data.weights).sum()};
+      first_row_(communicator.sum_below(own_rows())) {
+  const auto count = static_cast<double>(own_rows());
+  assert(std::ssize(data_.targets) == own_rows());
+  assert(data_.offsets.empty() || loss.outputs() == 1);
+  std::array totals{count, static_cast<double>(design().entries()),
+                    data_.weights.empty() ? count : as_vector(data_.weights).sum()};
   communicator.sum_in_place(totals);
   total_rows_ = static_cast<Index>(totals[0]);
   total_entries_ = static_cast<Index>(totals[1]);
   inverse_weight_ = 1 / totals[2];
 }
 
-void Objective::evaluate(Point& point, const BlockVisitor& visit) const {
-  pass(point, true, visit);
-}
+void Objective::evaluate(Point& point) const { pass(point, true); }
 
-void Objective::evaluate_from_margins(Point& point, const BlockVisitor& visit) const {
-  pass(point, false, visit);
-}
+void Objective::evaluate_from_margins(Point& point) const { pass(point, false); }
 
 // Memory traffic: X once, and a few numbers a row.
-void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit) const {
+void Objective::pass(Point& point, bool with_margins) const {
   const Index width = outputs();
   assert(point.w.size() == size());
-  assert(with_margins || point.margins.size() == rows().count * width);
-  point.margins.resize(rows().count * width);
-  point.derivatives.resize(rows().count * width);
+  assert(with_margins || point.margins.size() == own_rows() * width);
+  point.margins.resize(own_rows() * width);
+  point.derivatives.resize(own_rows() * width);
   std::optional<ColumnMoments> moments;
   if (!*statistics_) moments.emplace(data_, inverse_weight_);
 
-  RowPass sweep(rows(), width, with_margins ? &point.w : nullptr, &point.gradient);
+  RowPass sweep(design(), width, with_margins ? &point.w : nullptr, &point.gradient);
   Vector factors(sweep.block_rows() * width);
   long double loss_sum = 0;
   sweep.for_each_block([&](Index first, Index count) {
@@ -58,11 +54,11 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
     weigh(first, count, derivatives, factors.data());
     sweep.accumulate(first, count, factors.data());
     if (moments) moments->add(first, count);
-    if (visit) visit(first, count);
   });
   sweep.finish();
 
   sum_over_ranks(point.gradient);
+  count_work(static_cast<double>(size()) * seconds::kParameter);
   std::array terms{static_cast<double>(loss_sum) * inverse_weight_,
                    penalty_within(point.w, communicator_.share(size()))};
   communicator_.sum_in_place(terms);
@@ -74,6 +70,7 @@ void Objective::pass(Point& point, bool with_margins, const BlockVisitor& visit)
 double Objective::block_loss(Index first, Index count, const double* margins,
                              double* derivatives) const {
   const double* targets = data_.targets.data() + first;
+  count_work(static_cast<double>(count * outputs()) * seconds::kMargin);
   if (data_.weights.empty()) return loss_.evaluate_sum(margins, targets, count, derivatives);
   Vector values(count);
   loss_.evaluate(margins, targets, count, values.data(), derivatives);
@@ -91,8 +88,8 @@ double Objective::value_at(const Vector& w, const Vector& margins) const {
   constexpr Index kBlock = 256;
   Vector derivatives(kBlock * outputs());
   long double sum = 0;
-  for (Index first = 0; first < rows().count; first += kBlock) {
-    sum += block_loss(first, std::min(kBlock, rows().count - first),
+  for (Index first = 0; first < own_rows(); first += kBlock) {
+    sum += block_loss(first, std::min(kBlock, own_rows() - first),
                       margins.data() + first * outputs(), derivatives.data());
   }
   return communicator_.sum(static_cast<double>(sum) * inverse_weight_ +
@@ -119,15 +116,15 @@ void Objective::sum_over_ranks(Vector& sums) const {
 }
 
 void Objective::multiply(const Vector& direction, Vector& margins) const {
-  margins.resize(rows().count * outputs());
-  RowPass sweep(rows(), outputs(), &direction, nullptr);
+  margins.resize(own_rows() * outputs());
+  RowPass sweep(design(), outputs(), &direction, nullptr);
   sweep.for_each_block([&](Index first, Index count) {
     sweep.multiply(first, count, margins.data() + first * outputs());
   });
 }
 
 void Objective::transposed_product(const Vector& factors, Vector& sums) const {
-  RowPass sweep(rows(), outputs(), nullptr, &sums);
+  RowPass sweep(design(), outputs(), nullptr, &sums);
   Vector weighted(sweep.block_rows() * outputs());
   sweep.for_each_block([&](Index first, Index count) {
     weigh(first, count, factors.data() + first * outputs(), weighted.data());
@@ -139,8 +136,8 @@ void Objective::transposed_product(const Vector& factors, Vector& sums) const {
 
 Vector Objective::curvatures(const Point& point) const {
   Vector result(point.derivatives.size());
-  loss_.curvature(point.margins.data(), point.derivatives.data(), data_.targets.data(),
-                  rows().count, result.data());
+  loss_.curvature(point.margins.data(), point.derivatives.data(), data_.targets.data(), own_rows(),
+                  result.data());
   return result;
 }
 

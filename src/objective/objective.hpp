@@ -10,7 +10,6 @@
 #include "objective/column_statistics.hpp"
 #include "objective/loss.hpp"
 #include "objective/penalty.hpp"
-#include "shardfit/data.hpp"
 
 namespace shardfit {
 
@@ -28,32 +27,31 @@ struct Point {
 /// over the rows of all ranks. It refers to its arguments, which must outlive it.
 class Objective {
  public:
-  /// Called on each block of rows in a pass, while the block is in cache.
-  using BlockVisitor = std::function<void(Index first, Index count)>;
-
   /// Collective. The targets are as the loss takes them: see Labels.
-  Objective(const Communicator& communicator, const Data& data, const Loss& loss, Penalty penalty,
+  Objective(const Communicator& communicator, Observations data, const Loss& loss, Penalty penalty,
             bool intercept);
 
   [[nodiscard]] const Communicator& communicator() const { return communicator_; }
-  [[nodiscard]] const Data& data() const { return data_; }
-  [[nodiscard]] const Rows& rows() const { return data_.rows; }
+  [[nodiscard]] const Observations& data() const { return data_; }
+  [[nodiscard]] const Design& design() const { return data_.design; }
   [[nodiscard]] const Loss& loss() const { return loss_; }
   [[nodiscard]] const Penalty& penalty() const { return penalty_; }
   void set_penalty(Penalty penalty) { penalty_ = penalty; }
   [[nodiscard]] Objective with_targets(std::span<const double> targets) const {
     Objective other = *this;
     other.data_.targets = targets;
+    other.known_negligible_loss.reset();
     return other;
   }
   [[nodiscard]] bool has_intercept() const { return intercept_; }
 
-  [[nodiscard]] Index columns() const { return data_.rows.columns; }
+  [[nodiscard]] Index columns() const { return data_.design.columns(); }
   [[nodiscard]] Index outputs() const { return loss_.outputs(); }
   /// The distance between two outputs' parameters.
   [[nodiscard]] Index stride() const { return columns() + 1; }
   [[nodiscard]] Index size() const { return stride() * outputs(); }
 
+  [[nodiscard]] Index own_rows() const { return data_.rows(); }
   [[nodiscard]] Index total_rows() const { return total_rows_; }
   [[nodiscard]] Index total_entries() const { return total_entries_; }
   /// The number, among all ranks' rows, of this rank's first.
@@ -82,9 +80,9 @@ class Objective {
   }
 
   /// Collective: one fused pass that fills in the point from point.w.
-  void evaluate(Point& point, const BlockVisitor& visit = {}) const;
+  void evaluate(Point& point) const;
   /// Collective: the same where point.margins already belong to point.w; half the arithmetic.
-  void evaluate_from_margins(Point& point, const BlockVisitor& visit = {}) const;
+  void evaluate_from_margins(Point& point) const;
 
   /// Collective: F, given the margins that belong to w. It makes no pass over the data.
   [[nodiscard]] double value_at(const Vector& w, const Vector& margins) const;
@@ -130,8 +128,10 @@ class Objective {
     }
   }
 
+  mutable std::optional<double> known_negligible_loss;  ///< See `negligible_loss`.
+
  private:
-  void pass(Point& point, bool with_margins, const BlockVisitor& visit) const;
+  void pass(Point& point, bool with_margins) const;
   /// Sets a block's derivatives, and returns the sum of its losses times their weights.
   double block_loss(Index first, Index count, const double* margins, double* derivatives) const;
   /// Multiplies a block's K values a row by the rows' shares.
@@ -140,7 +140,7 @@ class Objective {
   [[nodiscard]] double penalty_within(const Vector& w, Range range) const;
 
   const Communicator& communicator_;
-  Data data_;
+  Observations data_;
   const Loss& loss_;
   Penalty penalty_;
   bool intercept_;

@@ -34,7 +34,7 @@ Outliers::Outliers(const Objective& given) : given_(given) {
 
   const double reach = kOutlyingDeviations * std::max(typical, corner_);
   std::array<double, 2> sums{};  // Of the deviations within reach, and of the others.
-  for (Index i = 0; i < given.rows().count; ++i) {
+  for (Index i = 0; i < given.own_rows(); ++i) {
     const double size = std::abs(deviation(i, given.target(i)));
     sums[size > reach ? 1 : 0] += given.share(i) * size;
   }
@@ -55,7 +55,7 @@ Outliers::Outliers(const Objective& given) : given_(given) {
 double Outliers::locate_targets() {
   const Index spacing = 1 + given_.total_rows() / kLocatingRows;
   std::vector<double> own;
-  for (Index i = (spacing - given_.first_row() % spacing) % spacing; i < given_.rows().count;
+  for (Index i = (spacing - given_.first_row() % spacing) % spacing; i < given_.own_rows();
        i += spacing) {
     if (given_.share(i) > 0) own.push_back(given_.target(i) - given_.offset(i));
   }

@@ -124,12 +124,12 @@ struct Penalty {
   [[nodiscard]] std::pair<double, double> along(const Eigen::Ref<const Vector>& w,
                                                 const Eigen::Ref<const Vector>& step,
                                                 Index first) const {
-    const double bend = l2 > 0 ? l2 * weighted_sum(step.array().square(), first) : 0;
-    if (l1 == 0) return {l2 * weighted_sum(w.array() * step.array(), first), bend};
+    const double second = l2 > 0 ? l2 * weighted_sum(step.array().square(), first) : 0;
+    if (l1 == 0) return {l2 * weighted_sum(w.array() * step.array(), first), second};
     double slope = 0;
     for (Index j = 0; j < w.size(); ++j)
       slope += step[j] == 0 ? 0 : of(first + j).chord(w[j], step[j]);
-    return {slope, bend};
+    return {slope, second};
   }
   void add_smooth_gradient(const Eigen::Ref<const Vector>& w, Index first,
                            Eigen::Ref<Vector> gradient) const {

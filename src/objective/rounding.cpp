@@ -2,7 +2,6 @@
 
 #include <array>
 
-#include "kernels/row.hpp"
 #include "objective/column_basis.hpp"
 #include "objective/gap.hpp"
 
@@ -23,12 +22,13 @@ struct Margin {
   double terms;  ///< The root of the sum of their squares.
 };
 
-Margin exact_margin(const Objective& objective, const Vector& parameters, Index row, Index output) {
+Margin exact_margin(const Objective& objective, RowReader& reader, const Vector& parameters,
+                    Index row, Index output) {
   const double* w = parameters.data() + output * objective.stride();
   const double intercept = w[objective.columns()];
   long double sum = static_cast<long double>(intercept) + objective.offset(row);
   double squares = intercept * intercept;
-  for_each_entry(row_of(objective.rows(), row), [&](Index j, double x) {
+  reader.for_each_entry(row, [&](Index j, double x) {
     sum += static_cast<long double>(x) * w[j];
     squares += x * w[j] * x * w[j];
   });
@@ -37,7 +37,7 @@ Margin exact_margin(const Objective& objective, const Vector& parameters, Index 
 
 double mean_square_of_derivatives(const Objective& objective, const Point& point) {
   if (objective.outputs() == 1) return objective.mean_of(point.derivatives.cwiseAbs2());
-  const auto by_row = point.derivatives.reshaped(objective.outputs(), objective.rows().count);
+  const auto by_row = point.derivatives.reshaped(objective.outputs(), objective.own_rows());
   return objective.mean_of(by_row.colwise().squaredNorm().transpose());
 }
 
@@ -52,13 +52,13 @@ double usual_curvature(const Objective& objective, const Point& point) {
 /// Of very many columns, keeps the fullest, and among those the farthest from zero. The others are
 /// mostly categories, which cancel exactly or not nearly.
 void keep_affordable(const Objective& objective, std::vector<Index>& columns) {
-  const Index most = objective.rows().is_sparse() ? 500 : ColumnBasis::kMostFactored - 1;
+  const Index most = objective.design().is_sparse() ? 500 : ColumnBasis::kMostFactored - 1;
   if (std::ssize(columns) <= most) return;
   const ColumnStatistics& statistics = objective.statistics();
   Vector ranks = Vector::Zero(objective.columns());
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    for_each_entry(row_of(objective.rows(), i),
-                   [&](Index j, double x) { ranks[j] += x != 0 ? 1 : 0; });
+  RowReader reader(objective.design());
+  for (Index i = 0; i < objective.own_rows(); ++i) {
+    reader.for_each_entry(i, [&](Index j, double x) { ranks[j] += x != 0 ? 1 : 0; });
   }
   objective.communicator().sum_in_place(ranks);
   for (const Index j : columns) ranks[j] -= statistics.variances[j] / statistics.mean_square(j);
@@ -66,6 +66,34 @@ void keep_affordable(const Objective& objective, std::vector<Index>& columns) {
   std::ranges::stable_sort(columns, std::greater(), [&](Index j) { return ranks[j]; });
   columns.resize(most);
   std::ranges::sort(columns);
+}
+
+double measure_negligible_loss(const Objective& objective) {
+  // Residuals must also be under this part of the targets' spread, or within their last digit.
+  constexpr double kOfTheSpread = 1e-7;
+  const Loss& loss = objective.loss();
+  // Every class has the same.
+  if (loss.traits().task != Task::regression) return loss.rounding_error(1);
+  std::array<double, 3> sums{};
+  for (Index i = 0; i < objective.own_rows(); ++i) {
+    const double share = objective.share(i);
+    const double y = objective.target(i);
+    sums = {sums[0] + share * loss.rounding_error(y), sums[1] + share * y, sums[2] + share * y * y};
+  }
+  objective.communicator().sum_in_place(sums);
+  const auto [negligible, mean, mean_square] = sums;
+  // Targets that are all 0, or all 1 for the binomial loss, have no unit to go by.
+  if (!loss.traits().identity_link) return negligible > 0 ? negligible : 1e-14;
+  if (!(mean_square - mean * mean < 1e-10 * mean_square)) return negligible;
+
+  const auto deviations = as_vector(objective.data().targets).array() - mean;
+  const double shift = objective.mean_of(deviations.matrix());
+  const double spread = objective.mean_of((deviations - shift).abs().matrix());
+  if (spread <= kMarginError * std::abs(mean)) return negligible;
+  const double residual = std::max(kOfTheSpread * spread, kMarginError * std::abs(mean));
+  const double zero = 0;
+  double derivative = 0;
+  return std::min(negligible, loss.evaluate_sum(&residual, &zero, 1, &derivative));
 }
 
 }  // namespace
@@ -118,11 +146,12 @@ double RoundingAllowance::for_margins(const Point& point, const Sizes& sizes, do
 
   const Index outputs = objective_.outputs();
   const Vector curvatures = straight ? Vector() : objective_.curvatures(point);
+  RowReader reader(objective_.design());
   double sum = 0;
   for (Index at = 0; at < point.margins.size(); ++at) {
     const Index i = at / outputs;
     if (objective_.share(i) == 0 || (!loss.kinked && curvatures[at] == 0)) continue;
-    const Margin exact = exact_margin(objective_, point.w, i, at % outputs);
+    const Margin exact = exact_margin(objective_, reader, point.w, i, at % outputs);
     // Scaled columns, and a model that goes back to the user's, are rounded once more.
     const double own =
         static_cast<double>(std::abs(exact.value - point.margins[at])) +
@@ -265,46 +294,25 @@ double RoundingAllowance::careful_value(const Point& point) const {
   if (point.value == clean_value_ || !shows_in_value(point, measure(point))) return point.value;
   const Index outputs = objective_.outputs();
   Vector margins(point.margins.size());
-  for (Index i = 0; i < objective_.rows().count; ++i) {
+  RowReader reader(objective_.design());
+  for (Index i = 0; i < objective_.own_rows(); ++i) {
     // Softmax's margins may share a large part, which its loss does not see.
-    const long double shared =
-        outputs > 1
-            ? exact_margin(objective_, point.w, i, static_cast<Index>(objective_.target(i))).value
-            : 0;
+    const long double shared = outputs > 1 ? exact_margin(objective_, reader, point.w, i,
+                                                          static_cast<Index>(objective_.target(i)))
+                                                 .value
+                                           : 0;
     for (Index k = 0; k < outputs; ++k) {
       margins[i * outputs + k] =
-          static_cast<double>(exact_margin(objective_, point.w, i, k).value - shared);
+          static_cast<double>(exact_margin(objective_, reader, point.w, i, k).value - shared);
     }
   }
   return objective_.value_at(point.w, margins);
 }
 
 double negligible_loss(const Objective& objective) {
-  // Residuals must also be under this part of the targets' spread, or within their last digit.
-  constexpr double kOfTheSpread = 1e-7;
-  const Loss& loss = objective.loss();
-  // Every class has the same.
-  if (loss.traits().task != Task::regression) return loss.rounding_error(1);
-  std::array<double, 3> sums{};
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    const double share = objective.share(i);
-    const double y = objective.target(i);
-    sums = {sums[0] + share * loss.rounding_error(y), sums[1] + share * y, sums[2] + share * y * y};
-  }
-  objective.communicator().sum_in_place(sums);
-  const auto [negligible, mean, mean_square] = sums;
-  // Targets that are all 0, or all 1 for the binomial loss, have no unit to go by.
-  if (!loss.traits().identity_link) return negligible > 0 ? negligible : 1e-14;
-  if (!(mean_square - mean * mean < 1e-10 * mean_square)) return negligible;
-
-  const auto deviations = as_vector(objective.data().targets).array() - mean;
-  const double shift = objective.mean_of(deviations.matrix());
-  const double spread = objective.mean_of((deviations - shift).abs().matrix());
-  if (spread <= kMarginError * std::abs(mean)) return negligible;
-  const double residual = std::max(kOfTheSpread * spread, kMarginError * std::abs(mean));
-  const double zero = 0;
-  double derivative = 0;
-  return std::min(negligible, loss.evaluate_sum(&residual, &zero, 1, &derivative));
+  std::optional<double>& known = objective.known_negligible_loss;
+  if (!known) known = measure_negligible_loss(objective);
+  return *known;
 }
 
 }  // namespace shardfit

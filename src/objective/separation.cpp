@@ -5,7 +5,6 @@
 
 #include <array>
 
-#include "kernels/row.hpp"
 #include "objective/dual_pinning.hpp"
 #include "objective/normal_equations.hpp"
 
@@ -38,7 +37,7 @@ bool has_slack(const Objective& objective, Index at) {
 /// Zero where there is none.
 Vector slacks_of(const Objective& objective, Vector changes) {
   const Index outputs = objective.outputs();
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     auto own = changes.segment(i * outputs, outputs);
     if (objective.share(i) == 0) {
       own.setZero();
@@ -75,7 +74,7 @@ bool project(const Objective& objective, const Mask& held, const std::vector<Ind
   constexpr Index kMostSteps = 1000;
   const Index outputs = objective.outputs();
   NormalEquations::Setup setup{.weights = held.cast<double>(), .stop = stop};
-  for (Index i = 0; outputs > 1 && i < objective.rows().count; ++i) {
+  for (Index i = 0; outputs > 1 && i < objective.own_rows(); ++i) {
     auto own = setup.weights.segment(i * outputs, outputs);
     own[static_cast<Index>(objective.target(i))] = 1;
     own /= own.sum();
@@ -173,7 +172,7 @@ bool may_be_separable(const Objective& objective) {
   if (!objective.loss().traits().may_be_unbounded || !has_free_columns(objective)) return false;
   if (!objective.has_intercept() || objective.loss().traits().task != Task::regression) return true;
   return std::ranges::all_of(std::array{-1.0, 1.0}, [&](double sign) {
-    const Vector changes = Vector::Constant(objective.rows().count, sign);
+    const Vector changes = Vector::Constant(objective.own_rows(), sign);
     return range_of(objective, slacks_of(objective, changes)).least < 0;
   });
 }
@@ -201,23 +200,27 @@ std::optional<Vector> separation_by_single_columns(const Objective& objective) {
     return likes(1) ? 0 : (likes(-1) ? 1 : 2);
   };
   // The positive entries of each kind in a column, and then the negative ones.
-  std::vector<Index> free;
+  std::vector<std::int32_t> free;
   std::vector<std::int32_t> place(objective.columns(), -1);
-  for (Index j = 0; j < objective.columns(); ++j) {
+  for (std::int32_t j = 0; j < objective.columns(); ++j) {
     if (!can_run(objective, j, 1) && !can_run(objective, j, -1)) continue;
     place[j] = static_cast<std::int32_t>(free.size());
     free.push_back(j);
   }
   if (free.empty()) return std::nullopt;
   Matrix counts = Matrix::Zero(2 * kinds, std::ssize(free));
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  RowReader reader(objective.design());
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     if (objective.share(i) == 0) continue;
     const Index kind = kind_of(objective.target(i));
-    for_each_entry(row_of(objective.rows(), i), free.front(), free.back() + 1,
-                   [&](Index j, double x) {
-                     if (place[j] >= 0)
-                       counts(kind + (x < 0 ? kinds : 0), place[j]) += x != 0 ? 1 : 0;
-                   });
+    const auto count = [&](Index j, double x) {
+      if (place[j] >= 0) counts(kind + (x < 0 ? kinds : 0), place[j]) += x != 0 ? 1 : 0;
+    };
+    if (objective.design().is_sparse()) {
+      reader.for_each_entry(i, count);
+    } else {
+      for (std::size_t t = 0; const double x : reader.gather(i, free)) count(free[t++], x);
+    }
   }
   objective.communicator().sum_in_place(counts);
 
@@ -260,7 +263,7 @@ std::optional<Vector> separation_of_saturated_rows(const Objective& objective, c
   const auto sizes = point.derivatives.cwiseAbs();
   // Where all rows are fitted exactly, the curvature still gives the unit.
   const double mean = objective.mean_of((sizes + objective.curvatures(point))
-                                            .reshaped(outputs, objective.rows().count)
+                                            .reshaped(outputs, objective.own_rows())
                                             .colwise()
                                             .sum()
                                             .transpose());

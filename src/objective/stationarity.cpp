@@ -9,7 +9,7 @@ double relative_gradient(const Objective& objective, const Point& point) {
   const ColumnStatistics& statistics = objective.statistics();
   const Index width = objective.outputs();
   double energy = 0;
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     energy += objective.share(i) * point.derivatives.segment(i * width, width).squaredNorm();
   }
   energy = objective.communicator().sum(energy);
@@ -59,7 +59,7 @@ Vector telling_cosines(const Objective& objective, const Point& point, Index row
   constexpr double kBeyondChance = 8;
   const double chance = (2 * std::log(static_cast<double>(objective.size())) + kBeyondChance) /
                         static_cast<double>(rows);
-  const auto derivatives = point.derivatives.reshaped(objective.outputs(), objective.rows().count);
+  const auto derivatives = point.derivatives.reshaped(objective.outputs(), objective.own_rows());
   const ColumnStatistics& statistics = objective.statistics();
   Vector squares = Vector::Zero(objective.columns());
   for (Index k = 0; k < objective.outputs(); ++k) {

@@ -49,11 +49,10 @@ Predicted predict_rows(const Session& session, const ModelFile& contents, const 
   }
   reading.numeric_targets = model.classes.empty();
   const DataSet data = source.open(session, reading, contents.schema, false);
-  const Data view = data.view();
   result.predictions = predict(session, model, data);
-  result.weights.assign(view.weights.begin(), view.weights.end());
+  result.weights.assign(data.weights().begin(), data.weights().end());
   result.warnings = data.warnings();
-  measure(view.targets);
+  measure(data.targets());
   return result;
 }
 

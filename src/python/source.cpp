@@ -16,7 +16,11 @@ Source Source::matrix(const Values& values, const std::optional<Borrowed<std::in
                       const PerRow& targets, const PerRow& weights, const PerRow& offsets,
                       const PerRow& folds) {
   const bool float32 = values.dtype() == nb::dtype<float>();
-  if (!float32 && values.dtype() != nb::dtype<double>()) throw nb::type_error("not floating point");
+  Rows::Bytes bytes = Rows::Bytes::none;
+  if (values.dtype() == nb::dtype<std::int8_t>()) bytes = Rows::Bytes::int8;
+  if (values.dtype() == nb::dtype<std::uint8_t>()) bytes = Rows::Bytes::uint8;
+  if (!float32 && bytes == Rows::Bytes::none && values.dtype() != nb::dtype<double>())
+    throw nb::type_error("neither floating point nor bytes");
   Source source;
   source.kept_.emplace_back(values);
   const Rows rows{.count = static_cast<std::int64_t>(starts ? starts->size() - 1 : values.shape(0)),
@@ -24,7 +28,8 @@ Source Source::matrix(const Values& values, const std::optional<Borrowed<std::in
                   .float32 = float32,
                   .values = values.data(),
                   .indices = source.borrow(indices).data(),
-                  .offsets = source.borrow(starts).data()};
+                  .offsets = source.borrow(starts).data(),
+                  .bytes = bytes};
   source.matrix_ = Data{.rows = rows,
                         .targets = source.borrow(targets),
                         .weights = source.borrow(weights),

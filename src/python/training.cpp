@@ -70,6 +70,7 @@ Outcome solve_on_threads(const Session& session, const Request& request, Options
   Options silent = options;
   silent.on_progress = nullptr;
   silent.on_warning = nullptr;
+  silent.model_on_every_rank = false;
   Outcome outcome;
   run_on_threads(threads, [&](const Session& rank) {
     Outcome own =
@@ -130,7 +131,11 @@ void bind_training(nb::module_& module) {
       .def_ro("seconds", &Progress::seconds)
       .def_ro("objective", &Progress::objective)
       .def_ro("gap", &Progress::gap)
-      .def_ro("gap_is_certified", &Progress::gap_is_certified);
+      .def_ro("gap_is_certified", &Progress::gap_is_certified)
+      .def_ro("work", &Progress::work)
+      .def_ro("method", &Progress::method)
+      .def_ro("step_length", &Progress::step_length)
+      .def_ro("reason", &Progress::reason);
   nb::class_<Outcome>(module, "Outcome")
       .def_ro("model", &Outcome::model)
       .def_ro("chosen", &Outcome::chosen)

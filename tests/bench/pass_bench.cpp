@@ -7,7 +7,6 @@
 #include "kernels/plain.hpp"
 #include "mpi/communicator.hpp"
 #include "objective/objective.hpp"
-#include "objective/row_pass.hpp"
 #include "shardfit/launch.hpp"
 
 namespace shardfit {
@@ -41,8 +40,8 @@ void read_plainly(const Buffer<double>& values) {
 }
 
 void plain_pass(const Data& data, Point& point) {
-  RowPass(data.rows, 1, nullptr, nullptr).for_each_block([&](Index first, Index count) {
-    const Rows block = block_of(data.rows, first, count);
+  RowBlocks(data.rows, 1).for_each_block([&](Index first, Index count) {
+    const Block block = block_of(data.rows, first, count);
     plain::multiply(block, {point.w.data(), 1, 0}, &point.margins[first]);
     point.loss += plain::logistic_sum(&point.margins[first], &data.targets[first], count,
                                       &point.derivatives[first]);

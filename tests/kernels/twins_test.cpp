@@ -27,8 +27,8 @@ class Twins : public testing::TestWithParam<std::int64_t> {
     return values;
   }
 
-  /// Calls `check` on blocks of awkward sizes in all four storages.
-  void for_each_block(const std::function<void(const Rows&)>& check) {
+  /// Calls `check` on blocks of awkward sizes in every storage.
+  void for_each_block(const std::function<void(const Block&)>& check) {
     for (const std::int64_t columns : {1, 3, 8, 9, 23, 32, 61}) {
       for (const std::int64_t count : {0, 1, 7}) {
         const Values values = normals(count * columns);
@@ -46,6 +46,18 @@ class Twins : public testing::TestWithParam<std::int64_t> {
         check(Rows::dense(floats.data(), count, columns));
         check(Rows::sparse(values.data(), indices.data(), offsets.data(), count, columns));
         check(Rows::sparse(floats.data(), indices.data(), offsets.data(), count, columns));
+
+        std::vector<std::int8_t> bytes;
+        for (const double value : values) bytes.push_back(static_cast<std::int8_t>(value));
+        const std::vector<std::uint8_t> flags(bytes.size(), 1);
+        check(Rows::dense(bytes.data(), count, columns));
+        check(Rows::dense(flags.data(), count, columns));
+        Block ones = Rows::sparse(values.data(), indices.data(), offsets.data(), count, columns);
+        ones.type = ValueType::ones;
+        check(ones);
+        ones.offsets = nullptr;
+        ones.width = std::ssize(indices) >= count ? 1 : 0;
+        check(ones);
       }
     }
   }
@@ -61,11 +73,11 @@ void expect_close(const Values& actual, const Values& expected, double absolute 
 }
 
 TEST_P(Twins, BlockProducts) {
-  for_each_block([&](const Rows& block) {
+  for_each_block([&](const Block& block) {
     for (const std::int64_t outputs : {1, 2, 3, 4, 5, 7, 10, 21}) {
       const std::int64_t stride =
-          block.is_sparse() ? kernels::interleaved_stride(outputs) : block.columns + 1;
-      const Values w = normals(stride * (block.is_sparse() ? block.columns : outputs));
+          block.sparse ? kernels::interleaved_stride(outputs) : block.columns + 1;
+      const Values w = normals(stride * (block.sparse ? block.columns : outputs));
       Values margins(block.count * outputs);
       Values twin_margins = margins;
       kernels::multiply(block, {w.data(), outputs, stride}, margins.data(), nullptr);
@@ -82,9 +94,9 @@ TEST_P(Twins, BlockProducts) {
 }
 
 TEST_P(Twins, SparseProductsThatLookAhead) {
-  for_each_block([&](Rows block) {
-    if (!block.is_sparse()) return;
-    const void* end = block.indices + block.offsets[block.count];
+  for_each_block([&](Block block) {
+    if (!block.sparse) return;
+    const void* end = block.indices + block.start(block.count);
     const std::int64_t used = block.columns;
     for (const std::int64_t columns : {used, kernels::kWideColumns + 1}) {
       block.columns = columns;
@@ -109,7 +121,7 @@ TEST_P(Twins, SparseProductsThatLookAhead) {
 }
 
 TEST_P(Twins, RowSteps) {
-  for_each_block([&](const Rows& block) {
+  for_each_block([&](const Block& block) {
     Values w = normals(block.columns);
     Values twin = w;
     for (std::int64_t i = 0; i < block.count; ++i) {
@@ -123,7 +135,7 @@ TEST_P(Twins, RowSteps) {
 }
 
 TEST_P(Twins, MomentsAndNorms) {
-  for_each_block([&](const Rows& block) {
+  for_each_block([&](const Block& block) {
     const Values factors = normals(block.count);
     Values moments = normals(2 * block.columns);
     Values twin_moments = moments;
@@ -133,13 +145,13 @@ TEST_P(Twins, MomentsAndNorms) {
 
     const Values centres = normals(block.columns);
     const Values scales = normals(block.columns);
-    Values norms(block.count);
-    Values twin_norms(block.count);
+    Values norms = normals(block.count);
+    Values twin_norms = norms;
     kernels::scaled_norms(block, centres.data(), scales.data(), norms.data());
     plain::scaled_norms(block, centres.data(), scales.data(), twin_norms.data());
     expect_close(norms, twin_norms);
 
-    if (block.is_sparse() || block.count == 0) return;
+    if (block.sparse || block.count == 0) return;
     std::vector<float> row(block.columns);
     std::vector<float> twin_row(block.columns);
     kernels::standardize(row_of(block, 0), centres.data(), scales.data(), 2, row.data());

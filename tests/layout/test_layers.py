@@ -49,6 +49,22 @@ def test_nothing_relies_on_what_later_fmt_and_eigen_have_moved():
         assert not re.search(r"Eigen::(all|last)\b", text), f"{path}: use Eigen::indexing"
 
 
+def test_only_the_design_matrix_and_the_kernels_read_index_and_value_arrays():
+    """Apart from the code that fills them: the readers, and Python's door for a caller's arrays."""
+    arrays = re.compile(
+        r"[.>]indices\b|\b(rows?|block|entries)\.values\b|\b(block|data\.rows)\.offsets\b"
+        r"|\.(doubles|floats|code_offsets)\b|\.parts\(\)|\b(row_of|block_of|with_\w+_values)\("
+    )
+    allowed = ("design/", "kernels/", "data/shard.hpp", "io/", "python/source.cpp")
+    readers = {
+        str(path.relative_to(SOURCE))
+        for path, text in FILES.items()
+        if arrays.search(re.sub(r"//.*", "", text))
+    }
+    assert {name for name in readers if not name.startswith(allowed)} == set()
+    assert {"design/row_reader.cpp", "kernels/sparse-inl.hpp"} <= readers
+
+
 def test_one_folder_calls_mpi():
     callers = {path.parent.name for path, text in FILES.items() if re.search(r"\bMPI_\w+\(", text)}
     assert callers == {"mpi"}

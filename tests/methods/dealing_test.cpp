@@ -40,7 +40,7 @@ TEST(MpiDeal, GivesEachRankOneWholeRowOfEveryRoundAndTakesValuesBack) {
     if (world().is_root()) shard.weights.append(std::vector(shard.rows, 2.0));
     const Index weighted = world().sum(std::ssize(shard.weights));
     const io::Deal deal(world(), shard.view().rows, 7);
-    const Shard dealt = deal.move_rows(shard.view(), io::Deal::Spent::values_and_indices);
+    const Shard dealt = deal.move_rows(shard.view(), true);
 
     std::vector<Index> in_round((kRows + ranks - 1) / ranks);
     Index wrong = 0;

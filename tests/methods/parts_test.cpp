@@ -27,7 +27,7 @@ void expect_plain_steps(double l1, double shrink, bool keeps_sum) {
   const std::vector<double> targets{0};
   const auto loss = make_loss("squared", 0, 1);
   const Objective objective(world(),
-                            {Rows::sparse<double>({}, {}, offsets.data(), 1, columns), targets},
+                            Data{Rows::sparse<double>({}, {}, offsets.data(), 1, columns), targets},
                             *loss, {}, true);
   std::mt19937_64 engine(7);
   const auto uniform = [&] { return static_cast<double>(engine() >> 11) * 0x1p-52 - 1; };
@@ -41,7 +41,7 @@ void expect_plain_steps(double l1, double shrink, bool keeps_sum) {
     const auto first = static_cast<std::int32_t>(engine() % (columns / 2));
     const std::array<std::int32_t, 2> indices{first, first + 1 + static_cast<int>(engine() % 20)};
     const std::array values{uniform(), uniform()};
-    const Row row{values.data(), indices.data(), 2, true, false};
+    const Row row{values.data(), indices.data(), 2, true};
     Vector x = Vector::Unit(columns + 1, columns);
     x[indices[0]] = values[0];
     x[indices[1]] = values[1];

@@ -253,7 +253,8 @@ Standing ConvexIteration::restated(Standing standing) const {
 void ConvexIteration::state(Archive& stored) {
   io::InputOrderArchive archive(stored, objective_.communicator(), reordering_);
   // Every release has these two.
-  archive.vector("w", point_.w);
+  const ColumnMap& map = objective_.design().map();
+  archive_parameters(archive, objective_.communicator(), map, "w", point_.w);
   archive.scalar("passes", solver_->passes);
   if (archive.loading() && loads_point_only_) {
     start();
@@ -270,7 +271,7 @@ void ConvexIteration::state(Archive& stored) {
     archive.scalar("scaled_in_double", in_double);
   outliers_.state(archive);
   if (archive.loading() && outliers_.any()) renew_solver();
-  if (archive.loading()) point_.margins.resize(objective_.rows().count * objective_.outputs());
+  if (archive.loading()) point_.margins.resize(objective_.own_rows() * objective_.outputs());
   // A solver may update the margins rather than recompute them, which rounds differently.
   archive.vector("margins", point_.margins, Placement::spread);
   archive.vector("best_w", best_w_);

@@ -29,6 +29,7 @@ class ConvexIteration : public Iteration {
   [[nodiscard]] std::string solver() const override { return solver_->name(); }
   [[nodiscard]] double passes() const override { return solver_->passes; }
   [[nodiscard]] Standing standing() const override { return restated(standing_); }
+  [[nodiscard]] EpochReport last_epoch_report() const override { return solver_->last_epoch(); }
   [[nodiscard]] bool is_gaining() const override { return solver_->is_gaining(); }
   [[nodiscard]] Standing certified_standing() const override { return restated(proven()); }
   /// The problem that is solved, which has any Outliers drawn in, and the point in it.

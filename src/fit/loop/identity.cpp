@@ -26,7 +26,9 @@ bool fingerprints_match(const std::string& saved, const std::string& current, bo
   }
   if (digests[0] == digests[1]) return true;
   const double rounding = 1e-6 + 1e-8 * std::sqrt(nonzeros[1]);
-  return !same_layout && std::abs(projections[0] - projections[1]) <= rounding;
+  const bool rounded_otherwise = current.ends_with(kScaledMark) && !saved.ends_with(kScaledMark);
+  return (!same_layout || rounded_otherwise) &&
+         std::abs(projections[0] - projections[1]) <= rounding;
 }
 
 std::string fact_or_default(const Identity& identity, const std::string& name) {

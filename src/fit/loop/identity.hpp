@@ -12,6 +12,8 @@ using Identity = std::map<std::string, std::string>;
 
 /// The fingerprint of the ranks' row counts.
 constexpr const char* kShardsFact = "shards";
+/// Ends the fingerprint of standardized columns. One without it has them rounded another way.
+constexpr const char* kScaledMark = " scaled";
 
 /// Whether each rank holds the same rows in both jobs, as far as their identities say.
 bool same_shards(const Identity& saved, const Identity& current);

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "data/archive.hpp"
+#include "methods/base/solver.hpp"
 #include "shardfit/shardfit.hpp"
 
 namespace shardfit {
@@ -24,6 +25,7 @@ class Iteration {
   [[nodiscard]] virtual std::string solver() const = 0;
   [[nodiscard]] virtual double passes() const = 0;
   [[nodiscard]] virtual Standing standing() const = 0;
+  [[nodiscard]] virtual EpochReport last_epoch_report() const { return {}; }
   /// As Solver::is_gaining.
   [[nodiscard]] virtual bool is_gaining() const { return false; }
 

@@ -8,9 +8,13 @@ namespace {
 class OuterLoop {
  public:
   /// `checkpoints` may be null.
-  OuterLoop(Iteration& iteration, const Options& options, const StopRequest& stop,
-            Checkpoints* checkpoints)
-      : iteration_(iteration), options_(options), stop_(stop), checkpoints_(checkpoints) {}
+  OuterLoop(const Communicator& communicator, Iteration& iteration, const Options& options,
+            const StopRequest& stop, Checkpoints* checkpoints)
+      : communicator_(communicator),
+        iteration_(iteration),
+        options_(options),
+        stop_(stop),
+        checkpoints_(checkpoints) {}
 
   Status run() {
     begin();
@@ -55,24 +59,37 @@ class OuterLoop {
 
   void report() {
     const double seconds = mileage().seconds;
+    const double own_work = counted_work();
+    const double work = communicator_.sum(own_work - reported_work_);
     const Standing standing =
         options_.certify_every_epoch ? iteration_.certified_standing() : iteration_.standing();
     if (options_.on_progress) {
+      const EpochReport epoch = iteration_.last_epoch_report();
       options_.on_progress({iteration_.solver(), epochs_, iteration_.passes(), seconds,
-                            standing.objective, standing.gap, standing.gap_is_certified});
+                            standing.objective, standing.gap, standing.gap_is_certified, work,
+                            epoch.method, epoch.step_length, epoch.reason});
     }
+    // Work for the report alone is left out, as its time is.
+    count_work(own_work - counted_work());
+    reported_work_ = counted_work();
     seconds_offset_ = seconds - stop_.elapsed();
   }
 
+  const Communicator& communicator_;
   Iteration& iteration_;
   const Options& options_;
   const StopRequest& stop_;
   Checkpoints* checkpoints_;
   std::int64_t epochs_ = 0;
+  double reported_work_ = 0;
   double seconds_offset_ = 0;  ///< The time of earlier runs, less that spent on reports.
 };
 
 }  // namespace
+
+Summary::Work work_of_all_ranks(const Communicator& communicator) {
+  return {communicator.sum(counted_work()), communicator.max(counted_work())};
+}
 
 void run_outer_loop(const Communicator& communicator, Iteration& iteration, const Options& options,
                     const StopRequest& stop, const std::function<Identity()>& identify,
@@ -81,7 +98,7 @@ void run_outer_loop(const Communicator& communicator, Iteration& iteration, cons
   if (!options.checkpoint.empty()) {
     checkpoints.emplace(communicator, iteration, options, stop, identify);
   }
-  OuterLoop loop(iteration, options, stop, checkpoints ? &*checkpoints : nullptr);
+  OuterLoop loop(communicator, iteration, options, stop, checkpoints ? &*checkpoints : nullptr);
   Summary& summary = result.summary;
   summary.status = loop.run();
   summary.solver = iteration.solver();
@@ -89,6 +106,7 @@ void run_outer_loop(const Communicator& communicator, Iteration& iteration, cons
   summary.epochs = loop.mileage().epochs;
   iteration.finish(result);
 
+  summary.work = work_of_all_ranks(communicator);
   summary.ranks = communicator.size();
   summary.collectives = communicator.traffic().collectives;
   summary.communication_seconds = communicator.traffic().seconds;

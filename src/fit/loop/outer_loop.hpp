@@ -22,4 +22,7 @@ void run_outer_loop(const Communicator& communicator, Iteration& iteration, cons
                     const StopRequest& stop, const std::function<Identity()>& identify,
                     Result& result);
 
+/// Collective: since each rank last called `restart_counting_work`.
+Summary::Work work_of_all_ranks(const Communicator& communicator);
+
 }  // namespace shardfit

@@ -1,6 +1,6 @@
 #include "fit/path/compressed_rows.hpp"
 
-#include "methods/newton/effort/cost_model.hpp"
+#include "methods/newton/common/cost_model.hpp"
 #include "methods/newton/hessian/sampled_hessian.hpp"
 #include "methods/newton/hessian/shared_cholesky.hpp"
 #include "methods/newton/start.hpp"
@@ -19,7 +19,7 @@ bool CompressedRows::pays(const Objective& objective, double passes) {
 std::optional<CompressedRows> CompressedRows::make(const Objective& objective) {
   const Communicator& communicator = objective.communicator();
   const Index columns = objective.columns();
-  Data data = objective.data();
+  Observations data = objective.data();
   Vector shifted_targets;
   if (!data.offsets.empty()) {
     shifted_targets = as_vector(data.targets) - as_vector(data.offsets);
@@ -28,15 +28,15 @@ std::optional<CompressedRows> CompressedRows::make(const Objective& objective) {
   }
   const Objective centred(communicator, data, objective.loss(), {}, true);
   Point null_model;
-  start_point(centred, null_model);
-  Curvature curvature(centred);
+  start_point(centred, {}, null_model);
+  Curvature curvature(centred, {});
   curvature.set({});
   std::vector<Index> parameters(centred.size());
   std::iota(parameters.begin(), parameters.end(), 0);
   const Coordinates coordinates(centred, curvature, parameters, false);
 
   RowSample all;
-  for (Index i = 0; i < centred.rows().count; ++i) {
+  for (Index i = 0; i < centred.own_rows(); ++i) {
     if (centred.share(i) == 0) continue;
     all.rows.push_back(i);
     all.weights.push_back(centred.share(i));

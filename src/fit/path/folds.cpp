@@ -40,7 +40,7 @@ std::vector<Group> merged_groups(const Communicator& communicator, std::map<doub
 Folds::Folds(const Job& job, Index count) : job_(job), count_(count) {
   const bool grouped = job.communicator.any(!job.data.folds.empty());
   if (!grouped && count == 0) return;
-  fold_of_.assign(job.data.rows.count, -1);
+  fold_of_.assign(job.data.rows(), -1);
   grouped ? deal_groups() : deal_rows();
   check_classes(grouped);
 }
@@ -53,7 +53,7 @@ Index Folds::class_of(Index row) const {
 // A row's fold follows from its place among its class's rows over all ranks.
 void Folds::deal_rows() {
   std::vector<Index> sizes(std::max<std::size_t>(job_.classes.size(), 1));
-  for (Index i = 0; i < job_.data.rows.count; ++i) {
+  for (Index i = 0; i < job_.data.rows(); ++i) {
     if (counts(i)) ++sizes[class_of(i)];
   }
   std::vector<Index> places;
@@ -73,7 +73,7 @@ void Folds::deal_rows() {
 
   // Each round is turned at random, or a period in the rows could match the number of folds.
   const Random random(job_.options.seed, kFoldStream);
-  for (Index i = 0; i < job_.data.rows.count; ++i) {
+  for (Index i = 0; i < job_.data.rows(); ++i) {
     if (!counts(i)) continue;
     const Index k = class_of(i);
     const Index place = places[k]++;
@@ -129,7 +129,7 @@ void Folds::check_classes(bool grouped) const {
   const Index classes = std::ssize(job_.classes);
   if (classes == 0) return;
   std::vector<Index> ends(2 * classes, -count_);
-  for (Index i = 0; i < job_.data.rows.count; ++i) {
+  for (Index i = 0; i < job_.data.rows(); ++i) {
     if (!counts(i)) continue;
     const Index k = class_of(i);
     ends[k] = std::max<Index>(ends[k], fold_of_[i]);

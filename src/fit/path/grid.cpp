@@ -84,7 +84,7 @@ Grid::Grid(const Job& job, const PathOptions& path)
     : job_(job),
       path_(path),
       count_(path.strengths.empty() ? path.count : std::ssize(path.strengths)),
-      usual_ratio_(job.data.rows.columns > job.weighted_rows ? 1e-2 : 1e-4) {
+      usual_ratio_(job.features() > job.weighted_rows ? 1e-2 : 1e-4) {
   // A path that starts a thousand times higher must also end lower.
   if (path.l1_ratio < 10 * kLeastL1Ratio) usual_ratio_ *= kLeastL1Ratio;
   min_ratio_ = path.min_ratio.value_or(usual_ratio_);

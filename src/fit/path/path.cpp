@@ -7,8 +7,8 @@
 #include "fit/path/path_iteration.hpp"
 #include "fit/path/path_steps.hpp"
 #include "fit/review.hpp"
+#include "io/data_set_access.hpp"
 #include "messages/message.hpp"
-#include "shardfit/data_set.hpp"
 
 namespace shardfit {
 namespace {
@@ -29,8 +29,7 @@ Identity identify_path(const Job& job, const PathOptions& path) {
     identity["the digest of the strengths"] = fingerprint.substr(0, fingerprint.find(' '));
   }
   if (ranks.any(!job.data.folds.empty())) {
-    identity["folds"] =
-        fingerprint_values(ranks, job.data.folds, ranks.sum_below(job.data.rows.count));
+    identity["folds"] = fingerprint_values(ranks, job.data.folds, ranks.sum_below(job.data.rows()));
   }
   return identity;
 }
@@ -61,16 +60,20 @@ PathResult run_path(const Job& job, const PathOptions& path) {
       job.communicator, iteration, whole, job.stop, [&] { return identify_path(job, path); },
       result.fit);
   review_path(job, path, result);
-  if (!job.scaling) return result;
-
   job.to_original_columns(result.fit.model);
-  for (PathStep& step : result.steps) to_original_columns(*job.scaling, step);
-  result.column_scales.assign(job.scaling->spreads.begin(), job.scaling->spreads.end());
+  if (!job.scaling || !job.returns_model()) return result;
+
+  const ColumnMap& map = job.data.design.map();
+  result.column_scales = map.by_feature(job.scaling->spreads, 1);
+  const std::vector<double> centres = map.by_feature(job.scaling->centres);
+  for (PathStep& step : result.steps)
+    unscale(as_vector(centres), as_vector(result.column_scales), step);
   return result;
 }
 
-PathResult fit_path_to_rows(const Session& session, const Data& data, const Problem& problem,
-                            const PathOptions& path, const Options& options, RowOwner owner) {
+PathResult fit_path_to_rows(const Session& session, const Observations& data,
+                            const Problem& problem, const PathOptions& path, const Options& options,
+                            RowOwner owner) {
   session.agree([&] { check_path_request(problem, path, options); });
   return on_ranks(session, options, [&](const Session& rank, const Options& own_options) {
     return run_path(Job(rank, data, problem, own_options, owner), path);
@@ -112,10 +115,11 @@ PathResult fit_path(const Session& session, const Data& data, const Problem& pro
   return fit_path_to_rows(session, data, problem, path, options, RowOwner::caller);
 }
 
-// NOLINTNEXTLINE(performance-unnecessary-value-param): it may overwrite the rows.
+// NOLINTNEXTLINE(performance-unnecessary-value-param): it may use the rows up.
 PathResult fit_path(const Session& session, DataSet data, const Problem& problem,
                     const PathOptions& path, const Options& options) {
-  return fit_path_to_rows(session, data.view(), problem, path, options, RowOwner::library);
+  return fit_path_to_rows(session, DataSetAccess::observations(data), problem, path, options,
+                          RowOwner::library);
 }
 
 }  // namespace shardfit

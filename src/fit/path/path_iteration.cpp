@@ -41,7 +41,7 @@ void PathIteration::open_sweep(Index number) {
   }
   sweep_.emplace(job_, folds_.weights(number - 1, false), grid_.size());
   held_out_weights_ = folds_.weights(number - 1, true);
-  Data held_out = job_.data;
+  Observations held_out = job_.data;
   held_out.weights = held_out_weights_;
   held_out_.emplace(job_.communicator, held_out, *job_.loss, Penalty{}, job_.problem.intercept);
   fold_weights_[number - 1] = 1 / held_out_->inverse_weight();
@@ -66,8 +66,13 @@ bool PathIteration::deepen_grid() {
   return job_.communicator.any(is_still_falling(result_.steps)) && grid_.deepen();
 }
 
+Vector PathIteration::parameters_at(Index step) const {
+  return job_.data.design.map().parameters_by_column(
+      parameters_of(result_.steps[step], (job_.features() + 1) * job_.loss->outputs()));
+}
+
 void PathIteration::begin_again() {
-  model_ = parameters_of(result_.steps[0], model_.size());
+  model_ = parameters_at(0);
   model_objective_ = result_.steps[0].objective;
   model_gap_ = result_.steps[0].gap;
   result_.chosen = 0;
@@ -109,15 +114,14 @@ void PathIteration::record_step(Status status, double passes) {
                 .gap = model_gap_,
                 .passes = passes,
                 .status = status};
-  keep_largest(model_, job_.data.rows.columns + 1, path_.most_coefficients, step);
+  keep_largest(model_, job_.data.design.map(), path_.most_coefficients, step);
   result_.steps.push_back(std::move(step));
 }
 
 // The last fit is always on the rows themselves, and so is its certificate.
 void PathIteration::refit() {
   const Index step = folds_.count() > 0 ? validate() : result_.chosen;
-  const Vector initial =
-      step == result_.chosen ? model_ : parameters_of(result_.steps[step], model_.size());
+  const Vector initial = step == result_.chosen ? model_ : parameters_at(step);
   held_out_outliers_.reset();
   held_out_.reset();
   sweep_.emplace(job_, std::vector<double>(), 1);
@@ -153,7 +157,7 @@ void PathIteration::state(Archive& archive) {
   archive.scalar("path_worst", worst_);
   archive.scalar("path_objective", standing_.objective);
   archive.scalar("path_chosen", result_.chosen);
-  archive.vector("path_model", model_);
+  archive_parameters(archive, job_.communicator, job_.data.design.map(), "path_model", model_);
   archive.scalar("path_model_objective", model_objective_);
   archive.scalar("path_model_gap", model_gap_);
   archive.vector("path_fold_weights", fold_weights_);

@@ -17,6 +17,9 @@ class PathIteration final : public Iteration {
 
   [[nodiscard]] std::string solver() const override { return "newton"; }
   [[nodiscard]] double passes() const override { return passes_; }
+  [[nodiscard]] EpochReport last_epoch_report() const override {
+    return sweep_ ? sweep_->last_epoch_report() : EpochReport();
+  }
   [[nodiscard]] Standing standing() const override { return standing_; }
 
   void start() override;
@@ -33,6 +36,7 @@ class PathIteration final : public Iteration {
   void record_step(Status status, double passes);
   /// True if the fits so far call for a deeper grid, which it has then made.
   bool deepen_grid();
+  [[nodiscard]] Vector parameters_at(Index step) const;
   void begin_again();
   void refit();
   /// Sets the steps' validation losses, and returns the step that they favour.

@@ -8,7 +8,8 @@
 
 namespace shardfit {
 
-void keep_largest(const Vector& w, Index stride, Index most, PathStep& step) {
+void keep_largest(const Vector& w, const ColumnMap& map, Index most, PathStep& step) {
+  const Index stride = map.columns() + 1;
   std::vector<Index> places;
   for (Index first = 0; first < w.size(); first += stride) {
     for (Index at = first; at < first + stride - 1; ++at) {
@@ -21,8 +22,9 @@ void keep_largest(const Vector& w, Index stride, Index most, PathStep& step) {
   std::ranges::nth_element(places, end, {}, [&](Index at) { return -std::abs(w[at]); });
   step.places.assign(places.begin(), end);
   for (Index at = stride - 1; at < w.size(); at += stride) step.places.push_back(at);
-  std::ranges::sort(step.places);
-  for (const Index at : step.places) step.values.push_back(w[at]);
+  std::ranges::sort(step.places, {}, [&](Index at) { return map.place_by_feature(at); });
+  for (Index& at : step.places)
+    step.values.push_back(w[std::exchange(at, map.place_by_feature(at))]);
 }
 
 Vector parameters_of(const PathStep& step, Index size) {
@@ -40,16 +42,17 @@ Model PathResult::model_at(Index step) const {
   return model;
 }
 
-void to_original_columns(const ColumnScaling& scaling, PathStep& step) {
-  const Index columns = scaling.spreads.size();
-  const bool intercepts_known = step.whole || scaling.centres.isZero(0);
+void unscale(const Eigen::Ref<const Vector>& centres, const Eigen::Ref<const Vector>& spreads,
+             PathStep& step) {
+  const Index columns = spreads.size();
+  const bool intercepts_known = step.whole || centres.isZero(0);
   double shift = 0;
   for (std::size_t t = 0; t < step.places.size(); ++t) {
     const Index column = step.places[t] % (columns + 1);
     double& value = step.values[t];
     if (column < columns) {
-      value /= scaling.spreads[column];
-      shift += value * scaling.centres[column];
+      value /= spreads[column];
+      shift += value * centres[column];
     } else {
       value = intercepts_known ? value - std::exchange(shift, 0) : NAN;
     }

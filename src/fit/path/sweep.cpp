@@ -1,7 +1,7 @@
 #include "fit/path/sweep.hpp"
 
+#include "design/row_reader.hpp"
 #include "fit/loop/outer_loop.hpp"
-#include "kernels/kernels.hpp"
 
 namespace shardfit {
 
@@ -12,7 +12,7 @@ Sweep::Sweep(const Job& job, std::vector<double> weights, Index fits)
       stop_(&job.stop),
       weights_(std::move(weights)) {
   const Loss& loss = *job.loss;
-  Data data = job.data;
+  Observations data = job.data;
   if (!weights_.empty()) data.weights = weights_;
   objective_.emplace(job.communicator, data, loss, Penalty{}, job.problem.intercept);
   constexpr double kPassesAFit = 3;
@@ -93,11 +93,12 @@ double Sweep::loss_on(const Outliers& held_out) const {
     return other.value_at(point.w, point.margins) + held_out.difference(point.margins).shortfall;
 
   const Vector w = parameters();
+  RowReader reader(other.design());
   double sum = 0;
-  for (Index i = 0; i < other.rows().count; ++i) {
+  for (Index i = 0; i < other.own_rows(); ++i) {
     if (other.share(i) == 0) continue;
-    const double residual = kernels::dot(row_of(other.rows(), i), w.data()) + w[other.columns()] +
-                            other.offset(i) - other.target(i);
+    const double residual =
+        reader.dot(i, w.data()) + w[other.columns()] + other.offset(i) - other.target(i);
     sum += other.share(i) * residual * residual / 2;
   }
   return other.communicator().sum(sum);

@@ -25,6 +25,9 @@ class Sweep {
   void state(Archive& archive, Penalty penalty);
 
   [[nodiscard]] const ConvexIteration& iteration() const { return *iteration_; }
+  [[nodiscard]] EpochReport last_epoch_report() const {
+    return iteration_ ? iteration_->last_epoch_report() : EpochReport();
+  }
   /// Over the job's rows.
   [[nodiscard]] double passes() const;
   [[nodiscard]] Vector parameters() const;

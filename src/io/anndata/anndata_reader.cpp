@@ -35,6 +35,7 @@ class AnnDataReader : public Reader {
     layout_.float32 = layout_.float32 && std::all_of(obs.features.begin() + 1, obs.features.end(),
                                                      [](auto& column) { return column.is_text(); });
     layout_.columns += obs_.columns - 1;
+    if (obs_.columns > 1) layout_.bytes = Rows::Bytes::none;
     layout_.row_arrays = reading.layout.row_arrays;
     reading.layout = layout_;
   }

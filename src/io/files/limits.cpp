@@ -4,8 +4,6 @@
 
 #include <cmath>
 
-#include "kernels/row.hpp"
-
 namespace shardfit::io {
 
 // A rank holds some numbers for each output of its rows and of its columns, and perhaps Hessians.
@@ -34,14 +32,14 @@ double fit_work_bytes(const FitShape& shape) {
   return sizeof(double) * shape.outputs * numbers + (forms_hessians ? hessian_bytes : 0);
 }
 
-void expect_fit_memory(const Rows& rows, std::int64_t outputs, int ranks) {
-  const auto own_entries = static_cast<double>(entries(rows));
-  const FitShape shape{.rows = static_cast<double>(rows.count * ranks),
-                       .columns = static_cast<double>(rows.columns),
+void expect_fit_memory(const Design& design, std::int64_t outputs, int ranks) {
+  const auto own_entries = static_cast<double>(design.entries());
+  const FitShape shape{.rows = static_cast<double>(design.rows() * ranks),
+                       .columns = static_cast<double>(design.columns()),
                        .entries = own_entries * ranks,
                        .outputs = static_cast<double>(outputs),
                        .ranks = static_cast<double>(ranks)};
-  expect_memory(own_entries * static_cast<double>(value_bytes(rows)) + fit_work_bytes(shape));
+  expect_memory(static_cast<double>(design.bytes()) + fit_work_bytes(shape));
 }
 
 void check_memory(double bytes, const Message& what) {

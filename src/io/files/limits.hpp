@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <string>
 
+#include "design/design.hpp"
 #include "mpi/memory.hpp"
 #include "shardfit/data.hpp"
 #include "shardfit/error.hpp"
@@ -40,7 +41,7 @@ struct FitShape {
 double fit_work_bytes(const FitShape& shape);
 
 /// Notes what a fit of this rank's rows needs, for the message if memory runs out.
-void expect_fit_memory(const Rows& rows, std::int64_t outputs, int ranks);
+void expect_fit_memory(const Design& design, std::int64_t outputs, int ranks);
 
 /// Throws a TooLargeError that starts with `what` if `bytes` exceed the memory limit.
 void check_memory(double bytes, const Message& what);

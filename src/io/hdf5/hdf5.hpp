@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "mpi/communicator.hpp"
+#include "shardfit/data.hpp"
 
 namespace shardfit::io {
 
@@ -54,6 +55,8 @@ class Hdf5File {
   /// The first extent of an array: its number of rows.
   [[nodiscard]] std::int64_t length(const std::string& name) const;
   [[nodiscard]] Element element(const std::string& name) const;
+  /// Whether it holds integers of one byte, and which.
+  [[nodiscard]] Rows::Bytes byte_type(const std::string& name) const;
   /// Whether its integers are NumPy's booleans.
   [[nodiscard]] bool holds_booleans(const std::string& name) const;
 

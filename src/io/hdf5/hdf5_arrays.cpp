@@ -134,6 +134,13 @@ Hdf5File::Element Hdf5File::element(const std::string& name) const {
   }
 }
 
+Rows::Bytes Hdf5File::byte_type(const std::string& name) const {
+  const Hdf5Lock lock;
+  const Hdf5Id type = state_->own(H5Dget_type(state_->array(name)), name);
+  if (H5Tget_class(*type) != H5T_INTEGER || H5Tget_size(*type) != 1) return Rows::Bytes::none;
+  return H5Tget_sign(*type) == H5T_SGN_NONE ? Rows::Bytes::uint8 : Rows::Bytes::int8;
+}
+
 template <Hdf5Number T>
 void Hdf5File::read(const std::string& name, std::int64_t first_row, std::span<T> values) const {
   const Hdf5Lock lock;

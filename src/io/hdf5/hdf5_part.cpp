@@ -55,6 +55,7 @@ Hdf5Part::Hdf5Part(const std::string& path, bool predicting) : file_(Hdf5File::o
     schema_ = schema_of_array(shape, path);
     rows_ = shape[0];
     entries_ = rows_ * schema_.columns;
+    layout_.bytes = file_.byte_type("X");
   }
   layout_.columns = schema_.columns;
   layout_.float32 = file_.element(layout_.sparse ? "X/data" : "X") == Hdf5File::Element::float32;

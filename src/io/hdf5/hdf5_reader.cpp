@@ -163,7 +163,8 @@ class Hdf5Reader : public Reader {
       const PartOutline& part = outlines[index];
       layout_ = {std::max(layout_.columns, part.layout.columns),
                  layout_.sparse || part.layout.sparse, layout_.float32 && part.layout.float32,
-                 layout_.row_arrays | part.layout.row_arrays};
+                 layout_.row_arrays | part.layout.row_arrays,
+                 layout_.bytes == part.layout.bytes ? layout_.bytes : Rows::Bytes::none};
       for (const RowArrayNumber array : {kOffsets, kFolds}) {
         demand(part.layout.row_arrays[array] == outlines[0].layout.row_arrays[array],
                "{} and {}: only one has /{}", files[0].name, files[index].name,

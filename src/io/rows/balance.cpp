@@ -61,11 +61,28 @@ void move_items(const Communicator& world, const Moves& moves, Buffer<T>& items)
   }
 }
 
+/// Moves the offsets of sparse rows.
+void move_offsets(const Communicator& world, const Moves& row_moves,
+                  Buffer<std::int64_t>& offsets) {
+  for (std::size_t row = 0; row + 1 < offsets.size(); ++row)
+    offsets[row] = offsets[row + 1] - offsets[row];
+  move_items(world, row_moves, offsets);
+  offsets.push_back(0);
+  std::int64_t start = 0;
+  for (std::int64_t& offset : offsets) start += std::exchange(offset, start);
+}
+
 }  // namespace
 
 void balance(const Communicator& world, Shard& shard, const Layout& layout) {
-  const auto entries_before = [&](std::int64_t row) {
+  const auto values_before = [&](std::int64_t row) {
     return layout.sparse ? shard.offsets[row] : row * layout.columns;
+  };
+  const auto codes_before = [&](std::int64_t row) {
+    return shard.has_codes() ? shard.code_offsets[row] : 0;
+  };
+  const auto entries_before = [&](std::int64_t row) {
+    return values_before(row) + codes_before(row);
   };
   // A row costs one more than its entries, so that empty rows are shared out too.
   const std::int64_t cost = entries_before(shard.rows) + shard.rows;
@@ -76,17 +93,21 @@ void balance(const Communicator& world, Shard& shard, const Layout& layout) {
   const std::int64_t below = world.sum_below(cost);
   std::vector<std::int64_t> row_cuts{0};
   std::vector<std::int64_t> entry_cuts{0};
+  std::vector<std::int64_t> code_cuts{0};
   std::int64_t row = 0;
   for (int rank = 0; rank < world.size(); ++rank) {
     const std::int64_t end = even_share(total, rank, world.size()).last;
     while (row < shard.rows && below + entries_before(row) + row < end) ++row;
     row_cuts.push_back(row);
-    entry_cuts.push_back(entries_before(row));
+    entry_cuts.push_back(values_before(row));
+    code_cuts.push_back(codes_before(row));
   }
   const Moves row_moves = plan_moves(world, row_cuts);
   const Moves entry_moves = plan_moves(world, entry_cuts);
 
-  if (layout.float32) {
+  if (shard.byte_type != Rows::Bytes::none) {
+    move_items(world, entry_moves, shard.bytes);
+  } else if (layout.float32) {
     move_items(world, entry_moves, shard.floats);
   } else {
     move_items(world, entry_moves, shard.doubles);
@@ -95,12 +116,11 @@ void balance(const Communicator& world, Shard& shard, const Layout& layout) {
       [&](const RowArray& array) { move_items(world, row_moves, shard.*array.owned); });
   if (layout.sparse) {
     move_items(world, entry_moves, shard.indices);
-    Buffer<std::int64_t>& lengths = shard.offsets;
-    for (row = 0; row < shard.rows; ++row) lengths[row] = lengths[row + 1] - lengths[row];
-    move_items(world, row_moves, lengths);
-    lengths.push_back(0);
-    std::int64_t start = 0;
-    for (std::int64_t& offset : lengths) start += std::exchange(offset, start);
+    move_offsets(world, row_moves, shard.offsets);
+  }
+  if (shard.has_codes()) {
+    move_items(world, plan_moves(world, code_cuts), shard.codes);
+    move_offsets(world, row_moves, shard.code_offsets);
   }
   shard.rows = std::ssize(shard.targets);
 }

@@ -19,30 +19,35 @@ void append_items(std::vector<std::byte>& letter, const T* items, Index count) {
   letter.insert(letter.end(), bytes.begin(), bytes.end());
 }
 
-void append_values(std::vector<std::byte>& letter, const Row& row, bool as_floats) {
-  if (as_floats) return append_items(letter, static_cast<const float*>(row.values), row.size);
-  if (!row.float32) return append_items(letter, static_cast<const double*>(row.values), row.size);
+/// `type` is the row's own, or float64.
+void append_values(std::vector<std::byte>& letter, const Row& row, ValueType type) {
+  if (row.type == type) {
+    return append_items(letter, static_cast<const std::byte*>(row.values),
+                        row.size * value_bytes(type));
+  }
   for_each_entry(row, [&](Index /*column*/, double value) { append_items(letter, &value, 1); });
 }
 
-void release_entries(const Rows& rows, Deal::Spent spent) {
-  if (spent == Deal::Spent::nothing || entries(rows) == 0) return;
-  const Row first = row_of(rows, 0);
-  release_pages(first.values, entries(rows) * value_bytes(rows));
-  if (!first.sparse || spent == Deal::Spent::values) return;
-  release_pages(first.indices, entries(rows) * sizeof(std::int32_t));
+/// The type that all ranks' values have, or float64.
+ValueType common_type(const Communicator& world, const Design& rows) {
+  const auto own = static_cast<Index>(rows.value_type());
+  const Index highest = world.max(rows.rows() > 0 ? own : 0);
+  const auto type = static_cast<ValueType>(highest);
+  return type == ValueType::ones || world.any(rows.rows() > 0 && own != highest)
+             ? ValueType::float64
+             : type;
 }
 
 }  // namespace
 
-Deal::Deal(const Communicator& world, const Rows& own, std::uint64_t seed, Index thinning)
-    : world_(world), receivers_(own.count), cuts_{0} {
+Deal::Deal(const Communicator& world, const Design& own, std::uint64_t seed, Index thinning)
+    : world_(world), receivers_(own.rows()), cuts_{0} {
   const Random random(seed, kDealStream);
   const Index ranks = world.size();
-  const Index first_row = world.sum_below(own.count);
+  const Index first_row = world.sum_below(own.rows());
   std::vector<Index> counts(ranks);
   std::array<std::uint64_t, 4> words{};
-  for (Index row = 0; row < own.count; ++row) {
+  for (Index row = 0; row < own.rows(); ++row) {
     const Index place = first_row + row;
     if (row == 0 || place % ranks == 0) words = random.bits(place / ranks);
     const bool dealt = Random::to_index(words[1], thinning) == 0;
@@ -54,10 +59,10 @@ Deal::Deal(const Communicator& world, const Rows& own, std::uint64_t seed, Index
   dealt_rows_ = counts[world.rank()];
 
   // A row costs one more than its entries, so that empty rows fill a slab too.
-  const auto cost_before = [&](Index row) { return entries(block_of(own, 0, row)) + row; };
-  const Index slabs = world.max(cost_before(own.count)) / kEntriesInASlab + 1;
+  const auto cost_before = [&](Index row) { return own.entries_before(row) + row; };
+  const Index slabs = world.max(cost_before(own.rows())) / kEntriesInASlab + 1;
   for (Index slab = 0, row = 0; slab < slabs; ++slab) {
-    const Index end = even_share(cost_before(own.count), slab, slabs).last;
+    const Index end = even_share(cost_before(own.rows()), slab, slabs).last;
     while (cost_before(row) < end) ++row;
     cuts_.push_back(row);
   }
@@ -116,11 +121,12 @@ Vector Deal::take_back(const Vector& dealt, Index width) const {
   return own;
 }
 
-Shard Deal::row_arrays(const Data& own) const {
+Shard Deal::row_arrays(const Observations& own) const {
   Shard shard;
   shard.rows = dealt_rows_;
-  for (const RowArray& array : kRowArrays) {
-    const std::span<const double> values = own.*array.viewed;
+  for (std::size_t number = 0; number < kRowArrays.size(); ++number) {
+    const RowArray& array = kRowArrays[number];
+    const std::span<const double> values = own.*kObservedArrays[number];
     if (!world_.any(!values.empty())) continue;
     Buffer<double>& dealt = shard.*array.owned;
     world_.agree([&] { dealt.resize(dealt_rows_); });
@@ -132,25 +138,28 @@ Shard Deal::row_arrays(const Data& own) const {
   return shard;
 }
 
-std::vector<Row> Deal::views(const Rows& own) const {
+std::vector<Row> Deal::views(const Design& own) const {
   std::vector<Row> dealt(dealt_rows_);
   const auto pack = [&](Index index, Letter& letter) {
-    const Row row = row_of(own, index);
+    const Row row = own.row(index);
     append_items(letter, &row, 1);
   };
   send_all(pack, dealt.data());
   return dealt;
 }
 
-Shard Deal::move_rows(const Data& own, Spent spent) const {
-  const Rows& rows = own.rows;
+Shard Deal::move_rows(const Observations& own, bool consume) const {
+  const Design& rows = own.design;
+  const ValueType type = common_type(world_, rows);
   Shard shard = row_arrays(own);
-  shard.columns = rows.columns;
-  shard.float32 = !world_.any(rows.count > 0 && !rows.float32);
+  shard.columns = rows.columns();
+  shard.float32 = type == ValueType::float32;
+  if (value_bytes(type) == 1)
+    shard.byte_type = type == ValueType::int8 ? Rows::Bytes::int8 : Rows::Bytes::uint8;
   if (rows.is_sparse()) {
     world_.agree([&] { shard.offsets.resize(dealt_rows_ + 1); });
     const auto pack = [&](Index row, Letter& letter) {
-      const Index length = row_of(rows, row).size;
+      const Index length = rows.row(row).size;
       append_items(letter, &length, 1);
     };
     send_all(pack, shard.offsets.data() + 1);
@@ -160,23 +169,23 @@ Shard Deal::move_rows(const Data& own, Spent spent) const {
   world_.agree([&] {
     const Index count = entries(shard.view().rows);
     shard.floats.resize(shard.float32 ? count : 0);
-    shard.doubles.resize(shard.float32 ? 0 : count);
+    shard.doubles.resize(type == ValueType::float64 ? count : 0);
+    shard.bytes.resize(value_bytes(type) == 1 ? count : 0);
     shard.indices.resize(rows.is_sparse() ? count : 0);
   });
 
-  std::byte* values = shard.float32 ? std::as_writable_bytes(std::span(shard.floats)).data()
-                                    : std::as_writable_bytes(std::span(shard.doubles)).data();
+  auto* values = static_cast<std::byte*>(const_cast<void*>(shard.view().rows.values));
   std::byte* indices = std::as_writable_bytes(std::span(shard.indices)).data();
   const auto pack_values = [&](Index row, Letter& letter) {
-    append_values(letter, row_of(rows, row), shard.float32);
+    append_values(letter, rows.row(row), type);
   };
   const auto pack_indices = [&](Index row, Letter& letter) {
-    append_items(letter, row_of(rows, row).indices, row_of(rows, row).size);
+    append_items(letter, rows.row(row).indices, rows.row(row).size);
   };
   for (Index slab = 0; slab + 1 < std::ssize(cuts_); ++slab) {
     values = send_slab(slab, pack_values, values);
     if (rows.is_sparse()) indices = send_slab(slab, pack_indices, indices);
-    release_entries(block_of(rows, 0, cuts_[slab + 1]), spent);
+    if (consume) rows.release(cuts_[slab + 1]);
   }
   return shard;
 }

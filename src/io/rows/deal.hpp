@@ -5,8 +5,7 @@
 #include <vector>
 
 #include "data/archive.hpp"
-#include "data/shard.hpp"
-#include "kernels/row.hpp"
+#include "design/observations.hpp"
 #include "mpi/communicator.hpp"
 
 namespace shardfit::io {
@@ -17,7 +16,7 @@ namespace shardfit::io {
 class Deal {
  public:
   /// Only one round in `thinning` is dealt, chosen at random.
-  Deal(const Communicator& world, const Rows& own, std::uint64_t seed, Index thinning = 1);
+  Deal(const Communicator& world, const Design& own, std::uint64_t seed, Index thinning = 1);
 
   [[nodiscard]] Index own_rows() const { return std::ssize(receivers_); }
   [[nodiscard]] Index dealt_rows() const { return dealt_rows_; }
@@ -27,14 +26,13 @@ class Deal {
   /// The reverse, for a deal of all rounds.
   [[nodiscard]] Vector take_back(const Vector& dealt, Index width) const;
 
-  /// The own arrays that a move may use up. They must lie in Buffers.
-  enum class Spent { nothing, values, values_and_indices };
-  /// The dealt rows, with their row arrays. What is `spent` is given back slab by slab.
-  [[nodiscard]] Shard move_rows(const Data& own, Spent spent) const;
+  /// The dealt rows of a flat design, with their row arrays. With `consume` the own rows are given
+  /// back slab by slab: see Design::release.
+  [[nodiscard]] Shard move_rows(const Observations& own, bool consume) const;
   /// A shard of the row arrays alone.
-  [[nodiscard]] Shard row_arrays(const Data& own) const;
+  [[nodiscard]] Shard row_arrays(const Observations& own) const;
   /// The dealt rows where they are, for ranks that share their memory.
-  [[nodiscard]] std::vector<Row> views(const Rows& own) const;
+  [[nodiscard]] std::vector<Row> views(const Design& own) const;
 
  private:
   using Letter = std::vector<std::byte>;

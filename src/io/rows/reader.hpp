@@ -42,6 +42,7 @@ class Reader {
   struct Size {
     std::int64_t rows = 0;
     std::int64_t entries = 0;
+    std::int64_t codes = 0;  ///< The entries that stand for a category.
   };
 
   virtual ~Reader() = default;
@@ -50,6 +51,8 @@ class Reader {
   [[nodiscard]] virtual Layout layout() const = 0;
   /// The size of this rank's share, if it is known before reading.
   [[nodiscard]] virtual std::optional<Size> size() const = 0;
+  /// For sparse rows with categories: which features are those. Any beyond its end are.
+  [[nodiscard]] virtual std::optional<std::vector<bool>> categories() const { return {}; }
   /// Appends about `entries` stored entries; false once nothing is left. Does not communicate.
   virtual bool read(Shard& shard, std::int64_t entries) = 0;
   /// Sets the Reading's schema, layout and shift, once all rows were read. Collective.

@@ -68,6 +68,15 @@ std::int64_t drop_outside(Shard& shard, Buffer<T>& values) {
   return left_out;
 }
 
+void append_row_arrays(Shard& shard, const Layout& layout, const Data& source) {
+  shard.rows += source.rows.count;
+  layout.for_each_row_array([&](const RowArray& array) {
+    Buffer<double>& values = shard.*array.owned;
+    values.append(source.*array.viewed);
+    while (std::ssize(values) < shard.rows) values.push_back(array.usual);
+  });
+}
+
 }  // namespace
 
 void reset(Shard& shard, const Layout& layout) {
@@ -102,24 +111,47 @@ void shrink(Shard& shard) {
   shard.floats.shrink_to_fit();
   shard.indices.shrink_to_fit();
   shard.offsets.shrink_to_fit();
+  shard.bytes.shrink_to_fit();
+  shard.codes.shrink_to_fit();
+  shard.code_offsets.shrink_to_fit();
   for (const RowArray& array : kRowArrays) (shard.*array.owned).shrink_to_fit();
 }
 
 std::int64_t append_rows(Shard& shard, const Layout& layout, const Data& source,
                          std::int64_t shift) {
   const Rows& rows = source.rows;
-  shard.rows += rows.count;
-  layout.for_each_row_array([&](const RowArray& array) {
-    Buffer<double>& values = shard.*array.owned;
-    values.append(source.*array.viewed);
-    while (std::ssize(values) < shard.rows) values.push_back(array.usual);
-  });
+  append_row_arrays(shard, layout, source);
   if (layout.sparse) {
     return layout.float32 ? append_sparse(shard, shard.floats, rows, shift)
                           : append_sparse(shard, shard.doubles, rows, shift);
   }
   return layout.float32 ? append_dense(layout.columns, shard.floats, rows, shift)
                         : append_dense(layout.columns, shard.doubles, rows, shift);
+}
+
+void append_compactly(Shard& shard, const Layout& layout, const Data& source,
+                      const std::vector<bool>& is_category) {
+  append_row_arrays(shard, layout, source);
+  if (layout.sparse && !shard.has_codes()) shard.code_offsets.push_back(0);
+  shard.byte_type = layout.bytes;
+  for (std::int64_t index = 0; index < source.rows.count; ++index) {
+    const Row row = row_of(source.rows, index);
+    if (!layout.sparse) {
+      shard.bytes.resize(shard.bytes.size() + row.size);
+      for_each_entry(row, [out = shard.bytes.end() - row.size](std::int32_t column, double value) {
+        out[column] = static_cast<std::uint8_t>(static_cast<int>(value));
+      });
+      continue;
+    }
+    for_each_entry(row, [&](std::int32_t column, double value) {
+      if (value == 1 && (column >= std::ssize(is_category) || is_category[column]))
+        return shard.codes.push_back(column);
+      shard.indices.push_back(column);
+      shard.doubles.push_back(value);
+    });
+    shard.offsets.push_back(std::ssize(shard.doubles));
+    shard.code_offsets.push_back(std::ssize(shard.codes));
+  }
 }
 
 std::int64_t conform(Shard& shard, const Layout& layout, std::int64_t shift) {

@@ -3,6 +3,7 @@
 #include <bitset>
 #include <cstdint>
 #include <span>
+#include <vector>
 
 #include "data/shard.hpp"
 #include "mpi/communicator.hpp"
@@ -15,6 +16,7 @@ struct Layout {
   bool sparse = false;
   bool float32 = false;
   std::bitset<kRowArrays.size()> row_arrays{1 << kTargets};  ///< Those that are present.
+  Rows::Bytes bytes = Rows::Bytes::none;  ///< What the values of dense rows are known to fit.
 
   template <class Visit>
   void for_each_row_array(Visit visit) const {
@@ -43,7 +45,12 @@ void shrink(Shard& shard);
 std::int64_t append_rows(Shard& shard, const Layout& layout, const Data& source,
                          std::int64_t shift = 0);
 
-/// The same for the shard's own rows, in place where the storage allows it.
+/// The same for rows of the shard's own layout, in less memory: as bytes if they fit those, and
+/// with the ones of categorical features as codes. Features beyond `is_category` are categories.
+void append_compactly(Shard& shard, const Layout& layout, const Data& source,
+                      const std::vector<bool>& is_category);
+
+/// As `append_rows`, for the shard's own rows, in place where the storage allows it.
 std::int64_t conform(Shard& shard, const Layout& layout, std::int64_t shift);
 
 /// Sorts a sparse row by column. Returns a column that it holds twice, or -1.

@@ -36,7 +36,18 @@ class TableReader : public Reader {
   /// An upper bound.
   [[nodiscard]] std::optional<Size> size() const override {
     const std::int64_t unstored = layout().sparse ? survey_.zeros : 0;
-    return Size{survey_.rows, survey_.rows * encoder_.row_entries() - unstored};
+    return Size{survey_.rows, survey_.rows * encoder_.row_entries() - unstored,
+                layout().sparse ? survey_.rows * text_columns() : 0};
+  }
+
+  [[nodiscard]] std::optional<std::vector<bool>> categories() const override {
+    if (!layout().sparse || text_columns() == 0) return std::nullopt;
+    std::vector<bool> is_category;
+    for (const Field& field : plan_.fields) {
+      if (field.role != Role::feature) continue;
+      is_category.insert(is_category.end(), field.column.feature_count(), field.column.is_text());
+    }
+    return is_category;
   }
 
   bool read(Shard& shard, std::int64_t entries) override {
@@ -79,6 +90,12 @@ class TableReader : public Reader {
   }
 
  private:
+  [[nodiscard]] std::int64_t text_columns() const {
+    return std::ranges::count_if(plan_.fields, [](const Field& field) {
+      return field.role == Role::feature && field.column.is_text();
+    });
+  }
+
   /// Hashed columns without values are gone by now.
   const TablePlan& with_hash_bits() {
     const auto is_hashed = [](const Field& field) { return field.column.hashed; };

@@ -9,11 +9,11 @@ namespace shardfit {
 double neutral_intercept(const Objective& objective) {
   // Measured from the largest offset, no mean overflows.
   double top = -kUnbounded;
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     if (objective.share(i) > 0) top = std::max(top, objective.offset(i));
   }
   top = objective.loss().traits().identity_link ? 0 : objective.communicator().max(top);
-  Vector expected(objective.rows().count);
+  Vector expected(objective.own_rows());
   for (Index i = 0; i < expected.size(); ++i) {
     const double margin = objective.share(i) > 0 ? objective.offset(i) - top : 0;
     objective.loss().expect(&margin, &expected[i]);

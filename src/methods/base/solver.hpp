@@ -34,6 +34,13 @@ enum class EpochOutcome {
   settled,    ///< It has moved, and an exact Newton step promises next to nothing more.
 };
 
+/// What a solver with inner methods has done in an epoch: see Progress.
+struct EpochReport {
+  std::string method{};
+  std::optional<double> step_length{};
+  std::string reason{};
+};
+
 /// A method for a convex linear model, as the outer loop drives it. All calls are collective.
 class Solver {
  public:
@@ -42,6 +49,7 @@ class Solver {
   [[nodiscard]] virtual std::string name() const = 0;
   /// How it runs, in a few words for the user.
   [[nodiscard]] virtual std::string detail() const = 0;
+  [[nodiscard]] virtual EpochReport last_epoch() const { return {}; }
   /// Whether F never rises by more than rounding, so that the last point is the best.
   [[nodiscard]] virtual bool monotone() const { return false; }
 

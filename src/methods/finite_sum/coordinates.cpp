@@ -74,9 +74,9 @@ Vector column_units(const Objective& objective, const Vector& centres) {
   const ColumnStatistics& statistics = objective.statistics();
   const Vector origin = centres.size() > 0 ? centres : Vector::Zero(objective.columns());
   Vector farthest = Vector::Zero(objective.columns());
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     if (objective.share(i) == 0) continue;
-    for_each_entry(row_of(objective.rows(), i), [&](Index column, double value) {
+    for_each_entry(objective.design().row(i), [&](Index column, double value) {
       farthest[column] = std::max(farthest[column], std::abs(value - origin[column]));
     });
   }

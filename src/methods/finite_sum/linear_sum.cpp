@@ -21,7 +21,7 @@ class LinearSum final : public LocalSum {
   explicit LinearSum(const Objective& objective)
       : objective_(objective), margins_(objective.outputs()), derivatives_(objective.outputs()) {}
 
-  [[nodiscard]] Index rows() const override { return objective_.rows().count; }
+  [[nodiscard]] Index rows() const override { return objective_.own_rows(); }
   [[nodiscard]] Index dimension() const override { return objective_.size(); }
 
   double add(const Vector& x, std::span<const Index> batch, double factor,
@@ -29,7 +29,7 @@ class LinearSum final : public LocalSum {
     const auto count = static_cast<double>(batch.size());
     double values = count * objective_.penalty_value(x);
     for (Index at = 0; at < std::ssize(batch); ++at) {
-      if (at + 1 < std::ssize(batch)) prefetch_row(row_of(objective_.rows(), batch[at + 1]));
+      if (at + 1 < std::ssize(batch)) prefetch_row(objective_.design().row(batch[at + 1]));
       values += add_term(x, batch[at], factor, gradient);
     }
     if (gradient == nullptr) return values;
@@ -45,7 +45,7 @@ class LinearSum final : public LocalSum {
   double add_term(const Vector& x, Index index, double factor, double* gradient) {
     const double weight = relative_weight(objective_, index);
     if (weight == 0) return 0;
-    const Row row = row_of(objective_.rows(), index);
+    const Row row = objective_.design().row(index);
     const Index columns = objective_.columns();
     for (Index k = 0; k < objective_.outputs(); ++k) {
       const double* w = x.data() + k * objective_.stride();
@@ -84,10 +84,10 @@ double largest_row_smoothness(const Objective& objective, const Coordinates& coo
   const Vector centres =
       coordinates.centres.size() > 0 ? coordinates.centres : Vector::Zero(columns);
   // A sparse row is the row of zeros, corrected in its stored entries.
-  const double zero_row = objective.rows().is_sparse() ? scales.dot(centres.cwiseAbs2()) : 0;
+  const double zero_row = objective.design().is_sparse() ? scales.dot(centres.cwiseAbs2()) : 0;
   double largest = 0;
-  for (Index i = 0; i < objective.rows().count; ++i) {
-    const Row row = row_of(objective.rows(), i);
+  for (Index i = 0; i < objective.own_rows(); ++i) {
+    const Row row = objective.design().row(i);
     double norm = zero_row + (objective.has_intercept() ? 1 : 0);
     for_each_entry(row, [&](Index j, double value) {
       norm += scales[j] * (row.sparse ? value * (value - 2 * centres[j])
@@ -108,7 +108,7 @@ double mean_loss_smoothness(const Objective& objective, const Coordinates& coord
   Vector margins;
   for (int iteration = 0; iteration < kIterations; ++iteration) {
     objective.multiply(coordinates.to_model(direction.stableNormalized()), margins);
-    for (Index i = 0; i < objective.rows().count; ++i) {
+    for (Index i = 0; i < objective.own_rows(); ++i) {
       margins.segment(i * objective.outputs(), objective.outputs()) *=
           curvature_bound(objective, i);
     }

@@ -11,9 +11,9 @@ namespace {
 class NetSum final : public LocalSum {
  public:
   NetSum(const Objective& objective, const Architecture& net)
-      : objective_(objective), layers_(net.layers), network_(net, objective.rows()) {}
+      : objective_(objective), layers_(net.layers), network_(net, objective.design()) {}
 
-  [[nodiscard]] Index rows() const override { return objective_.rows().count; }
+  [[nodiscard]] Index rows() const override { return objective_.own_rows(); }
   [[nodiscard]] Index dimension() const override { return layers_.back().end(); }
 
   double add(const Vector& x, std::span<const Index> batch, double factor,
@@ -79,7 +79,7 @@ class NetSum final : public LocalSum {
 /// The weighted mean of (target - centre)^power.
 double target_moment(const Objective& objective, double centre, int power) {
   double sum = 0;
-  for (Index i = 0; i < objective.rows().count; ++i) {
+  for (Index i = 0; i < objective.own_rows(); ++i) {
     sum += objective.share(i) * std::pow(objective.target(i) - centre, power);
   }
   return objective.communicator().sum(sum);

@@ -4,7 +4,7 @@
 
 #include <cassert>
 
-#include "methods/newton/solves/line_search.hpp"
+#include "methods/newton/common/line_search.hpp"
 #include "objective/dual_pinning.hpp"
 
 namespace shardfit::newton {
@@ -18,34 +18,37 @@ Ray ray_along(const Objective& objective, const Point& point, const Vector& w,
                       .dot(direction.segment(share.first, share.size())),
                   0.0};
   objective.for_each_coefficient_run(share, [&](Index first, Index count) {
-    const auto [slope, bend] = objective.penalty().along(
+    const auto [slope, curvature] = objective.penalty().along(
         w.segment(first, count), direction.segment(first, count), first % objective.stride());
-    sums = {sums[0] + slope, sums[1] + bend};
+    sums = {sums[0] + slope, sums[1] + curvature};
   });
   objective.communicator().sum_in_place(sums);
   return {sums[0], sums[1]};
 }
 
-class Mover {
+class LineStep {
  public:
-  Mover(Workspace& workspace, const Step& step, bool grows, Vector& direction, Point& point)
+  LineStep(Workspace& workspace, bool scales, Vector& direction, Point& point)
       : workspace_(workspace),
         objective_(workspace.objective),
-        step_(step),
         direction_(direction),
         point_(point),
         value_(point.value),
         noise_(kValueNoise * value_ + workspace.negligible_loss),
         ray_(ray_along(objective_, point, point.w, direction)),
-        grows_(grows) {}
+        scales_(scales) {}
 
   Advance run(Proposal::Length length) {
-    if (!(ray_.slope < 0) || !std::isfinite(ray_.slope + ray_.bend)) return {};
+    if (!(ray_.slope < 0) || !std::isfinite(ray_.slope + ray_.curvature)) return {};
     ray_.capped = length != Proposal::Length::unknown;
-    double t = length == Proposal::Length::whole ? 1 : sampled_length();
+    double t = length == Proposal::Length::one ? 1 : sampled_length();
     if (t == 0 || !try_fused_step(t)) {
-      workspace_.trusts_probe = workspace_.trusts_probe && t == 0;
-      t = take_exact_step();
+      workspace_.trusts_sample = workspace_.trusts_sample && t == 0;
+      t = search_exactly();
+    }
+    if (t > 0) {
+      ++workspace_.steps;
+      workspace_.uniform = workspace_.uniform && workspace_.loss.quadratic;
     }
     assert(t >= 0 && std::isfinite(t));
     const bool visible = value_ - point_.value > noise_;
@@ -53,46 +56,60 @@ class Mover {
   }
 
  private:
+  /// Zero where an exact search is better: on few rows, or at a kink on rows that the cache holds.
   double sampled_length() {
-    if (workspace_.costs.probe_rows() == 0 || workspace_.probe_number < 0 ||
-        !workspace_.trusts_probe)
+    // The sample has one row in kSpacing, and at least kRows, but no more than that a rank.
+    constexpr Index kRows = 1024;
+    constexpr Index kSpacing = 200;
+    constexpr Index kCachedEntries = 2000000;
+    const Index ranks = workspace_.communicator.size();
+    const bool cached = objective_.total_entries() < kCachedEntries * ranks;
+    if (objective_.total_rows() < 8 * kRows || (workspace_.loss.kinked && cached) ||
+        workspace_.search_draw < 0 || !workspace_.trusts_sample ||
+        !workspace_.choices.has(Device::sampled_search))
       return 0;
-    const SampledRows rows(objective_, point_, direction_, workspace_.drawn_probe());
+    if (!workspace_.communicator.any(!workspace_.search_rows.rows.empty())) {
+      workspace_.search_rows = workspace_.sampler.draw(
+          workspace_.curvature, Curvature::kAllOutputs,
+          std::clamp(objective_.total_rows() / kSpacing, kRows, kRows * ranks),
+          ~workspace_.search_draw);
+    }
+    const SampledRows rows(objective_, point_, direction_, workspace_.search_rows);
     const double t = best_step(rows.view(), mean_loss(rows.view()), noise_, ray_);
-    add_growth(rows.view(), t);
+    add_scaling(rows.view(), t);
     return t;
   }
 
   /// Where most rows are classified well, Newton's steps raise the margins only a little at a
   /// time. Scaling all parameters up does that at once. This turns the direction so that a step of
   /// `t` includes it, and returns the multiple of the step's end that it has added.
-  double add_growth(const RowsOnRay& rows, double t) {
-    if (!grows_ || -ray_.slope * t / 2 <= search::kLateFall * value_) return 0;
+  double add_scaling(const RowsOnRay& rows, double t) {
+    if (!scales_ || -ray_.slope * t / 2 <= kLocalPhase * value_) return 0;
     const Vector end = point_.w + t * direction_;
-    const double turn = best_growth(rows, t, ray_along(objective_, point_, end, end)) / t;
+    const double turn = best_scaling(rows, t, ray_along(objective_, point_, end, end)) / t;
     const Vector turned = direction_ + turn * end;
     const Ray ray = ray_along(objective_, point_, point_.w, turned);
     if (turn == 0 || !(ray.slope < 0)) return 0;
     direction_ = turned;
-    ray_ = {ray.slope, ray.bend, ray_.capped};
+    ray_ = {ray.slope, ray.curvature, ray_.capped};
     return turn;
   }
 
   /// False, with the point brought back, if the length proves bad. A second point would make that
   /// cheaper, but it is rare, and a point is large beside sparse rows.
   bool try_fused_step(double t) {
-    const bool kinked = objective_.loss().traits().kinked;
+    const bool kinked = workspace_.loss.kinked;
     const Vector margins = kinked ? point_.margins : Vector();
     const Range share = workspace_.communicator.share(objective_.size());
     const Vector own = point_.w.segment(share.first, share.size());
     point_.w += t * direction_;
     objective_.keep_within_bounds(point_.w);
-    objective_.evaluate(point_, norm_visitor());
+    objective_.evaluate(point_);
     workspace_.count_passes(1);
 
     // Near the optimum rounding hides the fall of F, but not that of its slope.
     const bool lower =
-        value_ - point_.value > std::max(noise_, -search::kLeastGain * t * ray_.slope) ||
+        value_ - point_.value > std::max(noise_, -kSufficientDecrease * t * ray_.slope) ||
         (point_.value <= value_ + noise_ && slope_after(t) < -ray_.slope / 2);
     if (!lower) {
       point_.w.segment(share.first, share.size()) = own;
@@ -107,14 +124,14 @@ class Mover {
 
   [[nodiscard]] double slope_after(double t) const {
     const Ray ray = ray_along(objective_, point_, point_.w - t * direction_, direction_);
-    return ray.slope + t * ray.bend;
+    return ray.slope + t * ray.curvature;
   }
 
-  double take_exact_step() {
+  double search_exactly() {
     Vector changes;
     objective_.multiply(direction_, changes);
     workspace_.count_passes(1);
-    const Data& data = objective_.data();
+    const Observations& data = objective_.data();
     const RowsOnRay rows{objective_.loss(),
                          &workspace_.communicator,
                          point_.margins,
@@ -125,20 +142,21 @@ class Mover {
                          objective_.inverse_weight()};
     const double t = best_step(rows, point_.loss, noise_, ray_);
     if (t == 0) return 0;
-    const double turn = add_growth(rows, t);
+    const double turn = add_scaling(rows, t);
     changes = t * (changes + turn * (point_.margins + t * changes));
     const bool afresh = (workspace_.steps + 1) % kMostMarginUpdates == 0 || has_large_terms(t);
     const Vector before = afresh ? point_.w : Vector();
     point_.w += t * direction_;
     objective_.keep_within_bounds(point_.w);
     point_.margins += changes;
-    if (objective_.loss().traits().kinked) workspace_.curvature.note_step(changes, t);
+    if (workspace_.loss.kinked) workspace_.curvature.note_step(changes, t);
     if (!afresh) {
-      objective_.evaluate_from_margins(point_, norm_visitor());
+      objective_.evaluate_from_margins(point_);
       return t;
     }
-    objective_.evaluate(point_, norm_visitor());
-    if (point_.value <= guard::kSpoiltStep * value_ + noise_) return t;
+    objective_.evaluate(point_);
+    // A step whose rounding has doubled F is undone.
+    if (point_.value <= 2 * value_ + noise_) return t;
     point_.w = before;
     objective_.evaluate(point_);
     workspace_.count_passes(1);
@@ -148,8 +166,9 @@ class Mover {
   /// Coefficients can go far out and back, or cancel, and updated margins would keep that rounding.
   /// A response's margins have no natural size, so only a penalty is trusted to prevent it there.
   [[nodiscard]] bool has_large_terms(double t) const {
-    if (workspace_.choices.softened) return false;
-    const LossTraits& loss = objective_.loss().traits();
+    constexpr double kLargeMarginTerms = 100;
+    if (workspace_.choices.smoothed) return false;
+    const LossTraits& loss = workspace_.loss;
     if (loss.task == Task::regression && loss.identity_link) return has_free_columns(objective_);
     const ColumnStatistics& statistics = objective_.statistics();
     double squares = 0;
@@ -160,30 +179,25 @@ class Mover {
                       statistics.means.segment(j, count).cwiseAbs2())
                          .dot(direction_.segment(first, count).cwiseAbs2());
         });
-    return t * std::sqrt(workspace_.communicator.sum(squares)) > guard::kLargeMarginTerms;
-  }
-
-  Objective::BlockVisitor norm_visitor() {
-    return step_.samples_rows() ? workspace_.sampler.norm_visitor() : Objective::BlockVisitor();
+    return t * std::sqrt(workspace_.communicator.sum(squares)) > kLargeMarginTerms;
   }
 
   Workspace& workspace_;
   const Objective& objective_;
-  const Step& step_;
   Vector& direction_;
   Point& point_;
   double value_;  ///< F before the step.
   double noise_;
   Ray ray_;
-  bool grows_;
+  bool scales_;
 };
 
 }  // namespace
 
-Advance advance(Workspace& workspace, const Step& step, Proposal::Length length, bool grows,
-                Vector& direction, Point& point) {
+Advance advance(Workspace& workspace, Proposal::Length length, bool scales, Vector& direction,
+                Point& point) {
   assert(direction.size() == point.w.size());
-  return Mover(workspace, step, grows, direction, point).run(length);
+  return LineStep(workspace, scales, direction, point).run(length);
 }
 
 }  // namespace shardfit::newton

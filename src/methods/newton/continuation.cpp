@@ -1,58 +1,44 @@
 #include "methods/newton/continuation.hpp"
 
 namespace shardfit::newton {
+namespace {
 
-void Continuation::begin() {
-  const Penalty& penalty = objective_.penalty();
-  const LossTraits& loss = objective_.loss().traits();
-  if (!penalty.is_smooth() || penalty.is_zero() || loss.task == Task::regression) return;
-  if (std::exchange(begun_, true)) return;
-  std::vector<double> spreads;
-  for (Index j = 0; j < objective_.columns(); ++j) {
-    const double spread = objective_.spread(objective_.statistics(), j);
-    if (spread > 0) spreads.push_back(spread);
-  }
-  if (spreads.empty()) return;
-  const auto median = spreads.begin() + std::ssize(spreads) / 2;
-  std::ranges::nth_element(spreads, median);
-  set_l2(loss.smoothness * *median * static_cast<double>(spreads.size()) /
-         (stages::kHardness * static_cast<double>(objective_.total_rows())));
+/// A stage has this fraction of the l1 that its working set covers, and at most this fraction of
+/// the last stage's. Smaller takes fewer stages, with more coefficients that go back to zero.
+constexpr double kStageFraction = 0.4;
+/// A stage whose step is cut is repeated, for up to this many steps in all.
+constexpr Index kMostStepsAStage = 3;
+/// With more entries a parameter than this, an epoch on correlated columns is one Newton step,
+/// which cannot follow a faster descent.
+constexpr Index kEntriesAParameter = 100;
+
+}  // namespace
+
+void Continuation::choose_stage(WorkingSet& set) {
+  const Objective& objective = workspace_.objective;
+  if (set.penalty.l1 == 0 || !workspace_.choices.has(Device::continuation)) return;
+  const bool is_slow = most_l1_ < std::numeric_limits<double>::max() &&
+                       workspace_.costs.is_correlated() &&
+                       objective.size() < objective.total_entries() / kEntriesAParameter &&
+                       workspace_.choices.has(Device::slow_growth);
+  stage_l1_ = is_slow ? most_l1_ : std::min(kStageFraction * set.covered_l1, most_l1_);
+  set.shape.growing = stage_l1_ > set.penalty.l1;
+  if (set.shape.growing) set.penalty.l1 = stage_l1_;
 }
 
-Advance Continuation::advance(Point& point, const std::function<Advance()>& advance) const {
-  if (!raises_l2()) return advance();
-  const auto value_in = [&](const Objective& objective) {
-    return point.loss + objective.communicator().max(objective.penalty_value(point.w));
-  };
-  const double before = std::exchange(point.value, value_in(staged_));
-  const Vector w = point.w;
-  const Advance move = advance();
-  point.value = value_in(objective_);
-  if (point.value <= before) return move;
-  point.w = w;
-  objective_.evaluate(point);
-  return {};
-}
-
-void Continuation::follow(Index step, double t, double l1) {
-  const bool repeats = t > 0 && t < stages::kShortStep && step % stages::kMostRepeats != 0;
-  most_l1_ =
-      t > 0 && l1 > objective_.penalty().l1 ? l1 * (repeats ? 1 : working_set::kLeastDescent) : 0;
-  if (!repeats) set_l2(staged_.penalty().l2 / stages::kDescent);
-}
-
-void Continuation::set_l2(double l2) {
-  Penalty penalty = objective_.penalty();
-  if (l2 > 2 * penalty.l2) penalty.l2 = l2;
-  staged_.set_penalty(penalty);
+EpochOutcome Continuation::epoch(Point& point) {
+  stage_l1_ = 0;
+  const EpochOutcome outcome = Driver::epoch(point);
+  const double t = last_epoch().step_length.value_or(0);
+  const bool repeats = t < kShortStep && workspace_.steps % kMostStepsAStage != 0;
+  const bool goes_on = t > 0 && stage_l1_ > workspace_.objective.penalty().l1;
+  most_l1_ = goes_on ? stage_l1_ * (repeats ? 1 : kStageFraction) : 0;
+  return outcome;
 }
 
 void Continuation::state(Archive& archive) {
-  double l2 = staged_.penalty().l2;
-  archive.scalar("stage_l2", l2);
-  archive.scalar("stages_begun", begun_);
   archive.scalar("most_l1", most_l1_);
-  set_l2(l2);
+  Driver::state(archive);
 }
 
 }  // namespace shardfit::newton

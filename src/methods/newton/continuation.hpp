@@ -1,39 +1,24 @@
 #pragma once
 
-#include <limits>
-
-#include "methods/newton/advance.hpp"
+#include "methods/newton/driver.hpp"
 
 namespace shardfit::newton {
 
-/// Leads the penalty down to the problem's own, a stage with each step. For l1 the working set
-/// sets the pace. For l2 it is a second objective, which the steps see in place of the first.
-class Continuation {
+/// Leads l1 down to the problem's own, a stage with each step. While the working set has no room
+/// for all that would join, l1 is raised to about where it has. A step then ends near the path of
+/// optima, where few coefficients are nonzero. Without l1 it is the plain driver.
+class Continuation final : public Driver {
  public:
-  explicit Continuation(const Objective& objective) : objective_(objective), staged_(objective) {}
+  using Driver::Driver;
 
-  [[nodiscard]] const Objective& staged() const { return staged_; }
-  [[nodiscard]] bool raises_l2() const { return staged_.penalty().l2 > objective_.penalty().l2; }
-  [[nodiscard]] double most_l1() const { return most_l1_; }
-
-  /// Raises l2, if the problem is one that gains by it, and only once. Collective.
-  void begin();
-  /// Back to the problem's own l2.
-  void end() { staged_.set_penalty(objective_.penalty()); }
-  /// Calls `advance` under the stage's l2. The step stands only if it lowers the problem's F too.
-  Advance advance(Point& point, const std::function<Advance()>& advance) const;
-  /// Moves to the next stage, after step number `step` went `t` of the way to one with `l1`.
-  void follow(Index step, double t, double l1);
-
-  void state(Archive& archive);
+  EpochOutcome epoch(Point& point) override;
+  void state(Archive& archive) override;
 
  private:
-  void set_l2(double l2);
+  void choose_stage(WorkingSet& set) override;
 
-  const Objective& objective_;
-  Objective staged_;
-  bool begun_ = false;
-  double most_l1_ = std::numeric_limits<double>::max();
+  double stage_l1_ = 0;
+  double most_l1_ = std::numeric_limits<double>::max();  ///< For the next stage; 0 after the last.
 };
 
 }  // namespace shardfit::newton

@@ -73,7 +73,7 @@ class DualStep {
         scaled_.push_back(x * column_scales_[j]);
         norm += x * scaled_.back();
       });
-      row = {scaled_.data(), row.indices, row.size, row.sparse, false};
+      row = row.with_values(scaled_.data());
     }
     const double reach = times * sample.share / strength_;
     const double best = best_dual(loss_, sample.target, margin, dual, reach * norm);

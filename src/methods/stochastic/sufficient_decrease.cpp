@@ -73,7 +73,7 @@ class SufficientDecrease final : public Method {
     const Index count = std::max<Index>(steps(epoch), 2);
     const Vector& start = strong_ || epoch.fresh ? epoch.snapshot.w : restart_;
     const Vector& drift = traits().keeps_table ? table_.mean : epoch.snapshot.gradient;
-    if (objective().rows().is_sparse()) {
+    if (objective().design().is_sparse()) {
       return take_steps(
           epoch, count,
           HeavyBallIterate(objective(), start, drift, step(epoch), 1 - sigma_, count));

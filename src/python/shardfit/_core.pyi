@@ -85,6 +85,10 @@ class Progress:
     objective: float
     gap: float | None
     gap_is_certified: bool
+    work: float
+    method: str
+    step_length: float | None
+    reason: str
 
 class Outcome:
     model: ModelFile

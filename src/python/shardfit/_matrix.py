@@ -10,6 +10,7 @@ from . import _core
 from ._types import Array, Floats, is_from, packed
 
 NUMBER_KINDS = "biuf"
+BYTE_TYPES = (np.int8, np.uint8)
 # An array in column order is copied so many rows at a time, which then stay in the cache.
 BLOCK_ROWS = 256
 
@@ -38,7 +39,7 @@ def _value_type(values: Array) -> Any:
 
 
 def dense_matrix(array: Array) -> Matrix:
-    value_type = _value_type(array)
+    value_type = array.dtype if array.dtype in BYTE_TYPES else _value_type(array)
     rows, columns = array.shape
     if array.flags.c_contiguous or rows <= BLOCK_ROWS:
         return Matrix(packed(array, value_type), (rows, columns))

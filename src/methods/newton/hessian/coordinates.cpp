@@ -1,6 +1,6 @@
 #include "methods/newton/hessian/coordinates.hpp"
 
-#include "methods/newton/effort/tuning.hpp"
+#include "methods/newton/common/constants.hpp"
 
 namespace shardfit::newton {
 
@@ -13,21 +13,22 @@ Coordinates::Coordinates(const Objective& objective, const Curvature& curvature,
   if (parameters.empty()) return;
   const bool alone = output(0) == output(size() - 1);
   const Index outputs = alone ? output(0) : Curvature::kAllOutputs;
-  const double part = alone ? 1 : 1 / static_cast<double>(objective.outputs());
+  const double fraction = alone ? 1 : 1 / static_cast<double>(objective.outputs());
   const double total = curvature.mean(outputs);
-  const Curvature::Outline outline = curvature.outline(outputs, weighted);
+  const Curvature::ColumnMoments moments = curvature.column_moments(outputs, weighted);
   for (Index v = 0; v < size(); ++v) {
     if (v == 0 || output(v) != output(v - 1)) runs.push_back({v, v});
     ++runs.back().last;
 
-    double bend = part * total;
+    double diagonal = fraction * total;
     if (const Index j = column(v); !is_intercept(v)) {
-      const double centre = outline.centres[j];
+      const double centre = moments.centres[j];
       if (objective.has_intercept()) centres[v] = centre;
-      bend = part * (outline.bends[j] + (objective.has_intercept() ? 0 : total * centre * centre)) +
-             objective.penalty().of(j).curvature();
+      diagonal = fraction * (moments.squares[j] +
+                             (objective.has_intercept() ? 0 : total * centre * centre)) +
+                 objective.penalty().of(j).curvature();
     }
-    scales[v] = bend > kTiny ? 1 / std::sqrt(bend) : 0;
+    scales[v] = diagonal > kTiny ? 1 / std::sqrt(diagonal) : 0;
   }
 }
 
@@ -63,9 +64,9 @@ void Coordinates::push(const Vector& step, Vector& out) const {
   }
 }
 
-std::vector<Index> all_parameters(const Objective& objective, Range outputs) {
+std::vector<Index> all_parameters(const Objective& objective) {
   std::vector<Index> parameters;
-  for (Index k = outputs.first; k < outputs.last; ++k) {
+  for (Index k = 0; k < objective.outputs(); ++k) {
     for (Index j = 0; j < objective.stride(); ++j) {
       const bool fitted = j < objective.columns() ? objective.spread(objective.statistics(), j) > 0
                                                   : objective.has_intercept();

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "methods/newton/hessian/curvature.hpp"
+#include "methods/newton/common/curvature.hpp"
 
 namespace shardfit::newton {
 
@@ -11,7 +11,8 @@ namespace shardfit::newton {
 /// step is computed, never the problem.
 struct Coordinates {
   /// `chosen` lists places in Point::w, rising. With an intercept, that of each output is there.
-  /// A column is treated alike in all outputs. Collective if `weighted`: see Curvature::outline.
+  /// A column is treated alike in all outputs. Collective if `weighted`: see
+  /// Curvature::column_moments.
   Coordinates(const Objective& objective, const Curvature& curvature, std::vector<Index> chosen,
               bool weighted);
 
@@ -34,7 +35,7 @@ struct Coordinates {
   Index stride;
 };
 
-/// Every parameter of the given outputs that the loss depends on.
-std::vector<Index> all_parameters(const Objective& objective, Range outputs);
+/// Every parameter that the loss depends on.
+std::vector<Index> all_parameters(const Objective& objective);
 
 }  // namespace shardfit::newton

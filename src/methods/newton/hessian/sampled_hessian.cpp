@@ -3,13 +3,13 @@
 #include <map>
 #include <numeric>
 
-#include "methods/newton/effort/tuning.hpp"
+#include "methods/newton/common/constants.hpp"
 
 namespace shardfit::newton {
 namespace {
 
 /// `variables` are in the order of their columns.
-GramBuilder gram_of(const Rows& rows, const Coordinates& coordinates,
+GramBuilder gram_of(const Design& rows, const Coordinates& coordinates,
                     const std::vector<Index>& variables) {
   std::vector<Index> columns(variables.size());
   std::ranges::transform(variables, columns.begin(),
@@ -54,7 +54,7 @@ void add_terms(const Objective& objective, const Coordinates& coordinates, const
   if (coordinates.size() == 0 || terms.rows.empty()) return;
   std::vector<Index> variables(coordinates.size());
   std::iota(variables.begin(), variables.end(), 0);
-  gram_of(objective.rows(), coordinates, variables).add(terms, hessian);
+  gram_of(objective.design(), coordinates, variables).add(terms, hessian);
 }
 
 template <class T>
@@ -86,7 +86,7 @@ void add_class_pairs(const Objective& objective, const Curvature& curvature,
     }
     if (variables.empty()) continue;
     gram.setZero(std::ssize(variables), std::ssize(variables));
-    gram_of(objective.rows(), coordinates, variables).add(terms, gram);
+    gram_of(objective.design(), coordinates, variables).add(terms, gram);
     gram.template triangularView<Eigen::StrictlyUpper>() = gram.transpose();
     for (const auto& [a, b] : {std::pair{0, 0}, {1, 1}, {1, 0}}) {
       hessian.block(both[a].first, both[b].first, both[a].size(), both[b].size()) +=

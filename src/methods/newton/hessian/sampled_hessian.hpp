@@ -1,8 +1,8 @@
 #pragma once
 
 #include "kernels/blas.hpp"
+#include "methods/newton/common/row_sampler.hpp"
 #include "methods/newton/hessian/coordinates.hpp"
-#include "methods/newton/hessian/row_sampler.hpp"
 
 /// Both add this rank's part to the lower triangle of a Hessian in the given coordinates.
 /// T is float or double.

@@ -6,11 +6,11 @@
 // F never rises, whatever the step size and however the rows are dealt out.
 #include <algorithm>
 
+#include "design/row_pass.hpp"
 #include "methods/stochastic/inner/modes.hpp"
 #include "methods/stochastic/sampling/smoothness.hpp"
 #include "methods/stochastic/steps/proximal_step.hpp"
 #include "methods/stochastic/steps/subspace.hpp"
-#include "objective/row_pass.hpp"
 
 namespace shardfit {
 namespace {
@@ -83,7 +83,7 @@ class LocalMode final : public Solver {
  private:
   [[nodiscard]] Direction nowhere() const {
     return {Vector::Zero(objective_.size()),
-            Vector::Zero(objective_.rows().count * objective_.outputs())};
+            Vector::Zero(objective_.own_rows() * objective_.outputs())};
   }
 
   void average_local_epochs(const Point& point) {
@@ -119,8 +119,8 @@ class LocalMode final : public Solver {
   /// One pass over X for both.
   void multiply_new_directions() {
     const Index width = objective_.outputs();
-    RowPass average(objective_.rows(), width, &directions_[0].w, nullptr);
-    const RowPass descent(objective_.rows(), width, &directions_[1].w, nullptr);
+    RowPass average(objective_.design(), width, &directions_[0].w, nullptr);
+    const RowPass descent(objective_.design(), width, &directions_[1].w, nullptr);
     average.for_each_block([&](Index first, Index count) {
       average.multiply(first, count, directions_[0].margins.data() + first * width);
       descent.multiply(first, count, directions_[1].margins.data() + first * width);

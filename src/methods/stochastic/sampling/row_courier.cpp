@@ -1,24 +1,16 @@
 // A parcel is an array of doubles. It starts with a label for each row: target, offset, share,
-// weight and number of entries. Then come, row by row, the K anchors, the values and any indices.
+// weight and number of entries. Then come, row by row, the K anchors and the row.
 #include "methods/stochastic/sampling/row_courier.hpp"
 
 #include <algorithm>
 #include <array>
-#include <cstring>
+
+#include "design/row_parcel.hpp"
 
 namespace shardfit {
 namespace {
 
 constexpr Index kLabelLength = 5;
-
-Index doubles_for(Index bytes) { return (bytes + 7) / 8; }
-Index bytes_of_values(const Row& row) { return Index{row.size} * (row.float32 ? 4 : 8); }
-Index bytes_of_indices(const Row& row) { return row.sparse ? Index{row.size} * 4 : 0; }
-
-double* append_bytes(double* end, const void* bytes, Index count) {
-  if (count > 0 && bytes != nullptr) std::memcpy(end, bytes, count);
-  return end + doubles_for(count);
-}
 
 void grow_parcel(std::vector<double>& parcel, Index length) {
   if (std::ssize(parcel) < length) parcel.resize(length + length / 8);
@@ -62,7 +54,7 @@ void RowCourier::collect(const Vector& derivatives, SampleBlock& block) {
   }
   for (int owner = 1; owner < communicator_.size(); ++owner) {
     if (positions_[owner].empty()) continue;
-    std::array<Index, 2> heading{};  // The parcel's length, and whether its values are floats.
+    std::array<Index, 2> heading{};  // The parcel's length, and the type of its values.
     communicator_.receive(heading, owner);
     std::vector<double>& parcel = block.parcels[owner];
     grow_parcel(parcel, heading[0]);
@@ -71,12 +63,11 @@ void RowCourier::collect(const Vector& derivatives, SampleBlock& block) {
     const double* label = parcel.data();
     const double* contents = label + kLabelLength * std::ssize(positions_[owner]);
     for (const Index at : positions_[owner]) {
-      Row row{contents + objective_.outputs(), nullptr, static_cast<std::int32_t>(label[4]),
-              objective_.rows().is_sparse(), heading[1] != 0};
-      const double* indices = contents + objective_.outputs() + doubles_for(bytes_of_values(row));
-      row.indices = static_cast<const std::int32_t*>(static_cast<const void*>(indices));
+      const Row row =
+          row_parcel::read(contents + objective_.outputs(), static_cast<std::int32_t>(label[4]),
+                           objective_.design().is_sparse(), static_cast<ValueType>(heading[1]));
       block.samples[at] = {row, label[0], label[1], label[2], label[3], block.slots[at], contents};
-      contents = indices + doubles_for(bytes_of_indices(row));
+      contents += objective_.outputs() + row_parcel::length(row);
       label += kLabelLength;
     }
   }
@@ -89,8 +80,7 @@ void RowCourier::ship(const std::vector<Index>& rows, const Vector& derivatives)
   outgoing_.resize(count);
   for (Index at = 0; at < count; ++at) {
     outgoing_[at] = sampler_.describe(rows[at], derivatives);
-    const Row& row = outgoing_[at].row;
-    length += doubles_for(bytes_of_values(row)) + doubles_for(bytes_of_indices(row));
+    length += row_parcel::length(outgoing_[at].row);
   }
   grow_parcel(parcel_, length);
 
@@ -103,11 +93,12 @@ void RowCourier::ship(const std::vector<Index>& rows, const Vector& derivatives)
     const std::array label{sample.target, sample.offset, sample.share, sample.weight,
                            static_cast<double>(sample.row.size)};
     std::ranges::copy(label, parcel_.data() + at * kLabelLength);
-    end = append_bytes(end, sample.anchor, objective_.outputs() * 8);
-    end = append_bytes(end, sample.row.values, bytes_of_values(sample.row));
-    end = append_bytes(end, sample.row.indices, bytes_of_indices(sample.row));
+    if (sample.anchor != nullptr) std::copy_n(sample.anchor, objective_.outputs(), end);
+    row_parcel::write(sample.row, end + objective_.outputs());
+    end += objective_.outputs() + row_parcel::length(sample.row);
   }
-  communicator_.send(std::array<Index, 2>{length, objective_.rows().float32 ? 1 : 0}, 0);
+  communicator_.send(
+      std::array<Index, 2>{length, static_cast<Index>(objective_.design().value_type())}, 0);
   communicator_.send(std::span(parcel_).first(length), 0);
 }
 

@@ -12,14 +12,14 @@ class RowsAtHand {
   explicit RowsAtHand(const SolverContext& context)
       : objective_(context.objective),
         loan_(context.loan),
-        data_(loan_ != nullptr ? loan_->kept.view() : objective_.data()) {}
+        data_(loan_ != nullptr ? Observations(loan_->kept) : objective_.data()) {}
 
-  [[nodiscard]] Index count() const { return data_.rows.count; }
+  [[nodiscard]] Index count() const { return data_.rows(); }
   [[nodiscard]] bool are_lent() const { return loan_ != nullptr; }
   [[nodiscard]] std::span<const double> weights() const { return data_.weights; }
 
   [[nodiscard]] Row row(Index at) const {
-    return loan_ != nullptr ? loan_->rows[at] : row_of(data_.rows, at);
+    return loan_ != nullptr ? loan_->rows[at] : data_.design.row(at);
   }
   [[nodiscard]] double target(Index at) const { return data_.targets[at]; }
   [[nodiscard]] double offset(Index at) const {
@@ -33,7 +33,7 @@ class RowsAtHand {
   /// Starts loading what the getters will read.
   void prefetch(Index at) const {
     if (loan_ != nullptr) prefetch_line(&loan_->rows[at]);
-    if (data_.rows.is_sparse()) prefetch_line(data_.rows.offsets + at);
+    data_.design.prefetch_start(at);
     prefetch_line(data_.targets.data() + at);
     if (!data_.offsets.empty()) prefetch_line(data_.offsets.data() + at);
   }
@@ -50,7 +50,7 @@ class RowsAtHand {
  private:
   const Objective& objective_;
   const io::Loan* loan_;
-  Data data_;
+  Observations data_;
 };
 
 }  // namespace shardfit

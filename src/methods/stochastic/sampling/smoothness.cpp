@@ -1,9 +1,9 @@
 #include "methods/stochastic/sampling/smoothness.hpp"
 
 #include "data/random.hpp"
+#include "design/row_pass.hpp"
 #include "kernels/kernels.hpp"
 #include "methods/base/solver.hpp"
-#include "objective/row_pass.hpp"
 
 namespace shardfit {
 namespace {
@@ -19,17 +19,15 @@ double mean_over_rows(const Objective& objective, const Vector& values) {
 }  // namespace
 
 Vector squared_row_norms(const Objective& objective) {
-  const Vector zeros = Vector::Zero(objective.columns());
-  const Vector ones = Vector::Ones(objective.columns());
-  Vector norms(objective.rows().count);
-  kernels::scaled_norms(objective.rows(), zeros.data(), ones.data(), norms.data());
+  Vector norms = scaled_norms(objective.design(), Vector::Zero(objective.columns()),
+                              Vector::Ones(objective.columns()));
   if (objective.has_intercept()) norms.array() += 1;
   return norms;
 }
 
 Vector curvature_bounds(const Objective& objective, const Point& point) {
   const double bound = objective.loss().traits().smoothness;
-  if (std::isfinite(bound)) return Vector::Constant(objective.rows().count, bound);
+  if (std::isfinite(bound)) return Vector::Constant(objective.own_rows(), bound);
   Vector bounds = objective.curvatures(point);
   for (Index i = 0; i < bounds.size(); ++i) {
     // A row of weight zero is no row, even where its loss overflows.
@@ -44,7 +42,7 @@ Vector padded_curvatures(const Objective& objective, const Point& point) {
   if (objective.outputs() > 1) {
     // No eigenvalue of diag(p) - p p' exceeds twice its largest diagonal entry.
     const Eigen::Map<const Matrix> diagonals(curvatures.data(), objective.outputs(),
-                                             objective.rows().count);
+                                             objective.own_rows());
     curvatures = Vector(2 * diagonals.colwise().maxCoeff().transpose());
   }
   const double mean = mean_over_rows(objective, curvatures);
@@ -74,7 +72,7 @@ double full_smoothness(const Objective& objective, const Point& point) {
   double eigenvalue = 0;
   for (int round = 0; round < kMostRounds && length > 0; ++round) {
     const Vector unit = vector / length;
-    RowPass sweep(objective.rows(), 1, &unit, &vector);
+    RowPass sweep(objective.design(), 1, &unit, &vector);
     Vector factors(sweep.block_rows());
     sweep.for_each_block([&](Index first, Index count) {
       sweep.multiply(first, count, factors.data());

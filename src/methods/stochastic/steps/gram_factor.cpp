@@ -3,7 +3,7 @@
 #include <Eigen/Eigenvalues>
 
 #include "data/random.hpp"
-#include "objective/row_pass.hpp"
+#include "design/row_pass.hpp"
 
 namespace shardfit {
 namespace {
@@ -13,7 +13,7 @@ Matrix gram_times(const Objective& objective, const Matrix& basis) {
   const Index width = basis.cols();
   const Vector vectors = basis.reshaped();
   Vector sums;
-  RowPass sweep(objective.rows(), width, &vectors, &sums);
+  RowPass sweep(objective.design(), width, &vectors, &sums);
   Matrix factors(width, sweep.block_rows());
   sweep.for_each_block([&](Index first, Index count) {
     sweep.multiply(first, count, factors.data());

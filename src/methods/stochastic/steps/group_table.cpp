@@ -15,10 +15,10 @@ Row GroupTable::pattern_of(std::span<const Sample> rows) {
   if (!rows[0].row.sparse) return {.size = rows[0].row.size};
   columns_.clear();
   for (const Sample& sample : rows) {
-    for (const std::int32_t column : std::span(sample.row.indices, sample.row.size)) {
+    for_each_entry(sample.row, [&](std::int32_t column, double /*value*/) {
       if (!is_held_[column]) columns_.push_back(column);
       is_held_[column] = true;
-    }
+    });
   }
   for (const std::int32_t column : columns_) is_held_[column] = false;
   std::ranges::sort(columns_);
@@ -40,7 +40,7 @@ void GroupTable::renew(Index group, std::span<const Sample> rows, const Vector& 
   }
 
   changes_.resize(length);
-  change.values = changes_.data();
+  change = change.with_values(changes_.data());
   double* stored = &gradients_[static_cast<Index>(starts_[group])];
   for (Index k = 0; k < layout_.outputs; ++k) {
     for (Index at = 0; at < length; ++at) {

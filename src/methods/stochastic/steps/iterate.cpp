@@ -25,9 +25,9 @@ std::unique_ptr<Iterate> make_iterate(const Objective& objective, double l1, boo
   if (!objective.penalty().is_uniform()) {
     return make_column_iterate(layout, objective.penalty().at(0, l1), keeps_sum);
   }
-  if (l1 == 0) return make_scaled_iterate(layout, objective.rows().is_sparse(), keeps_sum);
-  return objective.rows().is_sparse() ? make_lazy_iterate(layout, l1, keeps_sum)
-                                      : make_eager_iterate(layout, l1, keeps_sum);
+  if (l1 == 0) return make_scaled_iterate(layout, objective.design().is_sparse(), keeps_sum);
+  return objective.design().is_sparse() ? make_lazy_iterate(layout, l1, keeps_sum)
+                                        : make_eager_iterate(layout, l1, keeps_sum);
 }
 
 }  // namespace shardfit

@@ -59,8 +59,8 @@ void Subspace::add_loss(Probe& at) const {
   Vector values(block_rows);
   Vector shares(block_rows);
   long double total = 0;
-  for (Index first = 0; first < objective_.rows().count; first += block_rows) {
-    const Index rows = std::min(block_rows, objective_.rows().count - first);
+  for (Index first = 0; first < objective_.own_rows(); first += block_rows) {
+    const Index rows = std::min(block_rows, objective_.own_rows() - first);
     const Index length = rows * width;
     const double* targets = objective_.data().targets.data() + first;
     margins.head(length) = point_.margins.segment(first * width, length);
