@@ -24,6 +24,14 @@ class GatheredColumns {
   struct Column {
     Row entries;  ///< As a sparse row of the transposed design.
     double centre = 0;
+
+    /// Calls visit(row, value) on each entry.
+    template <class Visit>
+    void for_each(Visit visit) const {
+      const auto* values = static_cast<const double*>(entries.values);
+      for (std::int32_t k = 0; k < entries.size; ++k) visit(entries.indices[k], values[k]);
+      count_work(entries.size * seconds::kCopiedEntry);
+    }
   };
   /// On rank 0.
   [[nodiscard]] const Column& operator[](Index column) const { return columns_[places_[column]]; }

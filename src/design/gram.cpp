@@ -50,11 +50,12 @@ void GramBuilder::read(Index row, double factor, T* out) const {
   if (rows_.design().is_sparse()) {
     for (Index v = 0; v < count; ++v) put(v, 0);
     count_work(static_cast<double>(count) * seconds::kDenseEntry);
-    rows_.for_each_entry(row, [&](Index j, double x) {
-      const Index v = variable_of_[j];
-      const Index known = std::min(v, size_ - 1);
-      out[v] = static_cast<T>(factor * scales_[known] * (x - centres_[known]));
-    });
+    rows_.for_each_entry(
+        row, [&](Index j, double x) __attribute__((always_inline)) {
+          const Index v = variable_of_[j];
+          const Index known = std::min(v, size_ - 1);
+          out[v] = static_cast<T>(factor * scales_[known] * (x - centres_[known]));
+        });
   } else if (count < rows_.design().columns()) {
     const std::span<const double> values = rows_.gather(row, columns_);
     for (Index v = 0; v < count; ++v) put(v, values[v]);

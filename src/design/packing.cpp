@@ -23,20 +23,43 @@ constexpr Index kMostRowsAColumn = 4;
 constexpr double kMostBytesKept = 0.6;
 constexpr Index kCachedBytes = 24 << 20;
 
-/// Fills one dense block of doubles with row_at(i).
-template <class RowAt>
-Design dense_copy(const Design& design, ColumnMap map, bool consume, RowAt row_at) {
-  const Index width = map.columns();
+Design dense_copy(const Design& design, bool consume) {
+  const Index width = design.columns();
   const Index rows_between_releases = (1 << 19) / (width + 1) + 1;
   const auto storage = std::make_shared<Storage>(1);
-  BlockArrays& arrays = storage->front();
-  arrays.values.resize(design.rows() * width * sizeof(double));
+  storage->front().values.resize(design.rows() * width * sizeof(double));
+  auto* values = storage->front().values_as<double>();
+  RowReader reader(design);
   for (Index i = 0; i < design.rows(); ++i) {
-    std::copy_n(row_at(i), width, arrays.values_as<double>() + i * width);
+    std::copy_n(static_cast<const double*>(reader.block(i, 1).values), width, values + i * width);
     if (consume && (i + 1) % rows_between_releases == 0) design.release(i);
   }
-  const Block block = Rows::dense(arrays.values_as<double>(), design.rows(), width);
-  return design.with_parts({{block}}, storage, std::move(map));
+  return design.with_parts({{Rows::dense(values, design.rows(), width)}}, storage, design.map());
+}
+
+/// The values keep their type, and any standardizing stays a view.
+Design select_dense_columns(const Design& design, const std::vector<std::int32_t>& columns) {
+  const Block& source = design.parts()[0].block;
+  Block shape = source;
+  shape.count = design.rows();
+  shape.columns = shape.width = std::ssize(columns);
+  const auto storage = std::make_shared<Storage>(1);
+  BlockArrays& arrays = storage->front();
+  arrays.values.resize(entries(shape) * value_bytes(shape.type));
+  with_dense_values(source, [&]<class T>(const T* values) {
+    T* next = arrays.values_as<T>();
+    for (Index i = 0; i < design.rows(); ++i) {
+      const T* row = values + source.start(design.stored_row(i));
+      for (const std::int32_t j : columns) *next++ = row[j];
+    }
+  });
+  count_work(static_cast<double>(entries(shape)) * seconds::kCopiedEntry);
+  const Design copy =
+      design.with_parts({arrays.part(shape)}, storage, design.map().select(columns));
+  const Design::Standardization* view = design.standardization();
+  if (view == nullptr) return copy;
+  return copy.standardized({view->centres.size() > 0 ? Vector(view->centres(columns)) : Vector(),
+                            view->scales(columns)});
 }
 
 Design sparse_copy(const Design& design, bool consume) {
@@ -84,10 +107,7 @@ bool has_room_to_copy(double bytes, double shard_bytes) {
 }
 
 Design copy_in_doubles(const Design& design, bool consume) {
-  if (design.is_sparse()) return sparse_copy(design, consume);
-  RowReader reader(design);
-  return dense_copy(design, design.map(), consume,
-                    [&](Index i) { return static_cast<const double*>(reader.block(i, 1).values); });
+  return design.is_sparse() ? sparse_copy(design, consume) : dense_copy(design, consume);
 }
 
 Rows rows_of_copy(const Design& copy) {
@@ -101,12 +121,8 @@ Design flatten(const Design& design, bool consume) {
 }
 
 Design select_columns(const Design& design, std::vector<std::int32_t> columns) {
+  if (!design.is_sparse()) return select_dense_columns(design, columns);
   ColumnMap map = design.map().select(columns);
-  if (!design.is_sparse()) {
-    RowReader reader(design);
-    return dense_copy(design, std::move(map), false,
-                      [&](Index i) { return reader.gather(i, columns).data(); });
-  }
   const Index count = std::ssize(columns);
   std::vector<std::int32_t> places = places_in({std::move(columns)}, design.columns());
   const SplitPlan plan(design, places);

@@ -65,7 +65,9 @@ bool has_column_settings(const Problem& problem) {
 
 void resolve_column_settings(const Communicator& communicator, const Schema& schema,
                              Problem& problem) {
-  communicator.agree([&] { apply_column_flags(schema, problem); });
+  communicator.agree([&] {
+    if (communicator.is_root()) apply_column_flags(schema, problem);
+  });
   if (!problem.column_settings.empty()) {
     const io::InputFiles files(communicator, {problem.column_settings}, {.format = Format::table});
     communicator.agree([&] {
@@ -76,11 +78,35 @@ void resolve_column_settings(const Communicator& communicator, const Schema& sch
       }
     });
   }
-  communicator.agree([&] { apply_by_column(schema, problem); });
-  for (auto* values : {&problem.factors, &problem.lower, &problem.upper}) {
-    communicator.broadcast(*values);
+  communicator.agree([&] {
+    if (!communicator.is_root()) return;
+    apply_by_column(schema, problem);
+    check_column_settings(schema, problem);
+  });
+}
+
+std::vector<std::int32_t> features_off_zero(const Communicator& communicator,
+                                            const Problem& problem) {
+  std::vector<std::int32_t> features;
+  for (std::int32_t j = 0; communicator.is_root() && j < std::ssize(problem.lower); ++j) {
+    if (problem.lower[j] > 0 || problem.upper[j] < 0) features.push_back(j);
   }
-  communicator.agree([&] { check_column_settings(schema, problem); });
+  communicator.broadcast_resized(features);
+  return features;
+}
+
+std::optional<ColumnTerms> column_terms(const Communicator& communicator, const Problem& problem,
+                                        const ColumnMap& map) {
+  const auto by_column = [&](const std::vector<double>& given) {
+    Vector values =
+        communicator.is_root() ? map.by_column(as_vector(given)) : Vector(map.columns());
+    communicator.broadcast(values);
+    return values;
+  };
+  ColumnTerms terms{by_column(problem.factors), by_column(problem.lower), by_column(problem.upper)};
+  terms.bounded = terms.lower.array().isFinite().any() || terms.upper.array().isFinite().any();
+  if (!terms.bounded && (terms.factors.array() == 1).all()) return std::nullopt;
+  return terms;
 }
 
 }  // namespace shardfit

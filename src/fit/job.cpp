@@ -28,15 +28,6 @@ Observations own_share(const Communicator& communicator, const Observations& all
   return all.run(own.first, own.size());
 }
 
-/// The features whose bounds keep them from zero, so that they bear on F even if they are empty.
-std::vector<std::int32_t> features_off_zero(const Problem& problem) {
-  std::vector<std::int32_t> features;
-  for (std::int32_t j = 0; j < std::ssize(problem.lower); ++j) {
-    if (problem.lower[j] > 0 || problem.upper[j] < 0) features.push_back(j);
-  }
-  return features;
-}
-
 Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
   const auto resolve = [&](const Strength& strength) {
     return strength.over_rows ? strength.value / static_cast<double>(rows) : strength.value;
@@ -45,25 +36,6 @@ Penalty resolve_penalty(const Problem& problem, std::int64_t rows) {
       problem.model == "linear" && !problem.l2 && !problem.l1 && problem.standard_errors.empty();
   return {resolve(problem.l2.value_or(Strength{by_default ? 1.0 : 0.0, true})),
           resolve(problem.l1.value_or(Strength{}))};
-}
-
-/// On the scale of the columns as they are solved. Null if all columns are alike.
-std::optional<ColumnTerms> column_terms(const Problem& problem, const ColumnMap& map,
-                                        const std::optional<ColumnScaling>& scaling) {
-  if (problem.factors.empty() && problem.lower.empty() && problem.upper.empty()) return {};
-  const auto filled = [&](const std::vector<double>& given, double usual) -> Vector {
-    if (given.empty()) return Vector::Constant(map.columns(), usual);
-    return map.by_column(as_vector(given));
-  };
-  ColumnTerms terms{filled(problem.factors, 1), filled(problem.lower, -kUnbounded),
-                    filled(problem.upper, kUnbounded)};
-  terms.bounded = terms.lower.array().isFinite().any() || terms.upper.array().isFinite().any();
-  if (!terms.bounded && (terms.factors.array() == 1).all()) return {};
-  if (scaling) {
-    terms.lower.array() *= scaling->spreads.array();
-    terms.upper.array() *= scaling->spreads.array();
-  }
-  return terms;
 }
 
 }  // namespace
@@ -94,9 +66,19 @@ Job::Job(const Session& session, const Observations& given, Problem posed, Optio
   }
   if (options.initial) check_warm_start(*options.initial, blank_result().model);
 
-  if (has_column_settings(problem)) resolve_column_settings(communicator, schema(), problem);
+  const bool has_settings = has_column_settings(problem);
+  if (has_settings) resolve_column_settings(communicator, schema(), problem);
   lay_out(owner);
-  terms_ = column_terms(problem, data.design.map(), scaling);
+  if (has_settings) terms_ = column_terms(communicator, problem, data.design.map());
+  // Only a checkpoint's identity needs them by feature again.
+  for (auto* values : {&problem.factors, &problem.lower, &problem.upper}) {
+    if (options.checkpoint.empty()) std::vector<double>().swap(*values);
+  }
+  if (terms_ && scaling) {
+    given_terms_ = terms_;
+    terms_->lower.array() *= scaling->spreads.array();
+    terms_->upper.array() *= scaling->spreads.array();
+  }
   if (terms_) penalty.terms = &*terms_;
   if (problem.class_weight == "balanced") {
     balanced_weights_ = balanced_weights(communicator, data);
@@ -113,8 +95,9 @@ void Job::lay_out(RowOwner& owner) {
   const bool by_passes = problem.model == "linear" && is_convex(problem) &&
                          (options.solver == "auto" || options.solver == "newton");
   if (by_passes) {
-    data.design = pack(communicator, data.design,
-                       {consume, !problem.standard_errors.empty(), features_off_zero(problem)});
+    data.design =
+        pack(communicator, data.design,
+             {consume, !problem.standard_errors.empty(), features_off_zero(communicator, problem)});
   }
   io::expect_fit_memory(data.design, loss->outputs(), communicator.size());
   if (const ColumnMap& map = data.design.map(); options.initial && !map.is_identity()) {
@@ -165,6 +148,12 @@ Schema Job::schema() const {
 void Job::to_original_columns(Model& model) const {
   const ColumnMap& map = data.design.map();
   if (scaling) scaling->to_original_columns(model);
+  // Scaling a bound there and back can move it by a digit.
+  for (Index at = 0; given_terms_ && at < std::ssize(model.coefficients); ++at) {
+    const Interval bounds{given_terms_->lower[at % model.columns],
+                          given_terms_->upper[at % model.columns]};
+    model.coefficients[at] = bounds.nearest(model.coefficients[at]);
+  }
   if (!returns_model()) {
     model.coefficients = model.column_deviations = {};
   } else if (!map.is_identity()) {
@@ -177,12 +166,6 @@ void Job::to_original_columns(Model& model) const {
     model.column_deviations = map.by_feature(as_vector(model.column_deviations));
   }
   model.columns = features();
-  // Scaling a bound there and back can move it by a digit.
-  for (std::size_t at = 0; scaling && at < model.coefficients.size(); ++at) {
-    double& value = model.coefficients[at];
-    if (!problem.lower.empty()) value = std::max(value, problem.lower[at % model.columns]);
-    if (!problem.upper.empty()) value = std::min(value, problem.upper[at % model.columns]);
-  }
 }
 
 Result Job::blank_result() const {

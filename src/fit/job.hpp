@@ -79,6 +79,7 @@ class Job {
   Shard moved_;
   io::Loan loan_;
   std::optional<ColumnTerms> terms_;
+  std::optional<ColumnTerms> given_terms_;  ///< From before standardizing.
 };
 
 /// Returns work(session, options), or rank 0's if the options ask for ranks on threads.

@@ -94,7 +94,7 @@ Identity identify_job(const Job& job) {
   // A job without these keeps the identity that it had in checkpoints of version 1.
   if (job.has_offsets) identity["offsets"] = fingerprint_values(ranks, job.data.offsets, first_row);
   const auto add_by_column = [&](const char* name, const std::vector<double>& values) {
-    if (values.empty()) return;
+    if (!ranks.any(!values.empty())) return;
     const std::span own(values.data(), ranks.is_root() ? values.size() : 0);
     const std::string fingerprint = fingerprint_values(ranks, own, 0);
     identity[name] = fingerprint.substr(0, fingerprint.find(' '));

@@ -248,6 +248,9 @@ Shard DataSource::load() {
                     reading_.files.name(), ignored, layout.columns));
   }
   if (!reading_.files.all().empty()) balance(world, shard, layout);
+  // Offsets that are all zero need no memory.
+  if (shard.has_codes() && shard.doubles.empty())
+    release_pages(shard.offsets.data(), shard.offsets.size() * sizeof(std::int64_t));
   warn_of_long_labels(reading_, shard);
   if (reading_.options.rate) {
     shard.margin_offsets.resize(shard.rows);

@@ -137,10 +137,10 @@ inline double product_seconds(std::int64_t entries, bool sparse, ValueType type,
   return static_cast<double>(entries) * pass / 2;
 }
 
-/// Calls visit(column, value) on each stored entry, in their order. With so many types of values,
-/// the compiler would not inline the visitor by itself.
+/// Calls visit(column, value) on each stored entry, in their order. It is compiled for each type
+/// of values, so a long visitor is inlined only if it is marked always_inline.
 template <class Visit>
-__attribute__((always_inline, flatten)) inline void for_each_entry(const Row& row, Visit visit) {
+__attribute__((always_inline)) inline void for_each_entry(const Row& row, Visit visit) {
   count_work(row.size * seconds::kCopiedEntry);
   if (row.sparse) {
     with_sparse_values(

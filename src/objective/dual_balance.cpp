@@ -173,20 +173,22 @@ bool balance_duals(const Objective& objective, const Point& point, DualShift& sh
       moves.rows.resize(count);
       std::iota(moves.rows.begin(), moves.rows.end(), 0);
     }
-    moves.values =
-        derivatives(Eigen::indexing::all, moves.rows) + changes(Eigen::indexing::all, moves.rows);
+    const std::span<const Index> rows = moves.rows;  // Eigen would copy a vector of indices.
+    moves.values = derivatives(Eigen::indexing::all, rows) + changes(Eigen::indexing::all, rows);
     const bool found = objective.loss().traits().task == Task::multiclass
                            ? find_softmax_moves(objective, excess, moves, stop)
                            : find_scalar_moves(objective, excess[0], moves);
     if (!found) return false;
     if (stop != nullptr) stop->poll();
-    changes(Eigen::indexing::all, moves.rows) += moves.values;
+    changes(Eigen::indexing::all, rows) += moves.values;
     if (has_product) {
       Vector product;
       if (few) {
         product = product_of_few(objective, moves);
       } else {
-        objective.transposed_product(moves.values.reshaped(), product);
+        objective.transposed_product(
+            as_vector({moves.values.data(), static_cast<std::size_t>(moves.values.size())}),
+            product);
       }
       shift.product += product;
     }

@@ -123,7 +123,7 @@ void Objective::multiply(const Vector& direction, Vector& margins) const {
   });
 }
 
-void Objective::transposed_product(const Vector& factors, Vector& sums) const {
+void Objective::transposed_product(const Eigen::Ref<const Vector>& factors, Vector& sums) const {
   RowPass sweep(design(), outputs(), nullptr, &sums);
   Vector weighted(sweep.block_rows() * outputs());
   sweep.for_each_block([&](Index first, Index count) {

@@ -90,7 +90,7 @@ class Objective {
   /// The margins of this rank's rows under `direction`, without their offsets.
   void multiply(const Vector& direction, Vector& margins) const;
   /// Collective: sums_k = sum_i share_i factors[i K + k] (x_i, 1), laid out like Point::gradient.
-  void transposed_product(const Vector& factors, Vector& sums) const;
+  void transposed_product(const Eigen::Ref<const Vector>& factors, Vector& sums) const;
 
   /// The second derivatives of this rank's rows: their diagonals, for softmax.
   [[nodiscard]] Vector curvatures(const Point& point) const;

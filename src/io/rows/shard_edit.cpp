@@ -143,12 +143,13 @@ void append_compactly(Shard& shard, const Layout& layout, const Data& source,
       });
       continue;
     }
-    for_each_entry(row, [&](std::int32_t column, double value) {
-      if (value == 1 && (column >= std::ssize(is_category) || is_category[column]))
-        return shard.codes.push_back(column);
-      shard.indices.push_back(column);
-      shard.doubles.push_back(value);
-    });
+    for_each_entry(
+        row, [&](std::int32_t column, double value) __attribute__((always_inline)) {
+          if (value == 1 && (column >= std::ssize(is_category) || is_category[column]))
+            return shard.codes.push_back(column);
+          shard.indices.push_back(column);
+          shard.doubles.push_back(value);
+        });
     shard.offsets.push_back(std::ssize(shard.doubles));
     shard.code_offsets.push_back(std::ssize(shard.codes));
   }

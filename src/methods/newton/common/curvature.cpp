@@ -39,7 +39,8 @@ Vector Curvature::values_at(const Point& point, Index age) const {
   if (!objective_.communicator().any(any) || !(point.loss > 0)) return values;
   const double fade = std::max(std::pow(0.5, static_cast<double>(age)), kLeastSurrogate);
   const double slopes = objective_.mean_of(point.derivatives.cwiseAbs2());
-  return straight.select(fade * slopes / (2 * point.loss), values);
+  values = straight.select(fade * slopes / (2 * point.loss), values);
+  return values;
 }
 
 // A Hessian blind to the rows just beyond a kink gives steps that those rows cut short. They

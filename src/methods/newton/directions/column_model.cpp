@@ -100,7 +100,7 @@ void ColumnModel::build(const ColumnProblem& problem, double damping, std::uint6
     double all = 0;
     double curvature = 0;
     double total = 0;
-    for_each_entry(variable.column.entries, [&](std::int32_t row, double x) {
+    variable.column.for_each([&](std::int32_t row, double x) {
       const MarginPlace place = own_places[row];
       const auto value = static_cast<float>(scale * x);
       const double rooted = place.root * value;

@@ -15,6 +15,9 @@ namespace {
 /// The fraction of its first residual that a solve leaves.
 constexpr double kGradientAccuracy = 0.05;
 
+/// The nominal seconds of an iteration on one variable, which every rank repeats.
+constexpr double kSecondsAVariable = 5 * seconds::kParameter;
+
 class ProjectedGradients final : public InnerMethod {
  public:
   explicit ProjectedGradients(Workspace& workspace)
@@ -24,7 +27,8 @@ class ProjectedGradients final : public InnerMethod {
     constexpr double kProducts = 400;
     const CostModel& costs = workspace.costs;
     const auto rows = static_cast<double>(workspace.objective.total_rows());
-    const double product = costs.sweep(shape.entries, rows) / costs.ranks() + kIterationLatency;
+    const double product = costs.sweep(shape.entries, rows) / costs.ranks() +
+                           static_cast<double>(shape.size) * kSecondsAVariable + kIterationLatency;
     return kLeastPasses * costs.pass() + costs.slowdown() * kProducts * product;
   }
 
@@ -73,10 +77,11 @@ class ProjectedGradients final : public InnerMethod {
       stored += workspace_.column_lengths()[j];
     }
     const auto count = numbers.back() = static_cast<std::int32_t>(columns.size());
-    const auto bytes = static_cast<double>(stored * (sizeof(double) + sizeof(std::int32_t)));
+    const double fraction =
+        static_cast<double>(stored) / static_cast<double>(objective_.total_entries() + 1);
     rows_ = design;
-    if (!workspace_.costs.has_room_to_copy(bytes / workspace_.costs.ranks()) ||
-        (!design.is_sparse() && 2 * stored > objective_.total_entries()))
+    if (!workspace_.costs.has_room_to_copy(fraction * workspace_.costs.shard_bytes()) ||
+        (!design.is_sparse() && 2 * fraction > 1))
       return coordinates;
 
     rows_ = select_columns(design, std::move(columns));
@@ -124,9 +129,9 @@ class ProjectedGradients final : public InnerMethod {
                             static_cast<double>(objective_.total_entries() + 1);
     const auto hessian = [&](const Vector& step) -> Vector {
       workspace_.count_passes(fraction);
-      workspace_.elapsed += kIterationLatency;
+      workspace_.elapsed += static_cast<double>(size_) * kSecondsAVariable + kIterationLatency;
       workspace_.poll();
-      count_work(static_cast<double>(size_) * 10 * seconds::kParameter);
+      count_work(static_cast<double>(size_) * kSecondsAVariable);
       return loss_hessian_times(compact, step) + ridge.cwiseProduct(step);
     };
 
