@@ -13,7 +13,7 @@ bool needs_copies(const Design& design) {
 Index rows_in_a_block(const Design& design, Index outputs) {
   constexpr Index kBlockBytes = 16 << 10;
   if (design.is_sparse()) {
-    return std::clamp<Index>(1024 * design.rows() / (design.entries() + 1) / 8 * 8, 8, 128);
+    return std::clamp<Index>(4096 * design.rows() / (design.entries() + 1) / 8 * 8, 8, 128);
   }
   const Index entry_bytes =
       needs_copies(design) ? 2 * sizeof(double) : value_bytes(design.value_type());

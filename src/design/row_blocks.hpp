@@ -36,6 +36,8 @@ class RowBlocks {
                    ahead(design_.parts()[0].block, first, count, product));
     }
     for (const Design::Part& part : design_.parts()) {
+      if (part.block.offsets != nullptr)
+        prefetch_line(part.block.offsets + std::min(first + 3 * count, part.block.count));
       visit(block_of(part.block, first, count), part.columns,
             ahead(part.block, first, count, product));
     }

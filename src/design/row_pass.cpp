@@ -60,6 +60,7 @@ void RowPass::multiply(Index first, Index count, double* margins) const {
   bool is_first = true;
   for_each_part(first, count, 0, [&](const Block& block, auto columns, const void* ahead) {
     const kernels::Panel<const double> dense{dense_w_.data(), outputs_, dense_w_.rows()};
+    if (!is_first && entries(block) == 0) return;
     if (!is_first && part_margins_.size() < size) part_margins_.resize(size);
     kernels::multiply(block, columns.empty() ? w_panel_ : dense,
                       is_first ? margins : part_margins_.data(), ahead);
@@ -75,6 +76,7 @@ void RowPass::multiply(Index first, Index count, double* margins) const {
 void RowPass::accumulate(Index first, Index count, const double* factors) {
   const int product = w_ != nullptr || !design().is_sparse() ? 1 : 0;
   for_each_part(first, count, product, [&](const Block& block, auto columns, const void* ahead) {
+    if (entries(block) == 0) return;
     const kernels::Panel<double> dense{dense_sums_.data(), outputs_, dense_sums_.rows()};
     kernels::accumulate(block, factors, columns.empty() ? sums_panel_ : dense, ahead);
   });

@@ -64,8 +64,10 @@ Vector expected_curvatures(const Objective& objective, const Point& point) {
   const Loss& loss = objective.loss();
   if (loss.traits().task != Task::regression) return objective.curvatures(point);
   const Index count = objective.own_rows();
-  Vector means(count);
-  for (Index i = 0; i < count; ++i) loss.expect(&point.margins[i], &means[i]);
+  Vector means = Vector::Zero(count);
+  for (Index i = 0; i < count; ++i) {
+    if (objective.share(i) > 0) loss.expect(&point.margins[i], &means[i]);
+  }
   const Vector slopes = Vector::Zero(count);
   Vector curvatures(count);
   loss.curvature(point.margins.data(), slopes.data(), means.data(), count, curvatures.data());

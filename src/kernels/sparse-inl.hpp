@@ -118,7 +118,7 @@ HWY_INLINE void for_each_run(Index stride, Visit visit) {
 /// Keeps the streams of values and indices a few kilobytes ahead of the row at `start`.
 template <class Values>
 HWY_INLINE void fetch_ahead(Values x, const std::int32_t* indices, Index start, Index size) {
-  constexpr Index kDistance = 384;
+  constexpr Index kDistance = 768;
   for (Index k = start + kDistance; k < start + kDistance + size; k += 16) {
     __builtin_prefetch(indices + k);
     if constexpr (std::is_pointer_v<Values>) {
@@ -131,7 +131,7 @@ HWY_INLINE void fetch_ahead(Values x, const std::int32_t* indices, Index start, 
 /// Requests table[Stride column] for the entries some way past k. The shard's indices end at `end`.
 template <int Stride>
 struct TableFetcher {
-  static constexpr Index kDistance = 96;
+  static constexpr Index kDistance = 256;
 
   HWY_INLINE TableFetcher(const Block& block, const double* columns, const void* end)
       : table(columns), indices(block.indices) {
@@ -139,7 +139,7 @@ struct TableFetcher {
     indices += std::min(room, kDistance);
   }
   HWY_INLINE void operator()(Index k) const {
-    __builtin_prefetch(table + Stride * Index{indices[k]}, 0, 2);
+    __builtin_prefetch(table + Stride * Index{indices[k]});
   }
 
   const double* table;

@@ -112,7 +112,11 @@ struct Tweedie final : LogLink<Tweedie> {
                  Index count, double* curvatures) const override {
     for (Index i = 0; i < count; ++i) curvatures[i] = a * margins[i];
     kernels::exp(curvatures, count);
-    for (Index i = 0; i < count; ++i) curvatures[i] -= b * derivatives[i];
+    // A mean that overflows under a slope of zero is that of a row without weight.
+    for (Index i = 0; i < count; ++i) {
+      const bool is_no_row = derivatives[i] == 0 && !(curvatures[i] < kInfinity);
+      curvatures[i] = is_no_row ? 0 : curvatures[i] - b * derivatives[i];
+    }
   }
   [[nodiscard]] DualRange dual_range(double y, Index /*output*/) const override {
     return {.least = y > 0 ? -kInfinity : 0};

@@ -54,7 +54,13 @@ def test_summary_and_trace_have_their_fields(data, tmp_path):
     assert summary["collectives"] > summary["passes"] > summary["epochs"] > 0
     assert min(summary["seconds"][part] for part in ("load", "solve", "communication")) > 0
     rows = list(csv.DictReader(trace.read_text().splitlines()))
-    assert list(rows[0]) == ["solver", "epoch", "passes", "seconds", "objective", "gap"]
+    assert ",".join(rows[0]) == (
+        "solver,epoch,passes,seconds,objective,gap,method,work,step_length,reason"
+    )
+    work = summary["work"]
+    assert work["total"] / 5 <= work["busiest_rank"] < work["total"]
+    assert 0 < sum(float(row["work"]) for row in rows) <= work["total"]
+    assert all(row["method"] and float(row["step_length"]) > 0 for row in rows[1:])
     assert [int(row["epoch"]) for row in rows] == list(range(summary["epochs"] + 1))
     assert float(rows[-1]["objective"]) == summary["objective"]
     assert "\x1b" not in result.process.stdout

@@ -17,7 +17,10 @@ from ._sources import make_source, sort_keywords
 from ._threads import FEW_ENTRIES, choose_threads, interruptibly
 from ._types import FileName, Keywords
 
-TRACE_FIELDS = ("solver", "epoch", "passes", "seconds", "objective", "gap")
+TRACE_FIELDS = (
+    *("solver", "epoch", "passes", "seconds", "objective", "gap"),
+    *("method", "work", "step_length", "reason"),
+)
 
 
 class ConvergenceWarning(UserWarning):
