@@ -54,8 +54,7 @@ Design select_dense_columns(const Design& design, const std::vector<std::int32_t
     }
   });
   count_work(static_cast<double>(entries(shape)) * seconds::kCopiedEntry);
-  const Design copy =
-      design.with_parts({arrays.part(shape)}, storage, design.map().select(columns));
+  Design copy = design.with_parts({arrays.part(shape)}, storage, design.map().select(columns));
   const Design::Standardization* view = design.standardization();
   if (view == nullptr) return copy;
   return copy.standardized({view->centres.size() > 0 ? Vector(view->centres(columns)) : Vector(),

@@ -151,6 +151,7 @@ class Communicator {
     using T = std::remove_cvref_t<decltype(*values.data())>;
     const std::vector<std::int64_t> starts = running_sums(std::ssize(bytes(values)));
     std::vector<T> joined;
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): threads gather pointers.
     if (owner == kEveryRank || owner == rank_) joined.resize(starts.back() / sizeof(T));
     gather_bytes(bytes(values), starts, writable_bytes(joined), owner);
     return joined;

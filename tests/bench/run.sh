@@ -3,6 +3,7 @@
 #
 #   tests/bench/run.sh [NAME...] [options]      --help lists the names and options
 #   tests/bench/run.sh grid [PATTERN...] [options]
+#   tests/bench/run.sh ablation [SWITCH...] [options]
 #
 # SHARDFIT_DATA       the public data sets, as LIBSVM text compressed with xz
 # SHARDFIT_BUILD      the build folder (default: build/)

@@ -1,4 +1,6 @@
 // Every operation of the design matrix, on every kind of block and view, against a dense twin.
+#include <fmt/format.h>
+
 #include "design/gathered_columns.hpp"
 #include "design/gram.hpp"
 #include "design/joined_rows.hpp"

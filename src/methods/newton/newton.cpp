@@ -15,8 +15,8 @@ namespace shardfit::newton {
 namespace {
 
 std::string method_names() {
-  std::vector<std::string_view> names;
-  for (const InnerMethodEntry* entry : kInnerMethods) names.push_back(entry->name);
+  std::array<std::string_view, kInnerMethods.size()> names;
+  std::ranges::transform(kInnerMethods, names.begin(), &InnerMethodEntry::name);
   return fmt::to_string(fmt::join(names, ", "));
 }
 

@@ -94,6 +94,7 @@ def fit(
     iterate: Setting | None = None,
     preconditioner: Setting | None = None,
     sample_rows: Setting | None = None,
+    methods: Setting | None = None,
 ) -> Model: ...
 def path(
     X: Any,

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from . import chart, figures, machine, options
+from . import ablation, chart, figures, machine, options
 from .context import progress
 from .grid import command as grid
 from .race import run_race
@@ -23,7 +23,7 @@ def parse(words: list[str]) -> argparse.Namespace:
         prog="tests/bench/run.sh",
         description="Times shardfit beside its peers. docs/benchmark.md gives the method.",
         epilog=f"Workloads: {', '.join(WORKLOADS)}. Figures: {', '.join(figures.names())}. "
-        "The grid is a command of its own: run.sh grid --help.",
+        "The grid and the ablation are commands of their own: run.sh grid --help.",
         allow_abbrev=False,
     )
     add = parser.add_argument
@@ -60,6 +60,8 @@ def main(words: list[str]) -> int:
     threadpool_limits(1)  # an idle BLAS thread of this process would spin beside a timed run
     if words[:1] == ["grid"]:
         return grid.main(words[1:])
+    if words[:1] == ["ablation"]:
+        return ablation.main(words[1:])
     arguments = parse(words)
     deadline = time.monotonic() + arguments.budget
     context = options.context(arguments)
