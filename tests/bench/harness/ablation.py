@@ -16,7 +16,7 @@ from .long_jobs import LONG_JOBS
 from .programs import CORES, STOPPED_SHORT, Programs, run
 from .workloads import CORE, WORKLOADS
 
-# Each switch, with the case that needs it most, as `--cases '*'` finds it.
+# Each switch, with a case that needs it. `--cases` searches for one.
 METHODS = {
     "diagonal": "rcv1_part:logistic+unpenalized:l2=1/n",
     "class-factors": "mnist-digits:softmax:l2=1/n",
@@ -25,26 +25,25 @@ METHODS = {
     "dual-descent": "rcv1_part:squared-hinge:l2=0.001/n",
     "matrix-lasso": "yearmsd_part12:squared:l1=1/n",
     "column-descent": "news20-counts:squared-hinge:l1=0.001max",
-    "projected-gradients": "leukemia:squared+boxed:l2=0.001/n",
+    "projected-gradients": "clicks-l1",
 }
 DEVICES = {
     "continuation": "leukemia:squared+boxed:l1=0.001max",
-    "slow-growth": "mnist-digits:softmax:l1=1/n",
+    "slow-growth": "mnist-digits:softmax:l1=0.001max",
     "subsample-start": "covtype-raw",
-    "rare-class-start": "w8a:logistic:l2=1/n",
-    "model-scaling": "mnist-halves:logistic:l2=0.001/n",
+    "rare-class-start": "w8a:logistic:l2=0.001/n",
+    "model-scaling": "mushrooms:logistic:l2=0.001/n",
     "sampled-search": "cadata:gamma:l1=0.01max",
     "row-norms": "mushrooms:logistic:l1=0.001max",
     "single-precision": "mnist-halves:logistic:l2=1/n",
-    "hessian-updates": "a9a:hinge:l1=0.001max",
-    "larger-samples": "mnist-halves:logistic:l1=0.001max",
+    "hessian-updates": "a9a:hinge:l1=0.01max",
+    "larger-samples": "mnist-halves:logistic:l2=1/n",
     "exact-quadratic": "cadata:squared:l2=1/n",
     "kink-smoothing": "cadata:huber:l1=0.001max",
     "surrogate-curvature": "cadata:huber:l1=0.001max",
     "shifted-gap": "physician:poisson+non-negative:l1=1/n",
-    "diagonal-scaling": "clicks",
     "momentum": "rcv1_part:squared:l1=0.001max",
-    "face-steps": "a9a:logistic+boxed:l2=0.001/n",
+    "face-steps": "physician:poisson+non-negative:l2=1/n",
     "bfgs-updates": "cadata-shares:binomial:l1=0.01max",
     "column-revisits": "news20-counts:squared:l1=1/n",
     "flat-rows": "news20-counts:logistic:l1=0.001max",
@@ -64,7 +63,7 @@ LEAST_SECONDS = 3
 class Effort:
     work: float
     seconds: float
-    converged: bool
+    status: str
 
 
 def pose(name: str, folder: Path, programs: Programs) -> list[str]:
@@ -88,15 +87,17 @@ def measure(programs: Programs, arguments: list[str], limit: float, switch: str 
         command = ["env", devices, str(programs.path("shardfit")), *arguments, *options, *methods]
         run(command, limit + programs.time_limit, accept=(0, STOPPED_SHORT))
         summary = json.loads(file.read_text())
-    converged = summary["status"] == "converged"
-    return Effort(summary["work"]["total"], summary["seconds"]["solve"], converged)
+    return Effort(summary["work"]["total"], summary["seconds"]["solve"], summary["status"])
 
 
 def table_row(switch: str, whole: dict[str, Effort], without: dict[str, Effort]) -> str:
-    """Names the case whose work grows most. For a fit that ends short, that is a lower bound."""
+    """Names a case that fails, or else the one whose work grows most."""
+    for name, effort in without.items():
+        if effort.status not in ("converged", "time-limit"):
+            return f"| `{switch}` | {name} | ends `{effort.status}` |"
     factors = {name: without[name].work / whole[name].work for name in without}
     name = max(factors, key=factors.__getitem__)
-    bound = "" if without[name].converged else "over "
+    bound = "over " if without[name].status == "time-limit" else ""
     return f"| `{switch}` | {name} | {bound}{factors[name]:.1f} |"
 
 
@@ -146,4 +147,4 @@ def main(words: list[str]) -> int:
         for switch, fits in pending.items():
             without = {name: fit.result() for name, fit in fits.items()}
             print(table_row(switch, whole, without), flush=True)
-    return 0 if all(effort.converged for effort in whole.values()) else 1
+    return 0 if all(effort.status == "converged" for effort in whole.values()) else 1

@@ -26,7 +26,6 @@ enum class Device {
   kink_smoothing,
   surrogate_curvature,
   shifted_gap,
-  diagonal_scaling,
   momentum,
   face_steps,
   bfgs_updates,
@@ -37,12 +36,12 @@ enum class Device {
   shrinking,
 };
 inline constexpr std::array kDeviceNames{
-    "continuation",        "slow-growth",    "subsample-start",  "rare-class-start",
-    "model-scaling",       "sampled-search", "row-norms",        "single-precision",
-    "hessian-updates",     "larger-samples", "exact-quadratic",  "kink-smoothing",
-    "surrogate-curvature", "shifted-gap",    "diagonal-scaling", "momentum",
-    "face-steps",          "bfgs-updates",   "column-revisits",  "flat-rows",
-    "row-revisits",        "row-blocks",     "shrinking"};
+    "continuation",        "slow-growth",     "subsample-start", "rare-class-start",
+    "model-scaling",       "sampled-search",  "row-norms",       "single-precision",
+    "hessian-updates",     "larger-samples",  "exact-quadratic", "kink-smoothing",
+    "surrogate-curvature", "shifted-gap",     "momentum",        "face-steps",
+    "bfgs-updates",        "column-revisits", "flat-rows",       "row-revisits",
+    "row-blocks",          "shrinking"};
 
 /// When an inner method may run.
 enum class Use {

@@ -122,22 +122,12 @@ class Diagonal final : public QuasiNewton {
     }
   }
 
-  /// Where the columns that outweigh l2 are many beside the rows, the loss is flat along most of
-  /// their combinations, and its diagonal overstates the curvature: it is scaled down.
   void invert() {
-    constexpr double kOverstatement = 30;  // With as many such columns as rows.
-    Vector ridges = Vector::Zero(share_.size());
     for_each_run([&](Index k, Index first, Index count) {
       const Index column = share_.first + first - k * objective_.stride();
-      for (Index j = 0; j < count; ++j) ridges[first + j] = objective_.penalty().of(column + j).l2;
+      for (Index j = 0; j < count; ++j)
+        inverses_[first + j] += objective_.penalty().of(column + j).l2;
     });
-    const double heavy = (inverses_.array() / (inverses_.array() + ridges.array() + kTiny)).sum();
-    const double heavy_a_row = communicator_.sum(heavy) /
-                               static_cast<double>(objective_.total_rows() * objective_.outputs());
-    const double factor = workspace_.choices.has(Device::diagonal_scaling)
-                              ? std::max(1 / (1 + kOverstatement * heavy_a_row), 1 / kOverstatement)
-                              : 1;
-    inverses_ = factor * inverses_ + ridges;
     inverses_ = (inverses_.array() > kTiny).select(inverses_.cwiseInverse(), 0);
     divisors_.setZero(totals_.size());
     for_each_run([&](Index k, Index first, Index count) {
@@ -146,7 +136,6 @@ class Diagonal final : public QuasiNewton {
     });
     communicator_.sum_in_place(divisors_);
     divisors_ += totals_.cwiseInverse();
-    totals_ *= factor;
   }
 
   bool uniform_ = false;  ///< Whether all rows had the same curvature, which saves a pass.

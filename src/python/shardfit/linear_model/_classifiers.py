@@ -13,6 +13,7 @@ from ._solver import Solver, Task, warm_start_of
 from ._validation import (
     checked,
     checked_weights,
+    float_type,
     class_factors,
     encode_classes,
     matrix_of,
@@ -49,7 +50,7 @@ class LogisticRows:
         if estimator.solver == "liblinear" and estimator.fit_intercept:
             self._constant = given(estimator, "intercept_scaling", 1)
             self._keywords["intercept"] = False
-            column = np.full((len(y), 1), self._constant, X.dtype)
+            column = np.full((len(y), 1), self._constant, float_type(X))
             X = sparse.hstack([X, column], "csr") if sparse.issparse(X) else np.hstack([X, column])
         self._rows = X
 
@@ -94,7 +95,7 @@ class LogisticRegression(linear_model.LogisticRegression):
         strength = self._alpha(penalty) / task.total_weight
         l1_ratio = l1_ratio_of(penalty, self.l1_ratio)
         solution = Solver(self).fit(task, strength, l1_ratio, warm_start_of(self))
-        store_classifier(self, rows.as_fitted(solution.parameters), X.dtype)
+        store_classifier(self, rows.as_fitted(solution.parameters), float_type(X))
         self.classes_ = rows.classes
         self.n_iter_ = np.array([solution.epochs], np.int32)
         self.dual_gap_, self.summary_ = solution.gap, solution.summary

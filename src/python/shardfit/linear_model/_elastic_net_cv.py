@@ -24,7 +24,7 @@ def _steepest_slope(estimator: Any, X: Any, task: Task) -> float:
         residuals = residuals - np.average(residuals, weights=task.weights)
     if task.weights is not None:
         residuals = residuals * task.weights
-    if X.dtype == np.float32 and isinstance(X, np.ndarray):
+    if X.dtype != np.float64 and isinstance(X, np.ndarray):
         slopes = np.einsum("ij,i->j", X, residuals)  # `@` would copy X to float64.
     else:
         slopes = X.T @ residuals

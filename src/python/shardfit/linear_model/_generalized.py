@@ -8,7 +8,7 @@ from sklearn import linear_model
 from .._types import Keywords
 from ._releases import given, note_solver
 from ._solver import Solver, Task, warm_start_of
-from ._validation import checked, checked_weights, matrix_of
+from ._validation import checked, checked_weights, float_type, matrix_of
 
 
 def _fit(
@@ -17,7 +17,7 @@ def _fit(
     targets = np.ascontiguousarray(y, np.float64)
     task = Task(matrix_of(X), targets, checked_weights(sample_weight, len(y)), loss)
     solution = Solver(estimator).fit(task, estimator.alpha, l1_ratio, warm_start_of(estimator))
-    [parameters] = solution.parameters.astype(X.dtype)
+    [parameters] = solution.parameters.astype(float_type(X))
     estimator.coef_, estimator.intercept_ = parameters[:-1], parameters[-1]
     estimator.n_iter_ = solution.epochs
     estimator.dual_gap_, estimator.summary_ = solution.gap, solution.summary

@@ -8,7 +8,7 @@ from sklearn import linear_model
 
 from .._types import Array, Floats
 from ._solver import Solution, Solver, Task, warm_start_of
-from ._validation import checked, checked_weights, matrix_of
+from ._validation import checked, checked_weights, float_type, matrix_of
 
 # On dense rows scikit-learn solves ridge directly, whatever `tol` is, and its users rely on that.
 DENSE_RIDGE_GAP = 1e-12
@@ -24,7 +24,7 @@ def squared_tasks(estimator: Any, X: Any, y: Array, weights: Floats | None) -> l
 
 def store(estimator: Any, solutions: list[Solution], X: Any, y: Array) -> None:
     """With several targets, an attribute has an entry for each."""
-    parameters = np.concatenate([each.parameters for each in solutions]).astype(X.dtype)
+    parameters = np.concatenate([each.parameters for each in solutions]).astype(float_type(X))
     one: Any = 0 if len(solutions) == 1 else slice(None)
     estimator.coef_ = parameters[one, :-1].copy()
     intercepts = parameters[0 if y.ndim == 1 else slice(None), -1].copy()

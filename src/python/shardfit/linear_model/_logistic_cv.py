@@ -20,7 +20,7 @@ from ._classifiers import (
 from ._releases import SINCE_1_10, given, note_solver
 from ._solver import Solver, Task
 from ._splits import split, usable_folds
-from ._validation import checked, checked_weights
+from ._validation import checked, checked_weights, float_type
 
 USUAL_COUNT = 10
 
@@ -129,7 +129,7 @@ class LogisticRegressionCV(linear_model.LogisticRegressionCV):
             chosen, l1_ratio = grid.mean_of(steps), l1_ratios[ratios].mean()
             parameters = paths[scored, ratios, steps].mean(axis=0)
             self.dual_gap_, self.summary_ = np.nan, {}
-        store_classifier(self, parameters, X.dtype if SINCE_1_10 else np.float64)
+        store_classifier(self, parameters, float_type(X) if SINCE_1_10 else np.float64)
         note_solver(self, self.summary_)
         paths = paths if self.fit_intercept else paths[..., :-1]
         self._store_penalties(grid, chosen)

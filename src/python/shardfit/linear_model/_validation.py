@@ -11,17 +11,18 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import validate_data
 
 from .._columns import factorize
-from .._matrix import NUMBER_KINDS, Matrix, dense_matrix, sparse_matrix
+from .._matrix import BYTE_TYPES, NUMBER_KINDS, Matrix, dense_matrix, sparse_matrix
 from .._types import Array, Floats
 from ._releases import BALANCES_WEIGHTS, refuse_unknown_parameters
 
 FLOAT_TYPES = [np.float64, np.float32]
+TYPES_IN_PLACE = [*FLOAT_TYPES, *BYTE_TYPES]
 # With more, scikit-learn may warn that the labels look like a quantity, and needs to see them all.
 FEW_CLASSES = 20
 
 
 def _is_plainly_valid(X: Any, y: Any) -> bool:
-    if type(X) is not np.ndarray or X.ndim != 2 or X.dtype not in FLOAT_TYPES or not X.size:
+    if type(X) is not np.ndarray or X.ndim != 2 or X.dtype not in TYPES_IN_PLACE or not X.size:
         return False
     if type(y) is not np.ndarray or y.shape != X.shape[:1] or y.dtype.kind not in NUMBER_KINDS:
         return False
@@ -36,10 +37,16 @@ def checked(estimator: Any, X: Any, y: Any, **rules: bool) -> tuple[Any, Array]:
         estimator.n_features_in_ = X.shape[1]
         vars(estimator).pop("feature_names_in_", None)
         return X, y
+    types = TYPES_IN_PLACE if isinstance(X, np.ndarray) else FLOAT_TYPES
     X, y = validate_data(
-        estimator, X, y, accept_sparse="csr", dtype=FLOAT_TYPES, ensure_all_finite=False, **rules
+        estimator, X, y, accept_sparse="csr", dtype=types, ensure_all_finite=False, **rules
     )
     return X, y
+
+
+def float_type(X: Any) -> Any:
+    """That of the coefficients which scikit-learn would fit to a checked X."""
+    return X.dtype if X.dtype in FLOAT_TYPES else np.float64
 
 
 def matrix_of(X: Any) -> Matrix:
