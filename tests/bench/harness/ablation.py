@@ -39,6 +39,7 @@ DEVICES = {
     "hessian-updates": "a9a:hinge:l1=0.01max",
     "larger-samples": "mnist-halves:logistic:l2=1/n",
     "exact-quadratic": "cadata:squared:l2=1/n",
+    "exact-at-kinks": "mnist-halves:squared-hinge:l2=0.001/n",
     "kink-smoothing": "cadata:huber:l1=0.001max",
     "surrogate-curvature": "cadata:huber:l1=0.001max",
     "shifted-gap": "physician:poisson+non-negative:l1=1/n",

@@ -23,6 +23,7 @@ enum class Device {
   hessian_updates,
   larger_samples,
   exact_quadratic,
+  exact_at_kinks,
   kink_smoothing,
   surrogate_curvature,
   shifted_gap,
@@ -36,12 +37,12 @@ enum class Device {
   shrinking,
 };
 inline constexpr std::array kDeviceNames{
-    "continuation",        "slow-growth",     "subsample-start", "rare-class-start",
-    "model-scaling",       "sampled-search",  "row-norms",       "single-precision",
-    "hessian-updates",     "larger-samples",  "exact-quadratic", "kink-smoothing",
-    "surrogate-curvature", "shifted-gap",     "momentum",        "face-steps",
-    "bfgs-updates",        "column-revisits", "flat-rows",       "row-revisits",
-    "row-blocks",          "shrinking"};
+    "continuation",    "slow-growth",         "subsample-start", "rare-class-start",
+    "model-scaling",   "sampled-search",      "row-norms",       "single-precision",
+    "hessian-updates", "larger-samples",      "exact-quadratic", "exact-at-kinks",
+    "kink-smoothing",  "surrogate-curvature", "shifted-gap",     "momentum",
+    "face-steps",      "bfgs-updates",        "column-revisits", "flat-rows",
+    "row-revisits",    "row-blocks",          "shrinking"};
 
 /// When an inner method may run.
 enum class Use {

@@ -30,6 +30,11 @@ constexpr double kAmpleRows = 20000;
 constexpr double kSampleGrowth = 4;
 /// A quadratic loss ends in one exact step, which is worth this many passes.
 constexpr double kExactQuadraticPasses = 4;
+/// Beyond this condition number, an inexact step throws the rows of rare columns so far over a kink
+/// that many short steps must bring them back. An exact Hessian in double is then worth so many
+/// samples.
+constexpr double kIllConditioned = 100;
+constexpr double kSamplesAtAKink = 10;
 
 }  // namespace
 
@@ -42,7 +47,8 @@ CostModel::CostModel(const Objective& objective, const Choices& choices)
       ranks_(objective.communicator().size()),
       bytes_(static_cast<double>(objective.communicator().sum(objective.design().bytes()))),
       sparse_(objective.design().is_sparse()),
-      quadratic_(objective.loss().traits().quadratic) {}
+      quadratic_(objective.loss().traits().quadratic),
+      kinked_(objective.loss().traits().kinked) {}
 
 void CostModel::measure_condition(const Objective& objective) {
   const ColumnStatistics& statistics = objective.statistics();
@@ -112,15 +118,18 @@ Recipe CostModel::recipe(const Shape& shape, int effort) const {
                  std::max(kAmpleRows, kMostRowsAVariable * size));
   const bool ends = quadratic_ && choices_.has(Device::exact_quadratic) &&
                     rows_ < kExactQuadraticPasses * rows_a_pass;
+  const bool overshoots = sparse_ && kinked_ && choices_.has(Device::exact_at_kinks) &&
+                          !choices_.smoothed && condition_ > kIllConditioned &&
+                          condition_ < 1 / kTiny && rows_ < kSamplesAtAKink * first;
   const auto rows_at = [&](int level) {
     const double wanted = first * std::pow(kSampleGrowth, level);
-    const double rows = ends || takes_all(rows_, wanted) ? rows_ : wanted;
+    const double rows = ends || overshoots || takes_all(rows_, wanted) ? rows_ : wanted;
     return std::min(choices_.sample_rows.value_or(static_cast<Index>(rows)),
                     static_cast<Index>(rows_));
   };
   const bool careful = effort > 1 || (effort == 1 && rows_at(1) == rows_at(0));
-  return {rows_at(effort),
-          careful || block <= kMostCheapDouble || !choices_.has(Device::single_precision), careful};
+  const bool precise = careful || overshoots || block <= kMostCheapDouble;
+  return {rows_at(effort), precise || !choices_.has(Device::single_precision), careful};
 }
 
 double CostModel::hessian(const Shape& shape, Index rows, bool precise) const {

@@ -77,6 +77,7 @@ class CostModel {
   double bytes_;
   bool sparse_;
   bool quadratic_;
+  bool kinked_;
   double condition_ = 0;
   double scaled_condition_ = 0;
 };
