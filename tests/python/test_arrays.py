@@ -99,6 +99,21 @@ def test_any_storage_gives_one_model(store):
     )
 
 
+@pytest.mark.parametrize("dtype", [np.int8, np.uint8])
+@pytest.mark.parametrize("keywords", [{"l1": 0.1}, {"l2": 0.1, "standardize": True}])
+def test_bytes_are_fitted_and_predicted_in_place(dtype, keywords):
+    random = np.random.default_rng(0)
+    rows = random.integers(-128, 128, (4000, 200)).astype(dtype)
+    y = rows[:, :3] @ [0.1, -0.2, 0.3] + random.normal(size=len(rows))
+    expected = shardfit.fit(rows.astype(float), y, "squared", tol=1e-12, **keywords)
+    tracemalloc.start()
+    predicted = shardfit.fit(rows, y, "squared", tol=1e-12, **keywords).predict(rows)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < rows.nbytes
+    assert_allclose(predicted, expected.predict(rows.astype(float)), atol=1e-4)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_read_only_rows_are_used_in_place(tmp_path, dtype):
     rows, score = problem(4000, 100)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from samples import problem, target_for
 from scipy import sparse
 from shardfit import linear_model
+from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
 from sklearn.pipeline import make_pipeline
@@ -129,6 +130,16 @@ def test_the_fitted_attributes_are_scikit_learn_s(name, parameters, y, weights):
             assert_alike(own, getattr(theirs, attribute), attribute)
     assert ours.score(X, y) == pytest.approx(theirs.score(X, y), abs=3e-3)
     assert hasattr(ours, "dual_gap_") and hasattr(ours, "summary_")
+
+
+@pytest.mark.parametrize("name", linear_model.__all__)
+def test_bytes_give_the_coefficients_of_doubles(name):
+    codes = np.clip(np.round(8 * X / X.std(axis=0)), -128, 127).astype(np.int8)
+    make = getattr(linear_model, name)
+    y = TWO if is_classifier(make()) else COUNTS + 1
+    fitted, expected = make().fit(codes, y), make().fit(codes.astype(float), y)
+    assert fitted.coef_.dtype == np.float64
+    assert_allclose(fitted.coef_, expected.coef_, atol=1e-3 * np.abs(expected.coef_).max())
 
 
 def test_in_a_pipeline_and_a_grid_search():
