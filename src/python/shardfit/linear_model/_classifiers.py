@@ -13,9 +13,9 @@ from ._solver import Solver, Task, warm_start_of
 from ._validation import (
     checked,
     checked_weights,
-    float_type,
     class_factors,
     encode_classes,
+    float_type,
     matrix_of,
     weighted_by_class,
 )
