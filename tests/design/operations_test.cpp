@@ -92,7 +92,8 @@ TEST(MpiDesign, MomentsNormsAndLengths) {
     const Vector centres = design.is_sparse() ? Vector::Zero(x.cols()) : weights;
     expect_same(scaled_norms(design, centres, weights),
                 (x.rowwise() - centres.transpose()).cwiseAbs2() * weights);
-    expect_same(dense_columns(design, {2, 7}), x.middleCols(2, 5).transpose());
+    const Range some{1, std::min<Index>(7, x.cols())};
+    expect_same(dense_columns(design, some), x.middleCols(some.first, some.size()).transpose());
 
     const std::vector<Index> lengths = column_lengths(design);
     EXPECT_EQ(std::reduce(lengths.begin(), lengths.end()), design.entries());
